@@ -1,0 +1,1 @@
+"""The filter on flat arrays. Nothing here imports Stone Soup or the rest of the package."""

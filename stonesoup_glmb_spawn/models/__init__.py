@@ -1,0 +1,1 @@
+"""Models of birth, spawning, division, motion and sensing."""

@@ -1,0 +1,101 @@
+"""Models of objects that appear without a parent."""
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from stonesoup.models.base import LinearModel, ReversibleModel
+from stonesoup.models.measurement.base import MeasurementModel
+from stonesoup.types.detection import Detection
+from stonesoup.types.mixture import GaussianMixture
+from stonesoup.types.state import GaussianState
+
+from ..base import (
+    Component,
+    as_array,
+    as_covariance,
+    as_number,
+    as_probability,
+    as_weights,
+    check_type,
+    prop,
+)
+from .linearise import linearise_measurement
+
+
+class LMBBirthModel(Component):
+    """The paper's birth model: in each scan, each of a few sites may release one object."""
+
+    states: Sequence[GaussianState | GaussianMixture] = prop(
+        doc="The state of an object born at each site. Timestamps are ignored.")
+    probabilities: Sequence[float] = prop(doc="The probability of a birth at each site, per scan.")
+
+    def _setup(self) -> None:
+        self.states = list(check_type("states", self.states, list, tuple))
+        self.probabilities = [as_probability("probabilities", value) for value in check_type(
+            "probabilities", self.probabilities, list, tuple, np.ndarray)]
+        if len(self.states) != len(self.probabilities):
+            raise ValueError(f"states has {len(self.states)} sites but probabilities has "
+                             f"{len(self.probabilities)} values.")
+        for state in self.states:
+            gaussian_components("states", state)
+
+
+class AdaptiveBirthModel(Component):
+    """Any detection may start a track in its own scan.
+
+    The new object is at the detection, with the sensor's uncertainty.
+    """
+
+    prior_state: GaussianState = prop(doc="Gives the dimensions that the sensor does not measure.")
+    birth_spatial_density: float = prop(
+        doc="Expected detections of new objects per scan and unit volume of measurement space.")
+    initial_spatial_density: float | None = prop(
+        default=None, doc="The same for the first scan, when every object is new. Default: "
+        "``birth_spatial_density``.")
+
+    def _setup(self) -> None:
+        gaussian_components("prior_state", check_type("prior_state", self.prior_state,
+                                                      GaussianState))
+        self.birth_spatial_density = as_number("birth_spatial_density", self.birth_spatial_density)
+        if self.initial_spatial_density is not None:
+            self.initial_spatial_density = as_number("initial_spatial_density",
+                                                     self.initial_spatial_density)
+
+
+def gaussian_components(name: str, state: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the checked weights, means and covariances of a Gaussian or a mixture."""
+    check_type(name, state, GaussianState, GaussianMixture)
+    parts = state.components if isinstance(state, GaussianMixture) else [state]
+    weights = [float(part.weight) for part in parts] if len(parts) > 1 else None
+    return (np.array(as_weights(f"{name} weights", weights, len(parts))),
+            np.array([as_array(f"{name} state_vector", part.state_vector, 1) for part in parts]),
+            np.array([as_covariance(f"{name} covar", part.covar) for part in parts]))
+
+
+def states_at_detections(prior: GaussianState, model: MeasurementModel, values: np.ndarray,
+                         noises: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean and covariance of a new object at each measurement.
+
+    ``noises`` holds one covariance for all measurements, or one for each.
+    """
+    mean = np.asarray(prior.state_vector, dtype=float)[:, 0]
+    covar = np.asarray(prior.covar, dtype=float)
+    if isinstance(model, LinearModel):
+        sensor = linearise_measurement(model, mean[None], covar[None])
+        inverse = np.linalg.pinv(sensor.matrix)
+        located = np.einsum("ij,nj->ni", inverse, values - sensor.offset)
+    elif isinstance(model, ReversibleModel):
+        located = np.array([np.asarray(model.inverse_function(Detection(value)), dtype=float)[:, 0]
+                            for value in values])
+        # With no spread, the steps of the derivative follow the size of the state alone.
+        sizes = np.abs(located).max(axis=1)[:, None, None] * 1e-4
+        sensor = linearise_measurement(model, located, sizes**2 * np.eye(len(mean)))
+        inverse = np.linalg.pinv(sensor.matrix)
+    else:
+        raise TypeError(f"AdaptiveBirthModel cannot place an object from {type(model).__name__}, "
+                        "which has no inverse_function. Use an LMBBirthModel.")
+    unseen = np.eye(len(mean)) - inverse @ sensor.matrix
+    means = located + (unseen @ (mean - located)[:, :, None])[:, :, 0]
+    covars = (inverse @ noises @ np.swapaxes(inverse, -1, -2)
+              + unseen @ covar @ np.swapaxes(unseen, -1, -2))
+    return means, np.broadcast_to(covars, (len(means), *covar.shape))

@@ -1,0 +1,161 @@
+"""Stone Soup's models as batches of linear Gaussian maps, so that one filter serves them all."""
+from collections.abc import Callable
+from datetime import timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+from stonesoup.models.base import GaussianModel, LinearModel, Model
+from stonesoup.models.measurement.base import MeasurementModel
+from stonesoup.models.transition.base import TransitionModel
+from stonesoup.types.angle import Bearing, Longitude
+from stonesoup.types.array import StateVector, StateVectors
+from stonesoup.types.state import State
+
+from ..base import check_type
+from .motion import HeavyTailedMotion
+
+LINEARISATIONS = ("extended", "unscented")
+
+
+class Branch(NamedTuple):
+    """One term of a mixture: with probability ``weight``, ``matrix @ x + offset + noise``.
+
+    Each field is shared by all ``n`` objects of a batch, or has a leading axis of length ``n``.
+    """
+
+    matrix: np.ndarray
+    """Shape ``(rows, ndim_state)``."""
+    offset: np.ndarray
+    """Shape ``(rows,)``."""
+    covar: np.ndarray
+    """The covariance of the noise, shape ``(rows, rows)``."""
+    weight: float | np.ndarray = 1.0
+    """A kernel's weights sum to 1."""
+
+    def apply(self, means: np.ndarray) -> np.ndarray:
+        """Return ``matrix @ x + offset`` for each row ``x`` of ``means``."""
+        if self.matrix.ndim == 2:
+            return np.einsum("ij,nj->ni", self.matrix, means) + self.offset
+        return np.einsum("nij,nj->ni", self.matrix, means) + self.offset
+
+    def spread(self, covars: np.ndarray) -> np.ndarray:
+        """Return the covariance of the result for each of ``covars``."""
+        return self.matrix @ covars @ np.swapaxes(self.matrix, -1, -2) + self.covar
+
+
+def check_model(name: str, model: Any, kind: type) -> None:
+    """Refuse a model that is not of this kind with additive Gaussian noise."""
+    check_type(name, model, kind)
+    if not isinstance(model, GaussianModel | HeavyTailedMotion):
+        raise TypeError(f"{name} {type(model).__name__} is not supported: the filter needs a "
+                        "model with additive Gaussian noise (a GaussianModel).")
+
+
+def linearise_transition(model: TransitionModel, means: np.ndarray, covars: np.ndarray,
+                         interval: timedelta, method: str = "extended") -> list[Branch]:
+    """Return the motion over ``interval``, one branch for each level of noise."""
+    levels = [(1.0, 1.0)]
+    inner: Any = model
+    if isinstance(model, HeavyTailedMotion):
+        inner, levels = model.transition_model, list(zip(model.scales, model.weights))
+    noise = np.asarray(inner.covar(time_interval=interval), dtype=float)
+    if not np.isfinite(noise).all():
+        raise ValueError(f"{type(inner).__name__} gave a covariance that is not finite.")
+    fit = _linearise(inner, means, covars, method, time_interval=interval)
+    return [Branch(fit.matrix, fit.offset, fit.covar + scale * noise, weight)
+            for scale, weight in levels]
+
+
+def linearise_measurement(model: MeasurementModel, means: np.ndarray, covars: np.ndarray,
+                          method: str = "extended") -> Branch:
+    """Return the sensor's function. ``covar`` is the error of the fit, without sensor noise."""
+    return _linearise(model, means, covars, method)
+
+
+def wrapped_dimensions(model: Model, near: np.ndarray, **kwargs: Any) -> np.ndarray:
+    """Return which of the model's outputs wrap at pi, judged by its value at one state."""
+    if isinstance(model, LinearModel):
+        return np.zeros(model.ndim, bool)
+    with np.errstate(all="ignore"):
+        value = model.function(State(StateVector(near.copy())), **kwargs)
+    return np.array([isinstance(item, Bearing | Longitude) for item in np.ravel(np.asarray(value))])
+
+
+def wrap(values: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    """Bring the ``angles`` of the last axis into [-pi, pi), in place."""
+    if angles.any():
+        values[..., angles] = (values[..., angles] + np.pi) % (2 * np.pi) - np.pi
+    return values
+
+
+def _linearise(model: Model, means: np.ndarray, covars: np.ndarray, method: str,
+               **kwargs: Any) -> Branch:
+    rows, (count, ndim) = model.ndim, means.shape
+    exact = np.zeros((rows, rows))
+    if not count:
+        return Branch(np.zeros((rows, ndim)), np.zeros(rows), exact)
+    if isinstance(model, LinearModel):
+        offset = np.zeros(rows)
+        if getattr(type(model).function, "__module__", "").split(".")[0] != "stonesoup":
+            # A user's own function may add a constant to the matrix's product.
+            offset = _evaluate(model, np.zeros((1, ndim)), kwargs)[0]
+        return Branch(np.asarray(model.matrix(**kwargs), dtype=float), offset, exact)
+    angles = wrapped_dimensions(model, means[0], **kwargs)
+
+    def changes(steps: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        points = means[:, None] + np.concatenate([np.zeros((count, 1, ndim)), steps, -steps], 1)
+        values = _evaluate(model, points.reshape(-1, ndim), kwargs).reshape(count, -1, rows)
+        moves = wrap(values[:, 1:] - values[:, :1], angles)
+        return values[:, 0], moves[:, :ndim], moves[:, ndim:]
+
+    if method == "unscented":
+        value, matrix, error = _regress(changes, covars)
+    else:
+        (value, matrix), error = _differentiate(changes, means, covars), exact
+    if not (np.isfinite(value).all() and np.isfinite(matrix).all()):
+        raise ValueError(f"{type(model).__name__} gave a value that is not finite.")
+    return Branch(matrix, value - np.einsum("nij,nj->ni", matrix, means), error)
+
+
+_Changes = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
+
+
+def _differentiate(changes: _Changes, means: np.ndarray,
+                   covars: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Central differences, with steps that follow the spread and so suit any unit."""
+    sizes = np.maximum(1e-3 * np.sqrt(np.abs(np.einsum("nii->ni", covars))), 1e-8 * np.abs(means))
+    sizes[sizes == 0] = 1e-8
+    value, ahead, behind = changes(sizes[:, :, None] * np.eye(means.shape[1]))
+    return value, np.swapaxes((ahead - behind) / (2 * sizes[:, :, None]), 1, 2)
+
+
+def _regress(changes: _Changes, covars: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The unscented transform (alpha 0.5, beta 2, kappa 3 - n) as a linear regression."""
+    ndim, alpha, beta = covars.shape[1], 0.5, 2.0
+    reach = 3 * alpha**2
+    variances = np.einsum("nii->ni", covars)
+    floor = np.where(variances > 0, 1e-12 * variances, 1e-18)
+    root = np.linalg.cholesky(covars + floor[:, :, None] * np.eye(ndim))
+    value, ahead, behind = changes(np.sqrt(reach) * np.swapaxes(root, 1, 2))
+    slopes, bends = (ahead - behind) / (2 * np.sqrt(reach)), (ahead + behind) / 2
+    shift = bends.sum(axis=1) / reach
+    error = (np.einsum("nki,nkj->nij", bends, bends) / reach
+             + (beta - alpha**2) * shift[:, :, None] * shift[:, None, :])
+    matrix = np.swapaxes(np.linalg.solve(np.swapaxes(root, 1, 2), slopes), 1, 2)
+    return value + shift, matrix, error
+
+
+def _evaluate(model: Model, points: np.ndarray, kwargs: dict[str, Any]) -> np.ndarray:
+    """Apply the model to each row of ``points``, in one call if it takes many states."""
+    # Stone Soup's angular sensors box each result in an object, at 50 times the cost of the
+    # arithmetic. Use the plain values where a subclass has not replaced that step.
+    boxed = type(model).function.__qualname__ == "_AngleNonLinearGaussianMeasurement.function"
+    function = getattr(model, "_function", model.function) if boxed else model.function
+    try:
+        values = np.asarray(function(State(StateVectors(points.T.copy())), **kwargs), dtype=float)
+        if values.shape == (model.ndim, len(points)):
+            return values.T
+    except (ValueError, TypeError, IndexError):
+        pass  # Written for one state at a time; a real fault is raised again below.
+    return np.array([np.asarray(function(State(StateVector(point.copy())), **kwargs),
+                                dtype=float).ravel() for point in points])

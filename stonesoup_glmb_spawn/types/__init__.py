@@ -1,0 +1,1 @@
+"""Labels, densities and lineage."""
