@@ -3,6 +3,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from stonesoup.base import clearable_cached_property
 from stonesoup.models.base import LinearModel, ReversibleModel
 from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.types.detection import Detection
@@ -36,8 +37,11 @@ class LMBBirthModel(Component):
         if len(self.states) != len(self.probabilities):
             raise ValueError(f"states has {len(self.states)} sites but probabilities has "
                              f"{len(self.probabilities)} values.")
-        for state in self.states:
-            gaussian_components("states", state)
+        self._components  # noqa: B018  (checks the states now)
+
+    @clearable_cached_property("states")
+    def _components(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        return [gaussian_components("states", state) for state in self.states]
 
 
 class AdaptiveBirthModel(Component):

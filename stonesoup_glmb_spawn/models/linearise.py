@@ -66,6 +66,14 @@ def linearise_transition(model: TransitionModel, means: np.ndarray, covars: np.n
             for scale, weight in levels]
 
 
+def pooled(levels: list[Branch]) -> Branch:
+    """Return branches that differ only in their noise as one, with the same covariance."""
+    if len(levels) == 1:
+        return levels[0]
+    return levels[0]._replace(covar=np.sum([each.weight * each.covar for each in levels], axis=0),
+                              weight=1.0)
+
+
 def linearise_measurement(model: MeasurementModel, means: np.ndarray, covars: np.ndarray,
                           method: str = "extended") -> Branch:
     """Return the sensor's function. ``covar`` is the error of the fit, without sensor noise."""

@@ -1,0 +1,71 @@
+"""Read the cardinality and the best estimate off a density."""
+import numpy as np
+
+from .arrays import MISSED, Density, Groups, owners, sizes
+from .runtime import inner, kernel
+
+
+def cardinality(groups: Groups) -> np.ndarray:
+    """Return the probability of each number of objects, from 0."""
+    lengths = sizes(groups.item_start)
+    parts = np.zeros((groups.size + 1, lengths.max(initial=0) + 1))
+    parts[-1, 0] = 1
+    np.add.at(parts, (owners(groups.start), lengths), np.exp(groups.log_weight))
+    # Convolved in pairs, dropping the tails that underflow, so that huge scenes stay quick.
+    pending = [_trimmed(0, part) for part in parts]
+    while len(pending) > 1:
+        pending = [_trimmed(low + high, np.convolve(one, other)) for (low, one), (high, other)
+                   in zip(pending[::2], pending[1::2])] + pending[len(pending) // 2 * 2:]
+    least, probabilities = pending[0]
+    return np.concatenate([np.zeros(least), probabilities])
+
+
+def _trimmed(least: int, probabilities: np.ndarray) -> tuple[int, np.ndarray]:
+    possible = (probabilities > 1e-150).nonzero()[0]
+    return least + possible[0], probabilities[possible[0]:possible[-1] + 1]
+
+
+def best_rows(density: Density) -> np.ndarray:
+    """Return the rows of each group's best hypothesis of its most probable cardinality.
+
+    The surest groups choose first, and later ones avoid the detections already used.
+    """
+    groups = density.groups
+    order = (-groups.log_weight[groups.start[:-1]]).argsort(kind="stable")
+    chosen = np.zeros(len(density.label), bool)
+    _choose(groups, order, density.detection, np.zeros(density.detection.max(initial=0) + 2, bool),
+            np.zeros(sizes(groups.item_start).max(initial=0) + 1), chosen)
+    return chosen.nonzero()[0]
+
+
+@kernel
+def _choose(groups: Groups, order: np.ndarray, detection: np.ndarray, used: np.ndarray,
+            mass: np.ndarray, chosen: np.ndarray) -> None:
+    for group in order:
+        first, end, likeliest, longest = groups.start[group], groups.start[group + 1], 0, 0
+        for hypothesis in range(first, end):
+            length = _free_length(groups, hypothesis, detection, used)
+            if length >= 0:
+                mass[length] += np.exp(groups.log_weight[hypothesis])
+                likeliest = length if mass[length] > mass[likeliest] else likeliest
+                longest = max(longest, length)
+        for length in range(longest + 1):
+            mass[length] = 0.0
+        best = first
+        for hypothesis in range(first, end):
+            if _free_length(groups, hypothesis, detection, used) == likeliest:
+                best = hypothesis
+                break
+        for row in groups.items[groups.item_start[best]:groups.item_start[best + 1]]:
+            chosen[row] = not used[detection[row]]
+            used[detection[row]] = detection[row] != MISSED
+
+
+@inner
+def _free_length(groups: Groups, hypothesis: int, detection: np.ndarray, used: np.ndarray) -> int:
+    """Return a hypothesis's number of objects, or -1 if one of its detections is used."""
+    rows = groups.items[groups.item_start[hypothesis]:groups.item_start[hypothesis + 1]]
+    for row in rows:
+        if used[detection[row]]:
+            return -1
+    return len(rows)

@@ -1,0 +1,109 @@
+"""The lattice of every scan's rows and outcomes, and their probabilities with hindsight."""
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Outcomes, gather, owners, renumber, sizes, totals
+
+_CERTAIN = 1e-9
+
+
+class Step(NamedTuple):
+    """The outcomes that lead from one scan's rows, and its births, to the next scan's rows."""
+
+    outcomes: Outcomes
+    score: np.ndarray  # (outcomes,) log evidence over that of clutter
+    probability: np.ndarray  # (outcomes,) as the filter saw it then
+    index: np.ndarray  # (members,) in a child's label; 0 for a survivor
+    target: np.ndarray  # (members,) row, or -1 if it was pruned
+    log_death: np.ndarray  # (sources,)
+
+
+class Layer(NamedTuple):
+    """One update's step and rows. Sources beyond the rows of the layer before are births."""
+
+    step: Step
+    birth_index: np.ndarray  # (births,) in their labels
+    mean: np.ndarray  # (R, d)
+    covar: np.ndarray  # (R, d, d)
+    detection: np.ndarray  # (R,)
+    probability: np.ndarray  # (R,)
+    label: np.ndarray  # (R,)
+    earlier_label: np.ndarray  # (labels,) its number in the layer before, or -1
+    existence: np.ndarray  # (labels,)
+    continued: np.ndarray  # (labels before,) probability that it had existed, after this update
+
+
+class Flows(NamedTuple):
+    """One layer's probabilities in the light of all later scans."""
+
+    row: np.ndarray
+    member: np.ndarray
+    outcome: np.ndarray
+
+
+def flow_back(layers: Sequence[Layer]) -> list[Flows]:
+    """Pass each row's probability back to the outcomes that led to it.
+
+    This treats labels as independent, so it ranks histories but is not exact.
+    """
+    row, absent = layers[-1].probability, np.ones(len(layers[-1].existence))
+    flows = []
+    for before, layer in zip(reversed([None, *layers[:-1]]), reversed(layers)):
+        step = layer.step
+        member = _member_flows(layer, row)
+        outcome = np.zeros(len(step.score))
+        np.maximum.at(outcome, owners(step.outcomes.start), member)
+        flows.append(Flows(row, member, outcome))
+        if before is None:
+            break
+        # A death gains what the absence of its label gains from the scans that follow.
+        later = np.ones(len(before.existence))
+        carried = layer.earlier_label >= 0
+        later[layer.earlier_label[carried]] = absent[carried]
+        known = step.outcomes.source < len(before.label)
+        deaths = (known & (sizes(step.outcomes.start) == 0)).nonzero()[0]
+        outcome[deaths] = step.probability[deaths] * later[
+            before.label[step.outcomes.source[deaths]]]
+        row = np.minimum(totals(step.outcomes.source[known], outcome[known], len(before.label)), 1)
+        absent = (np.minimum(later * np.maximum(1 - layer.continued, 0), 1)
+                  / np.maximum(1 - before.existence, _CERTAIN))
+    return flows[::-1]
+
+
+def _member_flows(layer: Layer, row: np.ndarray) -> np.ndarray:
+    """Share each row's probability among its members, discounted by how their siblings fared."""
+    step, outcome = layer.step, owners(layer.step.outcomes.start)
+    fared = np.log(np.clip(np.append(row / layer.probability, 0), 1e-8, 1))[step.target]
+    siblings = totals(outcome, fared, len(step.score))[outcome] - fared
+    weight = step.probability[outcome] * np.exp(np.maximum(siblings, -200))
+    total = totals(step.target + 1, weight, len(row) + 1)[step.target + 1]
+    return np.append(row, 0)[step.target] * weight / total
+
+
+def thin(layers: Sequence[Layer], threshold: float) -> list[Layer]:
+    """Drop what hindsight has made less likely than ``threshold``.
+
+    The rows of the first and last layers all stay, since what lies outside refers to them.
+    """
+    flows = flow_back(layers)
+    thinned, place = [layers[0]], np.arange(len(layers[0].label))
+    for layer, flow in zip(layers[1:], flows[1:]):
+        step, known = layer.step, len(place)
+        reached = np.append(place >= 0, np.ones(len(layer.birth_index), bool))
+        kept = ((flow.outcome >= threshold) & reached[step.outcomes.source]).nonzero()[0]
+        outcomes, members = step.outcomes.take(kept), gather(step.outcomes.start, kept)[1]
+        reached[known:] = np.bincount(outcomes.source, minlength=len(reached))[known:] > 0
+        sources, source_place = renumber(reached)
+        target = step.target[members]
+        rows, place = renumber((np.bincount(target + 1, minlength=len(layer.label) + 1)[1:] > 0)
+                               | (layer is layers[-1]))
+        thinned.append(layer._replace(
+            step=Step(outcomes._replace(source=source_place[outcomes.source]), step.score[kept],
+                      step.probability[kept], step.index[members], np.append(place, -1)[target],
+                      step.log_death[sources]),
+            birth_index=layer.birth_index[reached[known:]], mean=layer.mean[rows],
+            covar=layer.covar[rows], detection=layer.detection[rows],
+            probability=layer.probability[rows], label=layer.label[rows]))
+    return thinned

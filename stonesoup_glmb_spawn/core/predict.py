@@ -1,0 +1,81 @@
+"""Move every component along every branch."""
+from collections.abc import Sequence
+
+import numpy as np
+
+from .arrays import Mixtures, Predicted, gather
+from .gaussian import add_sandwich, assign
+from .mixture import moments
+from .runtime import Arrays, kernel, run_pieces
+
+Map = tuple[np.ndarray, np.ndarray, np.ndarray, float | np.ndarray]
+"""A branch's matrix, offset, noise and weight, each shared or given for every component."""
+
+
+def predict(mixtures: Mixtures, maps: Sequence[Map], modes: int, max_children: int,
+            fates: np.ndarray, threads: int = 1) -> Predicted:
+    """Predict the rows. ``fates`` holds each component's stay, die and spawn probabilities.
+
+    Components beyond those that the maps were built for are birth sites, which stay as they are.
+    """
+    (count, ndim), moved = mixtures.mean.shape, len(maps[0][1])
+    share = np.zeros((count, len(maps)))
+    share[moved:, 0] = 1
+    mean = np.zeros((count, len(maps), ndim))
+    for branch, (_, offset, _, weight) in enumerate(maps):
+        mean[:moved, branch], share[:moved, branch] = offset, weight
+    matrix_index, matrices = _stack([each[0] for each in maps], np.eye(ndim), moved, count)
+    noise_index, noises = _stack([each[2] for each in maps], np.zeros((ndim, ndim)), moved, count)
+    stay, die, spawn = fates
+    predicted = Predicted(mixtures.start, mixtures.weight, mixtures.covar, stay, die, spawn, share,
+                          mean, np.empty((count, len(maps), ndim, ndim)), matrix_index,
+                          noise_index, matrices, noises, modes, max_children)
+
+    def attempt(first: int, last: int, _: int) -> tuple[int, Arrays]:
+        _move(predicted, mixtures.mean, first, last, np.empty((ndim, ndim)))
+        return last, ()
+
+    run_pieces(attempt, count, 0, threads)
+    return predicted
+
+
+def _stack(blocks: list[np.ndarray], resting: np.ndarray, moved: int,
+           count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Store each distinct block once, and index it by component and branch."""
+    index = np.zeros((count, len(blocks)), np.int64)
+    stack, end = [resting[None]], 1
+    for branch, block in enumerate(blocks):
+        if branch and block is blocks[branch - 1]:
+            index[:, branch] = index[:, branch - 1]
+            continue
+        index[:moved, branch] = end if block.ndim == 2 else end + np.arange(moved)
+        stack.append(block.reshape(-1, *resting.shape))
+        end += len(stack[-1])
+    return index, np.ascontiguousarray(np.concatenate(stack))
+
+
+@kernel
+def _move(predicted: Predicted, means: np.ndarray, first: int, last: int,
+          cross: np.ndarray) -> None:
+    for part in range(first, last):
+        for branch in range(predicted.share.shape[1]):
+            matrix = predicted.matrices[predicted.matrix_index[part, branch]]
+            for row in range(len(matrix)):
+                for column in range(len(matrix)):
+                    predicted.branch_mean[part, branch, row] += (matrix[row, column]
+                                                                 * means[part, column])
+            covar = predicted.branch_covar[part, branch]
+            assign(covar, predicted.noises[predicted.noise_index[part, branch]])
+            add_sandwich(matrix, predicted.covar[part], cross, covar)
+
+
+def predicted_moments(predicted: Predicted, rows: np.ndarray,
+                      offspring: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean and covariance of each row's survivor, or where asked of its offspring."""
+    start, parts = gather(predicted.start, rows)
+    branches, ndim = predicted.branch_mean.shape[1:]
+    wanted = (np.arange(branches) >= predicted.modes) == offspring.repeat(np.diff(start))[:, None]
+    weight = predicted.weight[parts, None] * predicted.share[parts] * wanted
+    return moments(Mixtures(start * branches, weight.ravel(),
+                            predicted.branch_mean[parts].reshape(-1, ndim),
+                            predicted.branch_covar[parts].reshape(-1, ndim, ndim)))

@@ -1,0 +1,130 @@
+"""Find the candidates of a scan: the first half of the paper's Algorithm 1."""
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Density, Division, Groups, Outcomes, Predicted, Sensed, owners, sizes, totals
+from .candidates import collect, count_candidates, distinct
+from .claims import anticipate
+from .gibbs import sample_candidates, temper
+from .murty import rank_candidates
+from .search import Choices, enumerate_candidates, price_options
+from .table import Table, build_table, divide_clutter, log_clutter
+
+_NEGLIGIBLE = 1e-15
+_STEPS_PER_CANDIDATE = 400
+
+
+class Budget(NamedTuple):
+    """How much of the density is kept."""
+
+    hypotheses: int  # in a group
+    ratio: float  # the least weight, relative to the best of its group
+    dependence: float  # that is too weak to keep two labels in one group
+    objects: float  # expected in a group
+    grouping: bool
+    threads: int
+
+    def unlimited(self) -> "Budget":
+        """Return the budget for a scene so small that nothing need be approximated."""
+        return self._replace(ratio=min(self.ratio, _NEGLIGIBLE), dependence=0.0, objects=np.inf)
+
+
+class Strategy(NamedTuple):
+    """How candidates are found."""
+
+    gate: float  # squared Mahalanobis distance
+    enumeration: bool
+    method: str
+    allocation: str
+    tempering: float
+    seed: tuple[int, ...]
+
+
+class Scan(NamedTuple):
+    """Everything that the models say about one scan."""
+
+    predicted: Predicted
+    division: Division
+    sensed: Sensed
+    clutter: np.ndarray  # (D,) density
+    births: float  # density of adaptive births
+
+
+class Proposal(NamedTuple):
+    """Candidates that await their exact weights."""
+
+    candidates: Groups  # at the weights of their prior hypotheses
+    outcomes: Outcomes
+    log_clutter: np.ndarray  # (D,)
+    budget: Budget
+    lost: float  # the largest share of probability that a limit cost any group
+
+
+def propose(density: Density, scan: Scan, budget: Budget, strategy: Strategy) -> Proposal:
+    """Enumerate each group's candidates, and draw or rank them where there are too many."""
+    prior = _add_birth_sites(density, len(scan.predicted.start) - 1, budget.grouping)
+    table, capped = build_table(scan.predicted, scan.division, scan.sensed, strategy.gate,
+                                min(max(budget.hypotheses // 32, 32), 256), budget.threads)
+    log_density = log_clutter(table, scan.clutter, scan.births)
+    table = divide_clutter(table, log_density)
+    detections = len(log_density)
+    if _all_fit(table, prior, detections * (scan.births > 0), budget.hypotheses):
+        budget = budget.unlimited()
+    claims = anticipate(density, prior, table, scan.births * np.exp(-log_density))
+    lost = (capped[:len(density.label)] * density.probability).max(initial=0)
+
+    nothing = np.empty(0, np.int64)
+    choices = Choices(nothing, np.zeros(1, np.int64), nothing)
+    unfinished = np.ones(prior.size, bool)
+    if strategy.enumeration:
+        choices, unfinished, cut = enumerate_candidates(
+            table, price_options(table, prior, claims), prior, detections, np.log(budget.ratio),
+            budget.hypotheses, _STEPS_PER_CANDIDATE * max(budget.hypotheses, 100), budget.threads)
+        lost = max(lost, cut.max(initial=0))
+    if unfinished.any():
+        random = np.random.default_rng(strategy.seed)
+        draws = _allocate(prior, budget.hypotheses, strategy.allocation, random)
+        draws *= unfinished.repeat(sizes(prior.start))
+        if strategy.method == "murty":
+            more = rank_candidates(table, price_options(table, prior, claims), prior, draws)
+        else:
+            tempered = temper(table, scan.predicted, scan.sensed.detection, len(density.label),
+                              strategy.tempering)
+            more = sample_candidates(table, price_options(tempered, prior, claims), prior,
+                                     detections, draws, random.integers(2**63), budget.threads)
+        choices = distinct(choices, more)
+    return Proposal(*collect(table, prior, choices), log_density, budget, float(lost))
+
+
+def _add_birth_sites(density: Density, rows: int, grouping: bool) -> Groups:
+    """Give each birth site a group, or without grouping put them all in every hypothesis."""
+    groups, sites = density.groups, np.arange(len(density.label), rows)
+    if not len(sites):
+        return groups
+    if grouping or groups.size > 1:
+        each = np.arange(len(sites) + 1)
+        return groups.join(Groups(each, np.zeros(len(sites)), each, sites))
+    if groups.size == 0:
+        return Groups(np.arange(2), np.zeros(1), np.array([0, len(sites)]), sites)
+    count = len(groups.log_weight)
+    return groups._replace(
+        item_start=groups.item_start + len(sites) * np.arange(count + 1),
+        items=np.insert(groups.items, groups.item_start[1:].repeat(len(sites)),
+                        np.tile(sites, count)))
+
+
+def _all_fit(table: Table, prior: Groups, births: int, most: int) -> bool:
+    if prior.size + births > 2 * np.log2(most):
+        return False
+    return not prior.size or count_candidates(table, prior) + births * np.log(2) <= np.log(most)
+
+
+def _allocate(prior: Groups, most: int, allocation: str,
+              random: np.random.Generator) -> np.ndarray:
+    """Share ``most`` draws among the hypotheses of each group."""
+    if allocation == "multinomial":
+        return np.concatenate([random.multinomial(most, weights / weights.sum()) for weights
+                               in np.split(np.exp(prior.log_weight), prior.start[1:-1])])
+    share, group = np.exp(prior.log_weight / 2), owners(prior.start)
+    return np.ceil(most * share / totals(group, share, prior.size)[group]).astype(np.int64)

@@ -1,0 +1,211 @@
+"""The sparse table eta of the paper's proposal: each row's slots, and each slot's options.
+
+A candidate takes one option from every slot of its rows, using no detection twice. A row's first
+slot is its own fate, which includes division. With one child a parent, a second slot is the
+child. With several, the children are exchangeable, so slots per child would list each set of
+children in every order. There is instead a slot for each gated detection, which is a child or
+not, and one for the number of missed children; `crowding` completes the multiplicity.
+"""
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import (
+    ALMOST_NEVER,
+    CHILD,
+    DAUGHTER,
+    MISSED,
+    NONE,
+    SURVIVOR,
+    Division,
+    Predicted,
+    Sensed,
+    sizes,
+    starts,
+)
+from .gate import (
+    Gate,
+    Index,
+    build_index,
+    gate_detections,
+    gate_pairs,
+    keep_best,
+    load_terms,
+    new_gate,
+)
+from .runtime import Arrays, inner, kernel, run_pieces
+
+# The proposal's least chance of not spawning, since its weights are odds against that.
+_LEAST_BARREN = 1e-3
+
+
+class Table(NamedTuple):
+    """Options' weights, as ratios to clutter."""
+
+    slot_start: np.ndarray  # (R + 1,)
+    option_start: np.ndarray  # (slots + 1,)
+    log_weight: np.ndarray  # (options,)
+    role: np.ndarray  # (options,)
+    first: np.ndarray  # (options,) detection, or MISSED
+    second: np.ndarray  # (options,) the other daughter's
+    children: np.ndarray  # (options,) how many the option spawns
+    max_children: int
+
+
+class _Sheet(NamedTuple):
+    """A table being written."""
+
+    slots: np.ndarray  # of each row
+    lost: np.ndarray  # of each row: the share of likelihood that the cap on options dropped
+    options: np.ndarray  # of each slot
+    log_weight: np.ndarray
+    fields: np.ndarray  # (4, options) role, first, second, children
+    cursor: np.ndarray  # slots and options written
+
+
+def build_table(predicted: Predicted, division: Division, sensed: Sensed, limit: float, cap: int,
+                threads: int) -> tuple[Table, np.ndarray]:
+    """Return the table before clutter is divided out, and the share each row lost to ``cap``.
+
+    ``limit`` is the gate, as a squared Mahalanobis distance.
+    """
+    index, rows = build_index(sensed), len(predicted.start) - 1
+    terms = int(sizes(predicted.start).max(initial=0)) * predicted.share.shape[1]
+    cap = max(min(cap + 2 * predicted.max_children, len(sensed.values) ** 2), 1)
+    most = 4 * cap + predicted.max_children + 8
+
+    def attempt(first: int, last: int, room: int) -> tuple[int, Arrays]:
+        room += most
+        sheet = _Sheet(np.empty(last - first, np.int64), np.empty(last - first),
+                       np.empty(room, np.int64), np.empty(room), np.empty((4, room), np.int64),
+                       np.zeros(2, np.int64))
+        done = _fill(predicted, division, sensed, index, first, limit, most,
+                     new_gate(terms, sensed, division, cap), np.full(len(sensed.values), -1), sheet)
+        slots, options = sheet.cursor.tolist()
+        return first + done, (sheet.slots[:done], sheet.lost[:done], sheet.options[:slots],
+                              sheet.log_weight[:options], *sheet.fields[:, :options])
+
+    slots, lost, options, *fields = run_pieces(attempt, rows, 16 * rows, threads)
+    log_weight, role, first, second, children = fields
+    return Table(starts(slots), starts(options), log_weight, role, first, second, children,
+                 predicted.max_children), lost
+
+
+def log_clutter(table: Table, clutter: np.ndarray, births: float) -> np.ndarray:
+    """Return the log clutter density at each detection.
+
+    Where it is 0, a density far below the detection's best other explanation stands in.
+    """
+    if clutter.all():
+        return np.log(clutter)
+    best = np.full(len(clutter) + 1, np.log(births) if births else -np.inf)
+    alone = table.second == MISSED
+    np.maximum.at(best, table.first[alone], table.log_weight[alone])
+    floor = np.where(np.isfinite(best[:-1]), best[:-1] - 36, 0.0)
+    return np.log(clutter, out=floor, where=clutter > 0)
+
+
+def divide_clutter(table: Table, log_density: np.ndarray) -> Table:
+    """Return the table with each detection's clutter density divided out."""
+    padded = np.append(log_density, 0.0)
+    return table._replace(log_weight=table.log_weight - padded[table.first] - padded[table.second])
+
+
+@inner
+def crowding(before: int, added: int, max_children: int) -> float:
+    """Return the log share of a parent's chances left for children ``before`` to ``+ added``."""
+    total = 0.0
+    for taken in range(max(before, 1), before + added):
+        total += np.log(max(max_children - taken, 0) / max_children)
+    return total
+
+
+@inner
+def _open_slot(sheet: _Sheet, log_weight: float) -> None:
+    """Begin a slot with its option of no object."""
+    sheet.options[sheet.cursor[0]] = 0
+    sheet.cursor[0] += 1
+    _add(sheet, log_weight, np.int64(NONE), np.int64(MISSED), np.int64(MISSED), np.int64(0))
+
+
+@inner
+def _add(sheet: _Sheet, log_weight: float, role: np.int64, first: np.int64, second: np.int64,
+         children: np.int64) -> None:
+    if log_weight > -np.inf:
+        option = sheet.cursor[1]
+        sheet.log_weight[option], sheet.fields[0, option] = log_weight, role
+        sheet.fields[1, option], sheet.fields[2, option] = first, second
+        sheet.fields[3, option] = children
+        sheet.options[sheet.cursor[0] - 1] += 1
+        sheet.cursor[1] += 1
+
+
+@inner
+def _add_finds(sheet: _Sheet, gate: Gate, first: int, end: int, shift: float,
+               role: np.int64) -> None:
+    for find in range(first, end):
+        _add(sheet, np.log(gate.likelihood[find]) + shift, role, gate.first[find],
+             gate.second[find], np.int64(role == CHILD))
+
+
+@inner
+def _chance_missed(gate: Gate, terms: int, exists: float) -> float:
+    missed = exists
+    for term in range(terms):
+        missed -= gate.weight[term]
+    return missed if missed > 1e-14 * exists else ALMOST_NEVER * exists
+
+
+@kernel
+def _fill(predicted: Predicted, division: Division, sensed: Sensed, index: Index, first: int,
+          limit: float, most: int, gate: Gate, visited: np.ndarray, sheet: _Sheet) -> int:
+    unseen, zero, chances = np.int64(MISSED), np.int64(0), predicted.max_children
+    for place in range(len(sheet.slots)):
+        if sheet.cursor[1] + most > len(sheet.log_weight):
+            return place
+        row, slots, fate, die = first + place, sheet.cursor[0], sheet.cursor[1], 0.0
+        for part in range(predicted.start[row], predicted.start[row + 1]):
+            die += predicted.weight[part] * predicted.die[part]
+        _open_slot(sheet, np.log(die))
+        sheet.lost[place] = 0.0
+        for side in range(2):
+            terms, exists = load_terms(predicted, sensed, row, side == 1, gate)
+            if exists == 0:
+                continue
+            missed = _chance_missed(gate, terms, exists)
+            found = gate_detections(sensed, index, terms, limit, gate, visited, 2 * row + side)
+            found, lost = keep_best(gate, zero, found)
+            sheet.lost[place] = max(sheet.lost[place], lost * exists)
+            if side == 0 or chances == 1:
+                role = np.int64(CHILD if side else SURVIVOR)
+                if side:
+                    _open_slot(sheet, np.log(max(1 - exists, 0.0)))
+                _add(sheet, np.log(missed), role, unseen, unseen, np.int64(side))
+                _add_finds(sheet, gate, zero, found, 0.0, role)
+            elif chances == 0:
+                role = np.int64(DAUGHTER)
+                _add(sheet, np.log(missed * missed / exists), role, unseen, unseen, zero)
+                _add_finds(sheet, gate, zero, found, np.log(2 * missed / exists), role)
+                end = gate_pairs(sensed, index, division, terms, found, limit, gate)
+                _add_finds(sheet, gate, found, keep_best(gate, found, end)[0], 0.0, role)
+            else:
+                _add_brood(sheet, gate, fate, found, exists, missed, chances)
+        sheet.slots[place] = sheet.cursor[0] - slots
+    return len(sheet.slots)
+
+
+@inner
+def _add_brood(sheet: _Sheet, gate: Gate, fate: int, found: int, exists: float, missed: float,
+               chances: int) -> None:
+    barren = np.log(max(1 - exists, _LEAST_BARREN))
+    for option in range(fate, sheet.cursor[1]):
+        sheet.log_weight[option] += chances * barren
+    odds, role, unseen = np.log(chances) - barren, np.int64(CHILD), np.int64(MISSED)
+    for find in range(found):
+        _open_slot(sheet, 0.0)
+        _add_finds(sheet, gate, find, find + 1, odds, role)
+    _open_slot(sheet, 0.0)
+    log_weight = 0.0
+    for count in range(1, chances + 1):
+        log_weight += odds + np.log(missed / count)
+        _add(sheet, log_weight, role, unseen, unseen, np.int64(count))

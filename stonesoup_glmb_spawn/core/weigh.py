@@ -1,0 +1,82 @@
+"""Give the candidates their exact weights, and settle the competition between groups."""
+import numpy as np
+
+from .arrays import (
+    SURVIVOR,
+    Groups,
+    Outcomes,
+    join_starts,
+    near_best,
+    normalise,
+    owners,
+    totals,
+)
+from .claims import Claims, propagate
+from .condition import log_evidence
+from .merge import MergeLimits, find_ties, merge, taken_detections
+from .propose import Budget, Proposal, Scan
+
+_PAIRS_PER_HYPOTHESIS = 20
+
+
+def weigh(scan: Scan, proposal: Proposal) -> tuple[Groups, Outcomes, np.ndarray]:
+    """Return the candidates and outcomes with adaptive births added, and each outcome's score.
+
+    A score is a log evidence over that of the same detections as clutter. The birth at detection
+    ``j`` comes from row ``R + j``.
+    """
+    candidates, outcomes = proposal.candidates, proposal.outcomes
+    score = log_evidence(scan.predicted, scan.division, scan.sensed, outcomes,
+                         proposal.budget.threads)
+    score -= totals(owners(outcomes.start), np.append(proposal.log_clutter, 0)[outcomes.detection],
+                    len(score))
+    gained = totals(owners(candidates.item_start), np.maximum(score, -1e6)[candidates.items],
+                    len(candidates.log_weight))
+    candidates = candidates._replace(log_weight=candidates.log_weight + gained)
+    count = len(proposal.log_clutter)
+    if not (scan.births and count):
+        return candidates, outcomes, score
+    each, odds = np.arange(count + 1), np.log(scan.births) - proposal.log_clutter
+    births = Groups(2 * each, np.column_stack([np.zeros(count), odds]).ravel(),
+                    np.arange(2 * count + 1) // 2, len(score) + each[:-1])
+    outcomes = Outcomes(np.append(outcomes.source, len(scan.predicted.start) - 1 + each[:-1]),
+                        join_starts(outcomes.start, each),
+                        np.append(outcomes.role, np.full(count, SURVIVOR)),
+                        np.append(outcomes.detection, each[:-1]))
+    return candidates.join(births), outcomes, np.append(score, odds)
+
+
+def settle(candidates: Groups, outcomes: Outcomes, detections: int,
+           budget: Budget) -> tuple[Groups, float]:
+    """Merge the groups that compete hardest, and let the rest see each other as clutter.
+
+    Return the normalised candidates that matter, and the largest share lost to the budget.
+    """
+    log_ratio, lost = np.log(budget.ratio), 0.0
+    claims, priced = _compete(candidates, outcomes, detections)
+    if budget.grouping:
+        left, right = find_ties(claims, budget.dependence)
+    else:
+        left, right = np.zeros(candidates.size - 1, np.int64), np.arange(1, candidates.size)
+    if len(left):
+        if budget.dependence:
+            candidates = candidates.keep(near_best(candidates.start, priced, log_ratio))
+        pairs = _PAIRS_PER_HYPOTHESIS * budget.hypotheses if budget.grouping else np.inf
+        candidates, cut = merge(candidates, outcomes, claims, left, right, MergeLimits(
+            log_ratio, budget.hypotheses, float(pairs), budget.objects))
+        lost = float(cut.max())
+        _, priced = _compete(candidates, outcomes, detections)
+    candidates = normalise(candidates._replace(log_weight=priced))
+    kept = near_best(candidates.start, priced, log_ratio)
+    if np.add.reduceat(kept, candidates.start[:-1]).max() > budget.hypotheses:
+        group = owners(candidates.start)
+        order = np.lexsort((-priced, group))
+        over = order[np.arange(len(order)) - candidates.start[group] >= budget.hypotheses]
+        lost = max(lost, totals(group[over], np.exp(candidates.log_weight[over]), 1).max())
+        kept[over] = False
+    return normalise(candidates.keep(kept)), lost
+
+
+def _compete(candidates: Groups, outcomes: Outcomes, detections: int) -> tuple[Claims, np.ndarray]:
+    return propagate(taken_detections(candidates, outcomes), np.full(candidates.size, -np.inf),
+                     np.zeros(detections))

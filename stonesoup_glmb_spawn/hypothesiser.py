@@ -1,0 +1,121 @@
+"""The hypothesiser: gating, and the search for candidates."""
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtri
+from stonesoup.hypothesiser.base import Hypothesiser
+from stonesoup.types.detection import Detection
+
+from .base import Component, as_choice, as_count, as_probability, check_ndim, check_type, prop
+from .core.propose import Budget, Strategy, propose
+from .core.runtime import default_threads
+from .predictor import GLMBPredictor
+from .sensing import SensorKey, split_scan
+from .types.density import GLMBHypotheses, GLMBState
+from .types.look import Look
+from .updater import GLMBUpdater
+
+
+class GLMBHypothesiser(Component, Hypothesiser):
+    """Find the ways in which births, deaths, spawning and detection may explain a scan.
+
+    The paper's printed settings are ``grouping=False``, ``enumeration=False`` and
+    ``allocation="multinomial"``.
+    """
+
+    predictor: GLMBPredictor = prop(doc="Predicts the density to the time of the scan.")
+    updater: GLMBUpdater = prop(doc="Describes the sensors.")
+    max_hypotheses: int = prop(
+        default=1000, doc="The most hypotheses in a group. The two thresholds follow it by "
+        "default, and a scene with no more possibilities than this is solved exactly.")
+    seed: int = prop(default=0, doc="Seeds the Gibbs sampler.")
+    method: str = prop(
+        default="gibbs", doc="``'gibbs'`` draws candidates and ``'murty'`` ranks them, wherever "
+        "they are not enumerated.")
+    prob_gate: float = prop(
+        default=0.9999999, doc="The probability that an object's detection falls in its gate.")
+    enumeration: bool = prop(
+        default=True, doc="Whether to list a group's best candidates by branch and bound first. "
+        "``method`` then serves only groups that have too many.")
+    allocation: str = prop(
+        default="sqrt", doc="How prior hypotheses share the draws: by the square root of their "
+        "weights (``'sqrt'``), or at random by their weights (``'multinomial'``).")
+    tempering: float = prop(
+        default=0.9, doc="Scales the probabilities of survival and detection in the Gibbs "
+        "sampler's proposal. Weights use the true ones.")
+    grouping: bool = prop(
+        default=True, doc="Whether to keep independent objects in separate groups.")
+    max_group_size: int = prop(default=6, doc="The most objects expected in one group.")
+    weight_threshold: float | None = prop(
+        default=None, doc="Hypotheses below this share of the best in their group are dropped. "
+        "Default: ``100 / max_hypotheses ** 2``, at most 0.001.")
+    independence_threshold: float | None = prop(
+        default=None, doc="Labels share a group while their joint distribution is further than "
+        "this from independence, in total variation. Default: ``100 * weight_threshold``, at "
+        "most 0.03.")
+    threads: int | None = prop(
+        default=None, doc="Threads for large scenes; results do not depend on it. Default: one "
+        "a core, or ``NUMBA_NUM_THREADS``.")
+
+    def _setup(self) -> None:
+        check_type("predictor", self.predictor, GLMBPredictor)
+        model = check_type("updater", self.updater, GLMBUpdater).measurement_model
+        if model is not None:
+            check_ndim("The measurement model's state", model.ndim_state,
+                       self.predictor.transition_model.ndim_state)
+        self.max_hypotheses = as_count("max_hypotheses", self.max_hypotheses)
+        self.seed = as_count("seed", self.seed, 0)
+        self.method = as_choice("method", self.method, ("gibbs", "murty"))
+        self.allocation = as_choice("allocation", self.allocation, ("sqrt", "multinomial"))
+        self.max_group_size = as_count("max_group_size", self.max_group_size)
+        check_type("enumeration", self.enumeration, bool)
+        check_type("grouping", self.grouping, bool)
+        for name in ("prob_gate", "tempering"):
+            setattr(self, name, as_probability(name, getattr(self, name)))
+            if getattr(self, name) == 0:
+                raise ValueError(f"{name} must be above 0.")
+        for name in ("weight_threshold", "independence_threshold"):
+            if getattr(self, name) is not None:
+                setattr(self, name, as_probability(name, getattr(self, name)))
+        if self.threads is not None:
+            self.threads = as_count("threads", self.threads)
+
+    def hypothesise(self, track: GLMBState,  # type: ignore[override]
+                    detections: Iterable[Detection], timestamp: datetime, *,
+                    sensor: SensorKey | None = None, **kwargs: Any) -> GLMBHypotheses:
+        """Return the candidates for one sensor's detections at one time.
+
+        ``track`` is the whole density. ``sensor`` is one of the updater's ``sensors``, or its
+        name; an empty scan needs it if there are several.
+        """
+        check_type("What a GLMBHypothesiser hypothesises for", track, GLMBState)
+        look, *others = ([detections] if isinstance(detections, Look)
+                         else self._looks(detections, timestamp, sensor))
+        if others:
+            raise ValueError(f"These detections come from {len(others) + 1} sensors or times. "
+                             "Hypothesise and update for each in turn, as GLMBTracker does.")
+        prediction = self.predictor.predict(track, look.timestamp)
+        scan = self.updater._scan(prediction, look)
+        gate = min(float(chdtri(look.values.shape[1], 1 - self.prob_gate)), 1400.0)
+        strategy = Strategy(gate, self.enumeration, self.method, self.allocation, self.tempering,
+                            (self.seed, track._updates))
+        return GLMBHypotheses(prediction, look.detections, look.model, scan,
+                              propose(track._arrays, scan, self._budget(), strategy))
+
+    def _looks(self, detections: Iterable[Detection], timestamp: datetime,
+               sensor: SensorKey | None) -> list[Look]:
+        check_type("The time of a scan", timestamp, datetime)
+        return split_scan(detections, timestamp, sensor, self.updater.sensors, self.updater,
+                          self.predictor.transition_model.ndim_state)
+
+    def _budget(self) -> Budget:
+        ratio, dependence = self.weight_threshold, self.independence_threshold
+        if ratio is None:
+            ratio = min(100 / self.max_hypotheses**2, 1e-3)
+        if dependence is None:
+            dependence = min(100 * ratio, 0.03)
+        return Budget(self.max_hypotheses, max(ratio, 1e-30), dependence,
+                      float(self.max_group_size) if self.grouping else np.inf, self.grouping,
+                      self.threads or default_threads())

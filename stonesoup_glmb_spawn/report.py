@@ -1,0 +1,129 @@
+"""The online tracks: one ``Track`` for a label, with one state for every scan time."""
+from collections import deque
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+from stonesoup.types.detection import Detection
+from stonesoup.types.track import Track
+
+from .core.arrays import MISSED, SURVIVOR, owners
+from .core.estimate import best_rows
+from .core.predict import predicted_moments
+from .models.linearise import Branch
+from .types.density import GLMBHypotheses, GLMBState
+from .types.label import SpawnLabel, lineage_metadata
+from .types.states import Gaussians, detection_of, make_states, make_track
+
+Motion = Callable[[np.ndarray, np.ndarray, timedelta], Branch]
+
+
+class Estimate(NamedTuple):
+    """The objects to report after one update."""
+
+    density: GLMBState
+    rows: np.ndarray
+    detections: list[Detection | None]
+    predicted: Gaussians
+
+
+def estimate(density: GLMBState, hypotheses: GLMBHypotheses) -> Estimate:
+    """Return the best estimate, with the prediction that led to each of its objects."""
+    arrays, layer = density._arrays, density._layer
+    assert layer is not None
+    rows, step = best_rows(arrays), layer.step
+    outcome = owners(step.outcomes.start)
+    member = np.full(len(arrays.label) + 1, -1)
+    order = step.probability[outcome].argsort(kind="stable")
+    member[step.target[order]] = order  # The likeliest is written last.
+    member, predicted = member[rows], hypotheses.prediction.predicted
+    mean, covar = arrays.mean[rows], arrays.covar[rows]
+    moved = (member >= 0).nonzero()[0]
+    moved = moved[step.outcomes.source[outcome[member[moved]]] < len(predicted.start) - 1]
+    mean[moved], covar[moved] = predicted_moments(
+        predicted, step.outcomes.source[outcome[member[moved]]],
+        step.outcomes.role[member[moved]] != SURVIVOR)
+    seen = [None if index == MISSED else hypotheses.detections[index]
+            for index in arrays.detection[rows].tolist()]
+    return Estimate(density, rows, seen, (mean, covar))
+
+
+class Reporter:
+    """Keeps the track of each label that has been reported and may still exist."""
+
+    def __init__(self, motion: Motion, limit: int | None) -> None:
+        self.motion, self.limit = motion, limit
+        self.tracks: set[Track] = set()
+        self.by_label: dict[SpawnLabel, Track] = {}
+        self.times: deque[datetime] = deque(maxlen=limit)
+
+    def report(self, found: Estimate) -> None:
+        """Extend the tracks of an estimate. A second one for a time replaces the first."""
+        arrays, table, time = found.density._arrays, found.density._table, found.density.timestamp
+        assert time is not None
+        if not self.times or self.times[-1] != time:
+            self.times.append(time)
+        numbers = arrays.label[found.rows]
+        labels = table.labels[numbers].tolist()
+        tracks = [self.by_label.get(label) for label in labels]
+        detections = list(found.detections)
+        self._prepare(tracks, detections, found.predicted)
+        states = make_states((arrays.mean[found.rows], arrays.covar[found.rows]), found.predicted,
+                             time, detections)
+        self.tracks = set()
+        for label, number, track, state in zip(labels, numbers.tolist(), tracks, states):
+            if track is None:
+                track = make_track([state], lineage_metadata(label, table.origins[number]))
+                self.by_label[label] = track
+            else:
+                self._append(track, state)
+            self.tracks.add(track)
+        if len(self.by_label) > 2 * len(self.tracks) + 16 or found.density.scan % 16 == 0:
+            possible = set(table.labels.tolist())
+            self.by_label = {label: track for label, track in self.by_label.items()
+                             if label in possible}
+
+    def _append(self, track: Track, state: object) -> None:
+        track.append(state)
+        if self.limit is not None and len(track.states) > self.limit:
+            del track.states[:-self.limit], track.metadatas[:-self.limit]
+
+    def _prepare(self, tracks: list[Track | None], detections: list[Detection | None],
+                 predicted: Gaussians) -> None:
+        """Bring each track up to the scan before, and predict it from there.
+
+        Stone Soup's smoothers need each prediction to follow from the track's previous state,
+        which the filter's own does not when the best hypothesis has changed.
+        """
+        time, behind = self.times[-1], {}
+        for place, track in enumerate(tracks):
+            if track is None:
+                continue
+            states = track.states
+            if states[-1].timestamp == time:
+                if detections[place] is None:
+                    detections[place] = detection_of(states[-1])
+                del states[-1], track.metadatas[-1]
+            if states:
+                behind.setdefault(states[-1].timestamp, []).append((place, track, states[-1]))
+        for last, entries in behind.items():
+            places, own, latest = zip(*entries)
+            mean = np.array([state.state_vector for state in latest], dtype=float)[:, :, 0]
+            covar = np.array([state.covar for state in latest], dtype=float)
+            for later in self._times_after(last):
+                motion = self.motion(mean, covar, later - last)
+                mean, covar, last = motion.apply(mean), motion.spread(covar), later
+                if later != time:
+                    gaps = make_states((mean, covar), (mean, covar), later, [None] * len(own))
+                    for track, state in zip(own, gaps):
+                        self._append(track, state)
+            predicted[0][list(places)], predicted[1][list(places)] = mean, covar
+
+    def _times_after(self, time: datetime) -> list[datetime]:
+        later = []
+        for each in reversed(self.times):
+            if each <= time:
+                break
+            later.append(each)
+        return later[::-1]

@@ -1,0 +1,123 @@
+"""The tracker, which runs the three components and keeps the tracks."""
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
+
+from stonesoup.reader.base import DetectionReader
+from stonesoup.tracker.base import Tracker
+from stonesoup.types.detection import Detection
+from stonesoup.types.mixture import GaussianMixture
+from stonesoup.types.state import GaussianState
+from stonesoup.types.track import Track
+
+from .base import Component, as_count, check_type, prop
+from .hindsight import Hindsight
+from .hypothesiser import GLMBHypothesiser
+from .report import Reporter, estimate
+from .sensing import SensorKey
+from .types.density import GLMBState
+from .types.history import History
+from .updater import GLMBUpdater
+
+_NOTABLE_LOSS = 0.05
+
+
+class GLMBTracker(Component, Tracker):
+    """The GLMB filter with spawning, reporting tracks that know their parents.
+
+    A track's id is its label as text. Its metadata holds ``label``, ``parent_id``, ``root_id``,
+    ``generation`` and ``origin_time``.
+    """
+
+    hypothesiser: GLMBHypothesiser = prop(doc="Predicts, and finds the candidates of each scan.")
+    updater: GLMBUpdater = prop(doc="Weighs the candidates: the hypothesiser's own updater.")
+    detector: DetectionReader | None = prop(
+        default=None, doc="The source of scans. Without one, call :meth:`update_tracker`.")
+    initial_states: Sequence[GaussianState | GaussianMixture] = prop(
+        default=(), doc="Objects known at the start, with timestamps.")
+    history_limit: int | None = prop(
+        default=None, doc="The most scans kept in each track and for :meth:`trajectories`, which "
+        "bounds memory. Default: all.")
+
+    def _setup(self) -> None:
+        check_type("hypothesiser", self.hypothesiser, GLMBHypothesiser)
+        check_type("updater", self.updater, GLMBUpdater)
+        if self.history_limit is not None:
+            self.history_limit = as_count("history_limit", self.history_limit)
+        if len(check_type("initial_states", self.initial_states, list, tuple)):
+            self.initial_states = list(self.initial_states)
+        predictor = self.hypothesiser.predictor
+        self._density = predictor.initial_density(self.initial_states)
+        self._history = History.starting_from(self._density, self.history_limit)
+        self._reporter = Reporter(predictor._motion, self.history_limit)
+        self._scans: Iterator[tuple[datetime, set[Detection]]] | None = None
+        self._hindsight: Hindsight | None = None
+        self._warned_of_budget = False
+
+    @property
+    def tracks(self) -> set[Track]:
+        """The tracks of the current estimate."""
+        return self._reporter.tracks
+
+    @property
+    def density(self) -> GLMBState:
+        """The current posterior."""
+        return self._density
+
+    def __next__(self) -> tuple[datetime, set[Track]]:
+        if self.detector is None:
+            raise AttributeError("This tracker has no detector to iterate over. Set one, or pass "
+                                 "each scan to update_tracker.")
+        if self._scans is None:
+            self._scans = iter(self.detector)
+        time, detections = next(self._scans)
+        while time is None and not detections:  # Stone Soup's readers, given no rows.
+            time, detections = next(self._scans)
+        return self.update_tracker(time, detections)
+
+    def update_tracker(self, time: datetime, detections: Iterable[Detection],
+                       sensor: SensorKey | None = None) -> tuple[datetime, set[Track]]:
+        """Take one scan, and return its time and the current tracks.
+
+        Detections of several times or sensors are taken in turn, and each distinct time is a
+        scan. ``sensor`` is one of the updater's ``sensors``, or its name. After an error, the
+        tracker is as it was.
+        """
+        density, steps = self._density, []
+        for look in self.hypothesiser._looks(detections, time, sensor):
+            hypotheses = self.hypothesiser.hypothesise(density, look, look.timestamp)
+            density = self.updater.update(hypotheses)
+            steps.append((estimate(density, hypotheses), look.detections))
+        self._density, self._hindsight = density, None
+        for found, seen in steps:
+            self._history.record(found.density, seen)
+            self._reporter.report(found)
+        if density.discarded > _NOTABLE_LOSS and not self._warned_of_budget:
+            self._warned_of_budget = True
+            logging.getLogger(__name__).warning(
+                "Scan %d was too ambiguous for max_hypotheses=%d: %.0f%% of one group's "
+                "probability was discarded. density.discarded gives this share for each scan.",
+                density.scan, self.hypothesiser.max_hypotheses, 100 * density.discarded)
+        return time, self.tracks
+
+    def trajectories(self) -> set[Track]:
+        """Return the best consistent history over all scans, ended tracks included, smoothed.
+
+        No detection serves two tracks, and every parent exists when it spawns. The tracks are
+        new objects, whose labels may differ from those reported online. Their metadata also
+        holds ``parent_probabilities``, the probability of each candidate parent's id (``None``
+        for no parent), and ``parent_probability``, that of the parent given.
+        """
+        return self._look_back().tracks(self.hypothesiser.predictor)
+
+    def parent_probabilities(self, track: Track) -> dict[str | None, float]:
+        """Return the probability of each candidate parent of a track's object, likeliest first.
+
+        Keys are the ids of online tracks, and ``None`` for no parent.
+        """
+        return self._look_back().candidate_parents(track)
+
+    def _look_back(self) -> Hindsight:
+        if self._hindsight is None:
+            self._hindsight = Hindsight(self._history)
+        return self._hindsight

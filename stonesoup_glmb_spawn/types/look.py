@@ -1,0 +1,112 @@
+"""One sensor's detections at one time, checked and in a fixed order."""
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+from stonesoup.base import Base
+from stonesoup.models.measurement.base import MeasurementModel
+from stonesoup.types.detection import Detection, MissedDetection
+
+from ..base import as_covariance, check_type
+from ..models.linearise import check_model
+from ..models.probability import StateProbability
+from ..models.sensor import ClutterDensity
+
+# What may differ between the measurement models of one sensor's detections.
+_NOT_GEOMETRY = ("noise_covar", "seed")
+
+
+class Look(NamedTuple):
+    """What the updater needs of one sensor in one scan."""
+
+    timestamp: datetime
+    detections: list[Detection]
+    model: MeasurementModel | None
+    prob_detection: float | StateProbability
+    clutter: float | ClutterDensity
+    values: np.ndarray  # (D, m)
+    noises: np.ndarray  # (D or 1, m, m)
+
+
+def by_source(detections: Iterable[Detection],
+              time: datetime) -> dict[tuple[datetime, Any, Any], list[Detection]]:
+    """Sort detections by their time, measurement model and named sensor."""
+    sources: dict[tuple[datetime, Any, Any], list[Detection]] = {}
+    for detection in detections:
+        if type(detection) is not Detection:
+            if isinstance(detection, MissedDetection):
+                continue
+            check_type("Each of detections", detection, Detection)
+        name = detection.metadata.get("sensor")
+        key = (detection.timestamp or time, detection.measurement_model,
+               name if isinstance(name, str | int) else None)
+        sources.setdefault(key, []).append(detection)
+    return sources
+
+
+def signature(model: Any, ignored: tuple[str, ...] = _NOT_GEOMETRY) -> tuple[Any, ...]:
+    """Return a value that is equal for models that measure the same thing from the same place."""
+    if isinstance(model, Base):
+        return type(model).__qualname__, *(signature(getattr(model, name), ignored)
+                                           for name in type(model).properties
+                                           if name not in ignored)
+    if isinstance(model, np.ndarray | list | tuple):
+        try:
+            return tuple(np.asarray(model, dtype=float).ravel().tolist())
+        except (TypeError, ValueError):
+            return tuple(signature(item, ignored) for item in model)
+    return (repr(model),)
+
+
+def make_look(timestamp: datetime, parts: list[tuple[MeasurementModel, list[Detection]]],
+              prob_detection: float | StateProbability, clutter: float | ClutterDensity,
+              ndim_state: int) -> Look:
+    """Check and sort the detections of models that differ at most in their noise."""
+    model = parts[0][0]
+    check_model("The measurement model", model, MeasurementModel)
+    if model.ndim_state != ndim_state:
+        raise ValueError(f"The measurement model {type(model).__name__} has ndim_state "
+                         f"{model.ndim_state}, but the transition model's state has {ndim_state}.")
+    detections = [detection for _, own in parts for detection in own]
+    values = _values(detections, model.ndim_meas, timestamp)
+    noises = np.array([_noise(each) for each, _ in parts])
+    keys = values
+    if (noises == noises[0]).all():
+        noises = noises[:1]
+    else:
+        noises = noises.repeat([len(own) for _, own in parts], axis=0)
+        keys = np.column_stack([values, noises.reshape(len(values), -1)])
+    # Sets come in an order that differs between runs, which must not change the result.
+    order = np.lexsort(keys.T[::-1])
+    return Look(timestamp, [detections[place] for place in order.tolist()], model, prob_detection,
+                clutter, values[order], noises[order] if len(noises) > 1 else noises)
+
+
+def _values(detections: list[Detection], size: int, timestamp: datetime) -> np.ndarray:
+    vectors = [detection.state_vector for detection in detections]
+    for vector in vectors:
+        if vector.shape != (size, 1):
+            raise ValueError(f"A detection at {timestamp} has {vector.size} elements, but its "
+                             f"measurement model has {size}: {np.ravel(vector).tolist()}.")
+    try:
+        values = np.array(vectors, dtype=float).reshape(len(vectors), size)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"A detection at {timestamp} is not numeric: {error}.") from None
+    if not np.isfinite(values).all():
+        raise ValueError(f"A detection at {timestamp} is not finite (NaN or infinite): "
+                         f"{values[~np.isfinite(values).all(axis=1)][0].tolist()}.")
+    return values
+
+
+def _noise(model: Any) -> np.ndarray:
+    noise = np.asarray(model.covar(), dtype=float)
+    if noise.shape == (model.ndim_meas,) * 2 and np.isfinite(noise).all():
+        try:
+            np.linalg.cholesky(noise)
+            return noise
+        except np.linalg.LinAlgError:
+            as_covariance(f"The noise of {type(model).__name__}", noise)
+    raise ValueError(f"The noise of {type(model).__name__} must be a positive definite matrix of "
+                     f"size {model.ndim_meas}, got {noise.tolist()}. For exact measurements, give "
+                     "a small variance.")

@@ -1,0 +1,77 @@
+"""Stone Soup states from rows of arrays, built quickly.
+
+Their constructors check and convert every argument, at several times the cost of the filter's
+own work for that object. These arrays need neither, so the properties are stored directly.
+"""
+from collections.abc import Iterable, Sequence
+from copy import copy
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from stonesoup.types.array import CovarianceMatrix, StateVector
+from stonesoup.types.detection import Detection
+from stonesoup.types.hypothesis import SingleHypothesis
+from stonesoup.types.prediction import GaussianStatePrediction
+from stonesoup.types.track import Track
+from stonesoup.types.update import GaussianStateUpdate
+
+LINEAGE_KEYS = frozenset(("label", "parent_id", "root_id", "generation", "origin_time",
+                          "parent_probability", "parent_probabilities"))
+Gaussians = tuple[np.ndarray, np.ndarray]
+
+
+def make_states(posterior: Gaussians, predicted: Gaussians, timestamp: datetime,
+                detections: Iterable[Detection | None]) -> list[Any]:
+    """Return an update for each row with a detection, and a prediction for each without."""
+    states: list[Any] = []
+    before = zip(*_views(predicted))
+    for mean, covar, prior, detection in zip(*_views(posterior), before, detections):
+        if detection is None:
+            states.append(_prediction(mean, covar, timestamp))
+            continue
+        hypothesis: Any = object.__new__(SingleHypothesis)
+        hypothesis._property_prediction = _prediction(prior[0], prior[1], timestamp)
+        hypothesis._property_measurement = _without_lineage(detection)
+        hypothesis._property_measurement_prediction = None
+        state: Any = object.__new__(GaussianStateUpdate)
+        state._property_state_vector, state._property_covar = mean, covar
+        state._property_hypothesis, state._property_timestamp = hypothesis, timestamp
+        states.append(state)
+    return states
+
+
+def make_track(states: Sequence[Any], metadata: dict[str, Any]) -> Track:
+    """Return a track named after the label in its metadata."""
+    return Track(list(states), str(metadata["label"]), metadata)
+
+
+def detection_of(state: Any) -> Detection | None:
+    """Return the detection that a state was updated with."""
+    return state.hypothesis.measurement if isinstance(state, GaussianStateUpdate) else None
+
+
+def _views(gaussians: Gaussians) -> tuple[Iterable[Any], Iterable[Any]]:
+    # Plain iteration, which skips the indexing that Stone Soup's arrays override.
+    means, covars = gaussians
+    return ([mean.view(StateVector) for mean in means[:, :, None]],
+            [covar.view(CovarianceMatrix) for covar in covars])
+
+
+def _prediction(mean: Any, covar: Any, timestamp: datetime) -> GaussianStatePrediction:
+    state: Any = object.__new__(GaussianStatePrediction)
+    state._property_state_vector, state._property_covar = mean, covar
+    state._property_timestamp = timestamp
+    # No prior, which would chain the whole history together and overflow YAML and pickle.
+    state._property_transition_model = state._property_prior = None
+    return state
+
+
+def _without_lineage(detection: Detection) -> Detection:
+    """A detection's metadata overwrites its track's, so ours must not be among it."""
+    if LINEAGE_KEYS.isdisjoint(detection.metadata):
+        return detection
+    detection = copy(detection)
+    detection.metadata = {key: value for key, value in detection.metadata.items()
+                          if key not in LINEAGE_KEYS}
+    return detection

@@ -1,0 +1,51 @@
+"""Small trackers and scans for the filter's tests."""
+from datetime import datetime, timedelta
+
+import numpy as np
+from stonesoup.models.measurement.linear import LinearGaussian
+from stonesoup.models.transition.linear import (
+    CombinedLinearGaussianTransitionModel,
+    ConstantVelocity,
+)
+from stonesoup.types.detection import Detection
+from stonesoup.types.state import GaussianState
+
+from stonesoup_glmb_spawn import GLMBHypothesiser, GLMBPredictor, GLMBTracker, GLMBUpdater
+
+MOTION = CombinedLinearGaussianTransitionModel([ConstantVelocity(0.3)] * 2)
+SENSOR = LinearGaussian(4, (0, 2), np.array([[1.0, 0.2], [0.2, 1.5]]))
+
+
+def at(scan):
+    return datetime(2020, 1, 1) + timedelta(seconds=scan)
+
+
+def scan_of(points, scan, **options):
+    return {Detection(np.array(point, float), timestamp=at(scan), **options) for point in points}
+
+
+def known(x, vx, y, vy, variance=1.0):
+    return GaussianState([x, vx, y, vy], variance * np.diag([2.0, 0.5, 1.5, 0.4]), timestamp=at(0))
+
+
+def build(initial_states=(), history_limit=None, **options):
+    """Return a tracker, passing each option to the component that has it."""
+    options = {"transition_model": MOTION, "measurement_model": SENSOR,
+               "clutter_spatial_density": 1e-3, **options}
+
+    def own(component):
+        return {name: value for name, value in options.items() if name in component.properties}
+
+    predictor, updater = GLMBPredictor(**own(GLMBPredictor)), GLMBUpdater(**own(GLMBUpdater))
+    hypothesiser = GLMBHypothesiser(predictor=predictor, updater=updater, **own(GLMBHypothesiser))
+    assert set(options) == {*own(GLMBPredictor), *own(GLMBUpdater), *own(GLMBHypothesiser)}
+    return GLMBTracker(hypothesiser=hypothesiser, updater=updater, initial_states=initial_states,
+                       history_limit=history_limit)
+
+
+def run(tracker, scans, first=1):
+    """Feed lists of points as consecutive scans; return every track reported."""
+    reported = set()
+    for scan, points in enumerate(scans, first):
+        reported |= tracker.update_tracker(at(scan), scan_of(points, scan))[1]
+    return reported
