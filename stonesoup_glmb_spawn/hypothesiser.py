@@ -10,7 +10,7 @@ from stonesoup.types.detection import Detection
 
 from .base import Component, as_choice, as_count, as_probability, check_ndim, check_type, prop
 from .core.propose import Budget, Strategy, propose
-from .core.runtime import default_threads
+from .core.parallel import default_threads
 from .predictor import GLMBPredictor
 from .sensing import SensorKey, split_scan
 from .types.density import GLMBHypotheses, GLMBState

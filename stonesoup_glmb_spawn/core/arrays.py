@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .runtime import kernel
+from .jit import kernel
 
 NONE, SURVIVOR, CHILD, DAUGHTER = range(4)
 """What an object is to the row that it comes from."""

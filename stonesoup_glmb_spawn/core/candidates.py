@@ -15,7 +15,7 @@ from .arrays import (
     sizes,
     starts,
 )
-from .runtime import inner, kernel
+from .jit import inner, kernel, ref
 from .search import Choices
 from .table import Table
 
@@ -72,6 +72,7 @@ def collect(table: Table, prior: Groups, choices: Choices) -> tuple[Groups, Outc
 @kernel
 def _collect(table: Table, options: np.ndarray, trie: _Trie, items: np.ndarray,
              outcomes: Outcomes) -> int:
+    table, outcomes = ref(table), ref(outcomes)
     end, count, nodes = 0, 0, len(table.role)
     for item in range(len(items)):
         first, node = end, options[end]

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import CHILD, MISSED, Density, Groups, gather, group_by, owners, starts, totals
+from .jit import inner, kernel, ref
 from .order import unite
-from .runtime import inner, kernel
 from .table import Table
 
 _SWEEPS = 40
@@ -64,6 +64,7 @@ def _link(nodes: Groups, claims: Claims, item_claim: np.ndarray, latest: np.ndar
 @kernel
 def _sweep(nodes: Groups, absent: np.ndarray, fixed: np.ndarray, claims: Claims,
            item_claim: np.ndarray, work: np.ndarray, scores: np.ndarray) -> None:
+    nodes, claims = ref(nodes), ref(claims)
     price, log_price, taken = work[0], work[1], work[2]
     for sweep in range(_SWEEPS):
         settled = True

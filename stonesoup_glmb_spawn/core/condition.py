@@ -4,8 +4,9 @@ import numpy as np
 from .arrays import DAUGHTER, Division, Mixtures, Outcomes, Predicted, Sensed, sizes, starts
 from .daughters import Pair, condition_daughters, new_pair
 from .family import Beam, condition_family, new_beam
+from .jit import kernel, ref
 from .mixture import Reduction, empty_mixtures, written
-from .runtime import Arrays, kernel, run_pieces
+from .parallel import Arrays, run_pieces
 
 
 def log_evidence(predicted: Predicted, division: Division, sensed: Sensed, outcomes: Outcomes,
@@ -45,6 +46,8 @@ def _run(predicted: Predicted, division: Division, sensed: Sensed, outcomes: Out
 def _condition(predicted: Predicted, division: Division, sensed: Sensed, outcomes: Outcomes,
                first: int, reduction: Reduction, beam: Beam, pair: Pair, into: Mixtures,
                evidence: np.ndarray) -> int:
+    predicted, division, sensed = ref(predicted), ref(division), ref(sensed)
+    outcomes, beam, pair, into = ref(outcomes), ref(beam), ref(pair), ref(into)
     for outcome in range(first, first + len(evidence)):
         member, end = outcomes.start[outcome], outcomes.start[outcome + 1]
         place = member - outcomes.start[first] if reduction.cap else -1

@@ -20,9 +20,9 @@ from .gaussian import (
     whiten,
     whiten_columns,
 )
+from .jit import inner
 from .mixture import Reduction, absorb
 from .order import rank
-from .runtime import inner
 
 
 class Pair(NamedTuple):
@@ -61,7 +61,7 @@ def condition_daughters(predicted: Predicted, division: Division, sensed: Sensed
                         outcomes: Outcomes, outcome: int, reduction: Reduction, pair: Pair,
                         into: Mixtures, written: int) -> float:
     """Return a division's log evidence, and unless ``written`` is negative its two marginals."""
-    row, ndim, terms = outcomes.source[outcome], len(pair.centre), np.int64(0)
+    row, ndim, terms = outcomes.source[outcome], len(pair.centre), 0
     detections = outcomes.detection[outcomes.start[outcome]:outcomes.start[outcome + 1]]
     for part in range(predicted.start[row], predicted.start[row + 1]):
         for branch in range(predicted.modes, predicted.share.shape[1]):

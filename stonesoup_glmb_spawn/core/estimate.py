@@ -2,7 +2,7 @@
 import numpy as np
 
 from .arrays import MISSED, Density, Groups, owners, sizes
-from .runtime import inner, kernel
+from .jit import inner, kernel, ref
 
 
 def cardinality(groups: Groups) -> np.ndarray:
@@ -41,6 +41,7 @@ def best_rows(density: Density) -> np.ndarray:
 @kernel
 def _choose(groups: Groups, order: np.ndarray, detection: np.ndarray, used: np.ndarray,
             mass: np.ndarray, chosen: np.ndarray) -> None:
+    groups = ref(groups)
     for group in order:
         first, end, likeliest, longest = groups.start[group], groups.start[group + 1], 0, 0
         for hypothesis in range(first, end):

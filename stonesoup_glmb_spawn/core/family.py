@@ -22,9 +22,9 @@ from .gaussian import (
     whiten,
     whiten_columns,
 )
+from .jit import inner
 from .mixture import Reduction, absorb
 from .order import rank
-from .runtime import inner
 
 # Mixture kernels multiply out, so only the heaviest combinations of branches are followed.
 _WIDE_BEAM, _NARROW_BEAM, _SMALL_FAMILY = 512, 8, 4

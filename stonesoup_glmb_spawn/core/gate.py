@@ -14,8 +14,8 @@ from .gaussian import (
     whiten,
     wrap,
 )
+from .jit import inner
 from .order import admit
-from .runtime import inner
 
 
 class Index(NamedTuple):

@@ -2,7 +2,7 @@
 import numpy as np
 
 from .arrays import Sensed
-from .runtime import inner
+from .jit import inner
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 

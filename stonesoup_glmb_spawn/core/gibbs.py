@@ -2,8 +2,9 @@
 import numpy as np
 
 from .arrays import CHILD, MISSED, NONE, SURVIVOR, Groups, Predicted, owners, starts, totals
+from .jit import inner, kernel, ref
 from .order import scramble
-from .runtime import Arrays, inner, kernel, run_pieces
+from .parallel import Arrays, run_pieces
 from .search import Choices, Priced, Walk, load_slots, mark, most_slots, new_walk, write
 from .table import Table, crowding
 
@@ -55,6 +56,7 @@ def sample_candidates(table: Table, priced: Priced, prior: Groups, detections: i
 def _sample(table: Table, order: np.ndarray, weight: np.ndarray, prior: Groups,
             wanted: np.ndarray, draws: np.ndarray, seed: np.uint64, walk: Walk,
             running: np.ndarray) -> int:
+    table, prior, walk = ref(table), ref(prior), ref(walk)
     for place in range(len(wanted)):
         hypothesis, count, end = wanted[place], walk.cursor[0], walk.cursor[1]
         slots = load_slots(table, prior, hypothesis, walk)
@@ -71,7 +73,7 @@ def _sample(table: Table, order: np.ndarray, weight: np.ndarray, prior: Groups,
             for depth in range(slots if draw else 0):
                 bits = scramble(bits)
                 before = walk.chosen[depth]
-                mark(table, before, walk, np.int64(0))
+                mark(table, before, walk, False)
                 _redraw(table, order, weight, depth, slots, (bits >> np.uint64(11)) / 2.0**53,
                         walk, running)
                 changed |= walk.chosen[depth] != before
@@ -79,7 +81,7 @@ def _sample(table: Table, order: np.ndarray, weight: np.ndarray, prior: Groups,
                 walk.cursor[0], walk.cursor[1] = count, end
                 return place
         for depth in range(slots):
-            mark(table, walk.chosen[depth], walk, np.int64(0))
+            mark(table, walk.chosen[depth], walk, False)
     return len(wanted)
 
 
@@ -100,7 +102,7 @@ def _redraw(table: Table, order: np.ndarray, weight: np.ndarray, depth: int, slo
     while place < end - 1 and running[place] <= max(uniform, 0.0) * total:
         place += 1
     walk.chosen[depth] = order[place]
-    mark(table, order[place], walk, np.int64(1))
+    mark(table, order[place], walk, True)
 
 
 @inner

@@ -5,8 +5,8 @@ import numpy as np
 
 from .arrays import MISSED, Groups, Outcomes, gather, owners, sizes, starts, totals
 from .claims import Claims
+from .jit import inner, kernel, ref
 from .order import admit, find_root, rank
-from .runtime import inner, kernel
 
 _MASK_BITS = 63
 
@@ -101,23 +101,24 @@ def _grown(array: np.ndarray) -> np.ndarray:
 @kernel
 def _merge(pool: _Pool, outcomes: Outcomes, claims: Claims, left: np.ndarray, right: np.ndarray,
            limits: MergeLimits, sides: _Sides) -> int:
+    pool, outcomes, claims, sides = ref(pool), ref(outcomes), ref(claims), ref(sides)
     for tie in range(len(left)):
         one, other = find_root(pool.parent, left[tie]), find_root(pool.parent, right[tie])
         pairs = (pool.end[one] - pool.first[one]) * (pool.end[other] - pool.first[other])
         if (one == other or pairs > limits.pairs
                 or pool.objects[one] + pool.objects[other] > limits.objects):
             continue
-        shared = _gather_claims(pool, claims, one, other, np.bool_(False), sides)
+        shared = _gather_claims(pool, claims, one, other, False, sides)
         for side in range(2):
             _score(pool, outcomes, claims, other if side else one, side, sides)
-        _gather_claims(pool, claims, one, other, np.bool_(True), sides)
+        _gather_claims(pool, claims, one, other, True, sides)
         if shared <= _MASK_BITS and not _multiply(pool, one, other, limits, sides):
             return tie
     return len(left)
 
 
 @inner
-def _gather_claims(pool: _Pool, claims: Claims, one: int, other: int, clear: np.bool_,
+def _gather_claims(pool: _Pool, claims: Claims, one: int, other: int, clear: bool,
                    sides: _Sides) -> int:
     """Sum two groups' claims and give the detections they share a bit each, or clear both."""
     shared = 0
@@ -159,7 +160,7 @@ def _score(pool: _Pool, outcomes: Outcomes, claims: Claims, group: int, side: in
 @inner
 def _multiply(pool: _Pool, one: int, other: int, limits: MergeLimits, sides: _Sides) -> bool:
     """Replace two groups by their best compatible pairs; return whether there was room."""
-    best, least, seen, total, kept = -np.inf, -np.inf, np.int64(0), 0.0, 0.0
+    best, least, seen, total, kept = -np.inf, -np.inf, 0, 0.0, 0.0
     begin = count = pool.count[0]
     for writing in range(2):
         for mine in sides.order[0][:pool.end[one] - pool.first[one]]:

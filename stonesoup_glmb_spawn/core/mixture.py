@@ -5,7 +5,8 @@ import numpy as np
 
 from .arrays import Mixtures, starts
 from .gaussian import assign
-from .runtime import Arrays, inner, kernel, run_pieces
+from .jit import inner, kernel, ref
+from .parallel import Arrays, run_pieces
 
 
 class Reduction(NamedTuple):
@@ -114,6 +115,7 @@ def blend(mixtures: Mixtures, start: np.ndarray, members: np.ndarray, shares: np
 @kernel
 def _blend(mixtures: Mixtures, start: np.ndarray, members: np.ndarray, shares: np.ndarray,
            reduction: Reduction, into: Mixtures) -> int:
+    into = ref(into)
     for index in range(len(start) - 1):
         if into.start[index] + reduction.cap > len(into.weight):
             return index

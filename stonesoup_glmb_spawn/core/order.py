@@ -1,7 +1,7 @@
 """Sorting, keeping the best few, and joining sets, for use inside kernels."""
 import numpy as np
 
-from .runtime import inner, kernel
+from .jit import inner, kernel
 
 
 @inner

@@ -5,8 +5,9 @@ import numpy as np
 
 from .arrays import Mixtures, Predicted, gather
 from .gaussian import add_sandwich, assign
+from .jit import kernel, ref
 from .mixture import moments
-from .runtime import Arrays, kernel, run_pieces
+from .parallel import Arrays, run_pieces
 
 Map = tuple[np.ndarray, np.ndarray, np.ndarray, float | np.ndarray]
 """A branch's matrix, offset, noise and weight, each shared or given for every component."""
@@ -57,6 +58,7 @@ def _stack(blocks: list[np.ndarray], resting: np.ndarray, moved: int,
 @kernel
 def _move(predicted: Predicted, means: np.ndarray, first: int, last: int,
           cross: np.ndarray) -> None:
+    predicted = ref(predicted)
     for part in range(first, last):
         for branch in range(predicted.share.shape[1]):
             matrix = predicted.matrices[predicted.matrix_index[part, branch]]

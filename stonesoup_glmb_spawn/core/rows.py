@@ -2,9 +2,9 @@
 import numpy as np
 
 from .arrays import SURVIVOR, Groups, Outcomes, group_by, owners, sizes, totals
+from .jit import kernel
 from .mixture import separation
 from .order import sort_descending
-from .runtime import kernel
 
 # Up to this many children a parent, siblings are numbered 1, 2, ... within each outcome.
 _FEW_CHILDREN = 3

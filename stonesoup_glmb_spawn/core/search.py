@@ -5,8 +5,9 @@ import numpy as np
 
 from .arrays import MISSED, NONE, Groups, starts
 from .claims import Claims
+from .jit import inner, kernel, ref
 from .order import admit, sort_descending
-from .runtime import Arrays, inner, kernel, run_pieces
+from .parallel import Arrays, run_pieces
 from .table import Table, crowding
 
 
@@ -137,9 +138,9 @@ def load_slots(table: Table, prior: Groups, hypothesis: int, walk: Walk) -> int:
 
 
 @inner
-def mark(table: Table, option: int, walk: Walk, step: int) -> None:
-    """Take an option's detections if ``step`` is positive, else free them."""
-    walk.taken[table.first[option]] = walk.taken[table.second[option]] = step > 0
+def mark(table: Table, option: int, walk: Walk, taken: bool) -> None:
+    """Take an option's detections, or free them."""
+    walk.taken[table.first[option]] = walk.taken[table.second[option]] = taken
     walk.taken[MISSED] = False
 
 
@@ -163,6 +164,8 @@ def write(table: Table, hypothesis: int, slots: int, score: float, walk: Walk) -
 def _enumerate(table: Table, priced: Priced, prior: Groups, first: int, last: int,
                log_ratio: float, steps: int, walk: Walk, bounds: _Bounds, unfinished: np.ndarray,
                lost: np.ndarray) -> int:
+    table, priced, prior = ref(table), ref(priced), ref(prior)
+    walk, bounds = ref(walk), ref(bounds)
     state = bounds.state
     for group in range(first, last):
         count, end = walk.cursor[0], walk.cursor[1]
@@ -259,7 +262,7 @@ def _descend(table: Table, priced: Priced, hypothesis: int, log_weight: float, s
                                                        table.max_children)
                 if gain > -np.inf and gain - toll[first] - toll[second] >= needed:
                     walk.chosen[depth] = option
-                    mark(table, option, walk, np.int64(1))
+                    mark(table, option, walk, True)
                     behind[0, depth + 1] = behind[0, depth] + gain
                     behind[1, depth + 1] = behind[1, depth] + gain - toll[first] - toll[second]
                     depth += 1
@@ -267,7 +270,7 @@ def _descend(table: Table, priced: Priced, hypothesis: int, log_weight: float, s
                 continue
         depth -= 1
         if depth >= 0:
-            mark(table, walk.chosen[depth], walk, np.int64(0))
+            mark(table, walk.chosen[depth], walk, False)
     return True
 
 

@@ -4,8 +4,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Groups, group_by, sizes, starts, totals
+from .jit import inner, kernel, ref
 from .order import rank, scramble, unite
-from .runtime import Arrays, inner, kernel, run_pieces
+from .parallel import Arrays, run_pieces
 
 
 class _States(NamedTuple):
@@ -53,13 +54,14 @@ def independent_parts(hypotheses: Groups, label: np.ndarray, detection: np.ndarr
 @kernel
 def _dependence(hypotheses: Groups, states: _States, first: int, last: int, threshold: float,
                 joint: np.ndarray, pairs: np.ndarray, strength: np.ndarray) -> tuple[int, int]:
+    hypotheses, states = ref(hypotheses), ref(states)
     count = 0
     for group in range(first, last):
         base, end, before = states.start[group], states.start[group + 1], count
         if end == base or states.label[base] == states.label[end - 1]:
             continue
         _covariance(hypotheses, states, group, joint)
-        label, one = states.label[base:end], np.int64(0)
+        label, one = states.label[base:end], 0
         while one < len(label):
             one_end = other = _label_end(label, one)
             while other < len(label):
@@ -161,7 +163,8 @@ def project(hypotheses: Groups, part: np.ndarray, ratio: float, threads: int) ->
 @kernel
 def _project(hypotheses: Groups, weight: np.ndarray, part: np.ndarray, first: int, last: int,
              ratio: float, listed: np.ndarray, tally: _Tally, into: Groups) -> tuple[int, int]:
-    count = np.int64(0)
+    hypotheses, tally, into = ref(hypotheses), ref(tally), ref(into)
+    count = 0
     for group in range(first, last):
         parts, before = 0, count
         for row in hypotheses.items[hypotheses.item_start[hypotheses.start[group]]:

@@ -33,7 +33,8 @@ from .gate import (
     load_terms,
     new_gate,
 )
-from .runtime import Arrays, inner, kernel, run_pieces
+from .jit import inner, kernel, ref
+from .parallel import Arrays, run_pieces
 
 # The proposal's least chance of not spawning, since its weights are odds against that.
 _LEAST_BARREN = 1e-3
@@ -125,12 +126,12 @@ def _open_slot(sheet: _Sheet, log_weight: float) -> None:
     """Begin a slot with its option of no object."""
     sheet.options[sheet.cursor[0]] = 0
     sheet.cursor[0] += 1
-    _add(sheet, log_weight, np.int64(NONE), np.int64(MISSED), np.int64(MISSED), np.int64(0))
+    _add(sheet, log_weight, NONE, MISSED, MISSED, 0)
 
 
 @inner
-def _add(sheet: _Sheet, log_weight: float, role: np.int64, first: np.int64, second: np.int64,
-         children: np.int64) -> None:
+def _add(sheet: _Sheet, log_weight: float, role: int, first: int, second: int,
+         children: int) -> None:
     if log_weight > -np.inf:
         option = sheet.cursor[1]
         sheet.log_weight[option], sheet.fields[0, option] = log_weight, role
@@ -142,10 +143,10 @@ def _add(sheet: _Sheet, log_weight: float, role: np.int64, first: np.int64, seco
 
 @inner
 def _add_finds(sheet: _Sheet, gate: Gate, first: int, end: int, shift: float,
-               role: np.int64) -> None:
+               role: int) -> None:
     for find in range(first, end):
         _add(sheet, np.log(gate.likelihood[find]) + shift, role, gate.first[find],
-             gate.second[find], np.int64(role == CHILD))
+             gate.second[find], 1 if role == CHILD else 0)
 
 
 @inner
@@ -159,7 +160,9 @@ def _chance_missed(gate: Gate, terms: int, exists: float) -> float:
 @kernel
 def _fill(predicted: Predicted, division: Division, sensed: Sensed, index: Index, first: int,
           limit: float, most: int, gate: Gate, visited: np.ndarray, sheet: _Sheet) -> int:
-    unseen, zero, chances = np.int64(MISSED), np.int64(0), predicted.max_children
+    predicted, division, sensed = ref(predicted), ref(division), ref(sensed)
+    index, gate, sheet = ref(index), ref(gate), ref(sheet)
+    chances = predicted.max_children
     for place in range(len(sheet.slots)):
         if sheet.cursor[1] + most > len(sheet.log_weight):
             return place
@@ -174,18 +177,18 @@ def _fill(predicted: Predicted, division: Division, sensed: Sensed, index: Index
                 continue
             missed = _chance_missed(gate, terms, exists)
             found = gate_detections(sensed, index, terms, limit, gate, visited, 2 * row + side)
-            found, lost = keep_best(gate, zero, found)
+            found, lost = keep_best(gate, 0, found)
             sheet.lost[place] = max(sheet.lost[place], lost * exists)
             if side == 0 or chances == 1:
-                role = np.int64(CHILD if side else SURVIVOR)
+                role = CHILD if side else SURVIVOR
                 if side:
                     _open_slot(sheet, np.log(max(1 - exists, 0.0)))
-                _add(sheet, np.log(missed), role, unseen, unseen, np.int64(side))
-                _add_finds(sheet, gate, zero, found, 0.0, role)
+                _add(sheet, np.log(missed), role, MISSED, MISSED, side)
+                _add_finds(sheet, gate, 0, found, 0.0, role)
             elif chances == 0:
-                role = np.int64(DAUGHTER)
-                _add(sheet, np.log(missed * missed / exists), role, unseen, unseen, zero)
-                _add_finds(sheet, gate, zero, found, np.log(2 * missed / exists), role)
+                role = DAUGHTER
+                _add(sheet, np.log(missed * missed / exists), role, MISSED, MISSED, 0)
+                _add_finds(sheet, gate, 0, found, np.log(2 * missed / exists), role)
                 end = gate_pairs(sensed, index, division, terms, found, limit, gate)
                 _add_finds(sheet, gate, found, keep_best(gate, found, end)[0], 0.0, role)
             else:
@@ -200,12 +203,12 @@ def _add_brood(sheet: _Sheet, gate: Gate, fate: int, found: int, exists: float, 
     barren = np.log(max(1 - exists, _LEAST_BARREN))
     for option in range(fate, sheet.cursor[1]):
         sheet.log_weight[option] += chances * barren
-    odds, role, unseen = np.log(chances) - barren, np.int64(CHILD), np.int64(MISSED)
+    odds = np.log(chances) - barren
     for find in range(found):
         _open_slot(sheet, 0.0)
-        _add_finds(sheet, gate, find, find + 1, odds, role)
+        _add_finds(sheet, gate, find, find + 1, odds, CHILD)
     _open_slot(sheet, 0.0)
     log_weight = 0.0
     for count in range(1, chances + 1):
         log_weight += odds + np.log(missed / count)
-        _add(sheet, log_weight, role, unseen, unseen, np.int64(count))
+        _add(sheet, log_weight, CHILD, MISSED, MISSED, count)

@@ -1,0 +1,143 @@
+"""Compile the kernels with Numba.
+
+Kernels allocate nothing: their callers pass outputs and scratch space in. That keeps them free of
+reference counting, and lets threads run them without the GIL. Two additions to Numba more than
+halve the time to compile them: `ref`, and leaving `inner` functions to be optimised only once, as
+part of each kernel that calls them.
+"""
+import logging
+from collections.abc import Callable
+from copy import copy
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import cgutils, event, types
+from numba.core.compiler import Compiler
+from numba.core.cpu import CPUTargetOptions
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    infer_getattr,
+    lower_builtin,
+    lower_getattr_generic,
+    models,
+    register_model,
+    type_callable,
+)
+
+F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T")
+
+# The two compilers below reach into Numba, so releases not yet tried get its own, slower one.
+_KNOWN_NUMBA = numba.version_info.short <= (0, 68)
+_SAVINGS = {name: value for name, value in
+            {"_nrt": False, "no_rewrites": True, "no_cfunc_wrapper": True}.items()
+            if hasattr(CPUTargetOptions, name)}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", **_SAVINGS}
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls."""
+    options = {"pipeline_class": _KernelCompiler if _KNOWN_NUMBA else Compiler, **_OPTIONS}
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # Neither the installation nor the user's cache folder can be written.
+        return cast(F, numba.njit(**options)(function))
+
+
+def inner(function: F) -> F:
+    """Compile a function that only other compiled functions call."""
+    compiler = _InnerCompiler if _KNOWN_NUMBA else Compiler
+    compiled: Any = numba.njit(no_cpython_wrapper=True, pipeline_class=compiler,
+                               **_OPTIONS)(function)
+    if resolve := getattr(compiled, "get_call_template", None):
+        # One version for all integers, where Numba would compile one for each constant.
+        compiled.get_call_template = lambda args, kws: resolve([*map(types.unliteral, args)], kws)
+    return cast(F, compiled)
+
+
+class _KernelCompiler(Compiler):
+    """Optimises for size: unrolling and vectorising only slow loops as short as ours."""
+
+    def define_pipelines(self) -> Any:
+        library = self.state.targetctx.codegen().create_library(self.state.func_id.func_qualname)
+        library.enable_object_caching()
+        add = library.add_ir_module
+
+        def add_compact(module: Any) -> None:
+            for function in module.functions:
+                if not function.is_declaration:
+                    function.attributes.add("optsize")
+            add(module)
+
+        library.add_ir_module, self.state.library = add_compact, library
+        return super().define_pipelines()
+
+
+class _InnerCompiler(_KernelCompiler):
+    """Links, but neither optimises nor makes machine code."""
+
+    def define_pipelines(self) -> Any:
+        pipelines, library = super().define_pipelines(), self.state.library
+        library._optimize_final_module = lambda: None
+        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        library._codegen = copy(library._codegen)
+        library._codegen.set_env = lambda name, environment: None
+        return pipelines
+
+
+def ref(arrays: T) -> T:
+    """In a kernel, hold a named tuple by address, so that calls do not copy its every field."""
+    return arrays
+
+
+class _Reference(types.Type):
+    def __init__(self, target: Any) -> None:
+        self.target = target
+        super().__init__(f"ref({target})")
+
+
+@register_model(_Reference)
+class _ReferenceModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Reference) -> None:
+        super().__init__(manager, kind, manager.lookup(kind.target).get_value_type().as_pointer())
+
+
+@type_callable(ref)
+def _type_ref(context: Any) -> Any:
+    return lambda arrays: _Reference(arrays)
+
+
+@lower_builtin(ref, types.BaseNamedTuple)
+def _lower_ref(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return cgutils.alloca_once_value(builder, arguments[0])
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = _Reference
+
+    def generic_resolve(self, kind: _Reference, name: str) -> Any:
+        return kind.target[kind.target.fields.index(name)] if name in kind.target.fields else None
+
+
+@lower_getattr_generic(_Reference)
+def _lower_field(context: Any, builder: Any, kind: _Reference, address: Any, name: str) -> Any:
+    return builder.load(cgutils.gep_inbounds(builder, address, 0, kind.target.fields.index(name)))
+
+
+class _CompilationNotice(event.Listener):
+    given = False
+
+    def on_start(self, started: Any) -> None:
+        module = getattr(started.data["dispatcher"].py_func, "__module__", None) or ""
+        if not self.given and module.startswith(__name__.split(".")[0]):
+            self.given = True
+            logging.getLogger(__name__).warning(
+                "Compiling the GLMB filter for this machine. This takes up to half a minute, "
+                "and later runs load the result from a cache.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompilationNotice())
