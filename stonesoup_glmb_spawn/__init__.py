@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .models.division import DivisionModel as DivisionModel
     from .models.linearise import Branch as Branch
     from .models.motion import HeavyTailedMotion as HeavyTailedMotion
+    from .models.motion import PersistentRandomWalk as PersistentRandomWalk
     from .models.probability import AgeProbability as AgeProbability
     from .models.probability import FieldOfView as FieldOfView
     from .models.probability import MaximumGeneration as MaximumGeneration
@@ -30,8 +31,8 @@ if TYPE_CHECKING:
     from .models.sensor import ClutterMap as ClutterMap
     from .models.sensor import SensorProfile as SensorProfile
     from .models.spawn import BearingSpawnKernel as BearingSpawnKernel
-    from .models.spawn import LinearSpawnKernel as LinearSpawnKernel
     from .models.spawn import LMBSpawnModel as LMBSpawnModel
+    from .models.spawn import LinearSpawnKernel as LinearSpawnKernel
     from .models.spawn import SpawnKernel as SpawnKernel
     from .plotter import plot_family_tree as plot_family_tree
     from .plotter import plot_lineage as plot_lineage
@@ -78,6 +79,7 @@ _MODULES = {
     "OSPA2Metric": "metrics.ospa2",
     "ObjectBatch": "types.batch",
     "PaperScenario": "study.scenario",
+    "PersistentRandomWalk": "models.motion",
     "Scenario": "study.scenario",
     "SensorProfile": "models.sensor",
     "SpawnKernel": "models.spawn",

@@ -8,7 +8,7 @@ import numpy as np
 from stonesoup.types.track import Track
 
 from .core.ancestry import trace_origins
-from .core.arrays import MISSED, SURVIVOR, gather, sizes
+from .core.arrays import MISSED, gather, sizes
 from .core.decide import best_history
 from .core.history import flow_back, thin
 from .models.linearise import linearise_transition
@@ -49,30 +49,31 @@ class Hindsight:
     @cached_property
     def family(self) -> Family:
         """The best consistent history."""
-        roots, *chosen = best_history(self.layers)
+        (_, roots), *chosen = best_history(self.layers)
         table, numbers = self.records[0].table, self.layers[0].label[roots]
         family = Family(table.labels[numbers].tolist(), table.origins[numbers].tolist(),
                         [-1] * len(roots), [0] * len(roots), [np.arange(len(roots))], [roots])
-        for index, outcomes in enumerate(chosen, 1):
+        for index, (outcomes, begun) in enumerate(chosen, 1):
             record, layer = self.records[index], self.layers[index]
             step, known = layer.step, len(self.layers[index - 1].label)
             start, members = gather(step.outcomes.start, outcomes)
             source = step.outcomes.source[outcomes].repeat(sizes(start))
             owner = np.full(len(step.log_death), -1)
             owner[family.rows[-1]] = family.objects[-1]
-            objects = owner[source]
-            for place in ((step.outcomes.role[members] != SURVIVOR) | (objects < 0)).nonzero()[0]:
+            objects = np.append(owner[source], np.full(len(begun), -1))
+            number = np.append(step.index[members], layer.restart_index + layer.detection[begun])
+            born = (source >= known).nonzero()[0]
+            number[born] = layer.birth_index[source[born] - known]
+            for place in number.nonzero()[0].tolist():
                 parent = int(objects[place])
-                family.labels.append(
-                    link(None, record.scan, int(layer.birth_index[source[place] - known]))
-                    if parent < 0 else
-                    link(family.labels[parent], record.scan, int(step.index[members[place]])))
+                family.labels.append(link(family.labels[parent] if parent >= 0 else None,
+                                          record.scan, int(number[place])))
                 objects[place] = len(family.parents)
                 family.origins.append(record.timestamp)
                 family.parents.append(parent)
                 family.first.append(index)
             family.objects.append(objects)
-            family.rows.append(step.target[members])
+            family.rows.append(np.append(step.target[members], begun))
         return family
 
     def tracks(self, predictor: GLMBPredictor) -> set[Track]:

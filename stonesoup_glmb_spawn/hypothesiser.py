@@ -9,7 +9,7 @@ from stonesoup.hypothesiser.base import Hypothesiser
 from stonesoup.types.detection import Detection
 
 from .base import Component, as_choice, as_count, as_probability, check_ndim, check_type, prop
-from .core.propose import Budget, Strategy, propose
+from .core.propose import Budget, Scan, Strategy, propose
 from .core.parallel import default_threads
 from .predictor import GLMBPredictor
 from .sensing import SensorKey, split_scan
@@ -50,11 +50,12 @@ class GLMBHypothesiser(Component, Hypothesiser):
     max_group_size: int = prop(default=6, doc="The most objects expected in one group.")
     weight_threshold: float | None = prop(
         default=None, doc="Hypotheses below this share of the best in their group are dropped. "
-        "Default: ``100 / max_hypotheses ** 2``, at most 0.001.")
+        "Default: ``100 / max_hypotheses ** 2``, but at most 0.001, and at most 1% of the odds "
+        "of a birth, a death or a spawning, so that rare events can prove themselves.")
     independence_threshold: float | None = prop(
         default=None, doc="Labels share a group while their joint distribution is further than "
-        "this from independence, in total variation. Default: ``100 * weight_threshold``, at "
-        "most 0.03.")
+        "this from independence, in total variation. Default: "
+        "``5000 / max_hypotheses ** 2``, at most 0.03.")
     threads: int | None = prop(
         default=None, doc="Threads for large scenes; results do not depend on it. Default: one "
         "a core, or ``NUMBA_NUM_THREADS``.")
@@ -102,7 +103,7 @@ class GLMBHypothesiser(Component, Hypothesiser):
         strategy = Strategy(gate, self.enumeration, self.method, self.allocation, self.tempering,
                             (self.seed, track._updates))
         return GLMBHypotheses(prediction, look.detections, look.model, scan,
-                              propose(track._arrays, scan, self._budget(), strategy))
+                              propose(track._arrays, scan, self._budget(scan), strategy))
 
     def _looks(self, detections: Iterable[Detection], timestamp: datetime,
                sensor: SensorKey | None) -> list[Look]:
@@ -110,12 +111,13 @@ class GLMBHypothesiser(Component, Hypothesiser):
         return split_scan(detections, timestamp, sensor, self.updater.sensors, self.updater,
                           self.predictor.transition_model.ndim_state)
 
-    def _budget(self) -> Budget:
+    def _budget(self, scan: Scan) -> Budget:
         ratio, dependence = self.weight_threshold, self.independence_threshold
+        usual = min(100 / self.max_hypotheses**2, 1e-3)
         if ratio is None:
-            ratio = min(100 / self.max_hypotheses**2, 1e-3)
+            ratio = min(usual, max(scan.rarest_event() / 100, 1e-12))
         if dependence is None:
-            dependence = min(100 * ratio, 0.03)
+            dependence = min(50 * usual, 0.03)
         return Budget(self.max_hypotheses, max(ratio, 1e-30), dependence,
                       float(self.max_group_size) if self.grouping else np.inf, self.grouping,
                       self.threads or default_threads())

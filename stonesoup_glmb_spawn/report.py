@@ -9,7 +9,7 @@ from stonesoup.types.detection import Detection
 from stonesoup.types.track import Track
 
 from .core.arrays import MISSED, SURVIVOR, owners
-from .core.estimate import best_rows
+from .core.estimate import best_rows, pool_nearby
 from .core.predict import predicted_moments
 from .models.linearise import Branch
 from .types.density import GLMBHypotheses, GLMBState
@@ -69,8 +69,7 @@ class Reporter:
         tracks = [self.by_label.get(label) for label in labels]
         detections = list(found.detections)
         self._prepare(tracks, detections, found.predicted)
-        states = make_states((arrays.mean[found.rows], arrays.covar[found.rows]), found.predicted,
-                             time, detections)
+        states = make_states(pool_nearby(arrays, found.rows), found.predicted, time, detections)
         self.tracks = set()
         for label, number, track, state in zip(labels, numbers.tolist(), tracks, states):
             if track is None:

@@ -31,6 +31,9 @@ from .types.density import GLMBHypotheses, GLMBPrediction, GLMBState, LabelTable
 from .types.label import link
 from .types.look import Look
 
+# The log odds at which hindsight may begin a track where the birth model allows none.
+_UNMODELLED_BIRTH = -40.0
+
 
 class GLMBUpdater(Component, Updater):
     """Weigh each candidate exactly, family by family, and match the posterior with a GLMB.
@@ -99,7 +102,7 @@ class GLMBUpdater(Component, Updater):
         check_type("What a GLMBUpdater updates", hypothesis, GLMBHypotheses)
         prediction, scan = hypothesis.prediction, hypothesis.scan
         prior = prediction.prior
-        births = prediction.sites + (len(hypothesis.detections) if scan.births else 0)
+        births = prediction.sites + (len(scan.clutter) if scan.births else 0)
         source_label = np.append(prior._arrays.label, len(prior._table.labels) + np.arange(births))
         settled = np.zeros(len(source_label), bool)
         if self.label_patience is not None:
@@ -112,14 +115,15 @@ class GLMBUpdater(Component, Updater):
         used = prior._births if prediction.scan == prior.scan else 0
         return GLMBState(posterior.density, _name(posterior, prediction, used),
                          prediction.timestamp, scan=prediction.scan, updates=prior._updates + 1,
-                         births=used + births, discarded=posterior.lost,
-                         layer=_layer(posterior, prior, used + 1 + np.arange(births)))
+                         births=used + prediction.sites + len(scan.clutter),
+                         discarded=posterior.lost, layer=_layer(posterior, hypothesis, used))
 
     def _scan(self, prediction: GLMBPrediction, look: Look) -> Scan:
         """Return the arrays that describe a look at a prediction."""
         sensed = sense(prediction, look, self.linearisation)
         scan = Scan(prediction.predicted, prediction.division, sensed,
-                    clutter_at(look.clutter, sensed.values), prediction.birth_density)
+                    clutter_at(look.clutter, sensed.values), prediction.birth_density,
+                    prediction.sites)
         if len(scan.clutter) and not self._warned_of_clutter:
             peak = np.linalg.det(2 * np.pi * look.noises).min() ** -0.5
             if scan.clutter.min() > peak:
@@ -160,11 +164,18 @@ def _name(posterior: Posterior, prediction: GLMBPrediction, births_used: int) ->
     return table
 
 
-def _layer(posterior: Posterior, prior: GLMBState, birth_index: np.ndarray) -> Layer:
+def _layer(posterior: Posterior, hypotheses: GLMBHypotheses, births_used: int) -> Layer:
+    prior, sites = hypotheses.prediction.prior, hypotheses.prediction.sites
     density, step, known = posterior.density, posterior.step, len(prior._table.labels)
     carried = (posterior.label_source < known) & (posterior.label_index == 0)
     old = step.outcomes.source < len(prior._arrays.label)
-    return Layer(step, birth_index, density.mean, density.covar, density.detection,
+    restart = np.full(len(density.label), _UNMODELLED_BIRTH)
+    if hypotheses.scan.births:
+        # A little dearer than the true birth at that detection, whose state is the right one.
+        restart = (np.log(hypotheses.scan.births) - 2
+                   - np.append(hypotheses.proposal.log_clutter, 0)[density.detection])
+    return Layer(step, births_used + 1 + np.arange(len(step.log_death) - len(prior._arrays.label)),
+                 restart, births_used + sites + 1, density.mean, density.covar, density.detection,
                  density.probability, density.label, np.where(carried, posterior.label_source, -1),
                  totals(density.label, density.probability, len(carried)),
                  totals(prior._arrays.label[step.outcomes.source[old]], step.probability[old],

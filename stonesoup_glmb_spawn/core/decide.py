@@ -3,7 +3,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import LinearConstraint, milp
+from scipy.optimize import LinearConstraint, linprog, milp
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
@@ -11,50 +11,72 @@ from .arrays import MISSED, group_by, owners, sizes, totals
 from .history import Layer
 
 _BATCH = 4000
-_NODE_LIMIT = 200
+_REPAIR_REACH = 2
+_REPAIR_EFFORT = {"mip_rel_gap": 1e-3, "node_limit": 20}
 
 
-def best_history(layers: Sequence[Layer]) -> list[np.ndarray]:
-    """Return the rows of the first layer that exist, then each later layer's chosen outcomes.
+def best_history(layers: Sequence[Layer]) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Return each layer's chosen outcomes, and its rows that begin a track without one.
 
     An outcome needs its source row, a row has at most one outcome, and a detection serves at
-    most one member. A row that takes no outcome dies.
+    most one member. A row that takes no outcome dies. Any detected row may begin a track, at a
+    price, so that one link missing from the lattice does not lose all that follows it.
     """
-    blocks: list[tuple[np.ndarray, np.ndarray, float]] = []  # Rules, variables, coefficient.
-    limits, first = [], layers[0]
+    program = _Program()
     deaths = [layer.step.log_death[:len(before.label)]
               for before, layer in pairwise(layers)] + [np.zeros(len(layers[-1].label))]
-    chance = np.clip(first.probability, 1e-15, 1 - 1e-15)
-    gains = [np.log(chance / (1 - chance)) + deaths[0]]
-    arrivals = (np.arange(len(chance)), np.arange(len(chance)))
-    rule, variable = 0, len(chance)
-    blocks.append((first.label + rule, arrivals[1], 1.0))
-    limits.append(np.ones(len(first.existence)))
-    rule += len(first.existence)
+    chance = np.clip(layers[0].probability, 1e-15, 1 - 1e-15)
+    rows, ways = np.arange(len(chance)), program.add(np.log(chance / (1 - chance)) + deaths[0])
+    program.limit(np.ones(len(layers[0].existence)), layers[0].label, ways)
+    variables = [(ways[:0], ways)]
     for before, layer, death in zip(layers, layers[1:], deaths[1:]):
-        step, rows = layer.step, len(layer.label)
-        outcome, count = owners(step.outcomes.start), len(step.score)
+        step, count = layer.step, len(layer.label)
+        outcome = owners(step.outcomes.start)
         gain = step.score - step.log_death[step.outcomes.source] + totals(
-            outcome, np.append(death, 0)[step.target], count)
-        lacking = totals(outcome, step.target < 0, count) > 0
-        gains.append(np.where(lacking | (sizes(step.outcomes.start) == 0), -np.inf, gain))
-        blocks += [(rule + step.outcomes.source, variable + np.arange(count), 1.0),
-                   (rule + arrivals[0], arrivals[1], -1.0)]
-        limits.append(1.0 * (np.arange(len(step.log_death)) >= len(before.label)))
-        rule += len(step.log_death)
+            outcome, np.append(death, -np.inf)[step.target], len(step.score))
+        taken = program.add(np.where(sizes(step.outcomes.start) > 0, gain, -np.inf))
+        program.limit(1.0 * (np.arange(len(step.log_death)) >= len(before.label)),
+                      step.outcomes.source, taken, rows, ways)
+        begun = program.add(np.where(layer.detection == MISSED, -np.inf, layer.restart + death))
+        variables.append((taken, begun))
         live = step.target >= 0
-        arrivals = (step.target[live], variable + outcome[live])
+        rows = np.append(step.target[live], np.arange(count))
+        ways = np.append(taken[outcome[live]], begun)
         # A missed row is given a detection of its own, so that it too is entered only once.
-        seen = layer.detection[arrivals[0]]
-        used = np.where(seen == MISSED, arrivals[0], rows + seen)
-        blocks.append((rule + used, arrivals[1], 1.0))
-        limits.append(np.ones(used.max(initial=-1) + 1))
-        rule, variable = rule + len(limits[-1]), variable + count
-    matrix = csr_array((np.concatenate([np.full(len(at), value) for at, _, value in blocks]),
-                        (np.concatenate([at for at, _, _ in blocks]),
-                         np.concatenate([of for _, of, _ in blocks]))), shape=(rule, variable))
-    chosen = _solve(np.concatenate(gains), matrix, np.concatenate(limits))
-    return [part.nonzero()[0] for part in np.split(chosen, np.cumsum([*map(len, gains)])[:-1])]
+        used = np.where(layer.detection[rows] == MISSED, rows, count + layer.detection[rows])
+        program.limit(np.ones(used.max(initial=-1) + 1), used, ways)
+    chosen = _solve(*program.arrays())
+    return [(chosen[taken].nonzero()[0], chosen[begun].nonzero()[0]) for taken, begun in variables]
+
+
+class _Program:
+    """Variables of 0 or 1 with their gains, and limits on sums of them."""
+
+    def __init__(self) -> None:
+        self.gains: list[np.ndarray] = []
+        self.limits: list[np.ndarray] = []
+        self.entries: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+        self.variables = self.rules = 0
+
+    def add(self, gains: np.ndarray) -> np.ndarray:
+        self.gains.append(gains)
+        self.variables += len(gains)
+        return np.arange(self.variables - len(gains), self.variables)
+
+    def limit(self, limits: np.ndarray, rules: np.ndarray, variables: np.ndarray,
+              *relief: np.ndarray) -> None:
+        """Count variables against rules; ``relief`` is rules and variables that raise a limit."""
+        self.entries.append((np.ones(len(rules)), self.rules + rules, variables))
+        if relief:
+            self.entries.append((-np.ones(len(relief[0])), self.rules + relief[0], relief[1]))
+        self.limits.append(limits)
+        self.rules += len(limits)
+
+    def arrays(self) -> tuple[np.ndarray, csr_array, np.ndarray]:
+        values, rules, variables = map(np.concatenate, zip(*self.entries))
+        return (np.concatenate(self.gains),
+                csr_array((values, (rules, variables)), shape=(self.rules, self.variables)),
+                np.concatenate(self.limits))
 
 
 def _solve(gain: np.ndarray, matrix: csr_array, limit: np.ndarray) -> np.ndarray:
@@ -81,10 +103,21 @@ def _solve(gain: np.ndarray, matrix: csr_array, limit: np.ndarray) -> np.ndarray
 
 
 def _solve_batch(gain: np.ndarray, matrix: csr_array, limit: np.ndarray) -> np.ndarray:
+    """Solve the linear relaxation, which is whole nearly everywhere, then repair the rest."""
     if not len(limit):
         return gain > 0
-    result = milp(-gain, constraints=LinearConstraint(matrix, ub=limit), integrality=1,
-                  bounds=(0, 1), options={"mip_rel_gap": 1e-5, "node_limit": _NODE_LIMIT})
-    if result.x is None:
-        raise RuntimeError(f"No consistent history was found: {result.message}")
-    return result.x > 0.5
+    relaxed = linprog(-gain, matrix, limit, bounds=(0, 1), method="highs-ds",
+                      options={"presolve": False}).x
+    chosen, free = relaxed > 0.5, np.abs(relaxed - 0.5) < 0.499
+    links = abs(matrix)
+    while free.any():
+        for _ in range(_REPAIR_REACH):
+            free = links.T @ (links @ free) > 0
+        rules = (links @ free).nonzero()[0]
+        room = limit[rules] - matrix[rules] @ (chosen & ~free)
+        result = milp(-gain[free], integrality=1, bounds=(0, 1), options={**_REPAIR_EFFORT},
+                      constraints=LinearConstraint(matrix[rules][:, free.nonzero()[0]], ub=room))
+        if result.x is not None:
+            chosen[free] = result.x > 0.5
+            break
+    return chosen

@@ -3,6 +3,10 @@ import numpy as np
 
 from .arrays import MISSED, Density, Groups, owners, sizes
 from .jit import inner, kernel, ref
+from .mixture import pool, separation
+
+# Rows further apart than this `separation` are different places, and their mean is neither.
+_ONE_PLACE = 32.0
 
 
 def cardinality(groups: Groups) -> np.ndarray:
@@ -70,3 +74,27 @@ def _free_length(groups: Groups, hypothesis: int, detection: np.ndarray, used: n
         if used[detection[row]]:
             return -1
     return len(rows)
+
+
+def pool_nearby(density: Density, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean and covariance of each row together with its label's rows near it."""
+    mean, covar = density.mean.take(rows, 0), density.covar.take(rows, 0)
+    label = density.label[rows]
+    _pool_nearby(rows, density.label.searchsorted(label), density.label.searchsorted(label + 1),
+                 density.probability, density.mean, density.covar, mean, covar)
+    return mean, covar
+
+
+@kernel
+def _pool_nearby(rows: np.ndarray, first: np.ndarray, end: np.ndarray, probability: np.ndarray,
+                 means: np.ndarray, covars: np.ndarray, mean: np.ndarray,
+                 covar: np.ndarray) -> None:
+    for place in range(len(rows)):
+        row = rows[place]
+        total = probability[row]
+        for other in range(first[place], end[place]):
+            if other != row and separation(means[row], covars[row], means[other],
+                                           covars[other]) < _ONE_PLACE:
+                total += probability[other]
+                pool(mean[place], covar[place], probability[other] / total, means[other],
+                     covars[other])

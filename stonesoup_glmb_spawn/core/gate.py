@@ -6,7 +6,6 @@ import numpy as np
 from .arrays import Division, Predicted, Sensed
 from .gaussian import (
     add_sandwich,
-    assign,
     factorise,
     linearised_at,
     residual,
@@ -47,6 +46,9 @@ class Gate(NamedTuple):
     offsets: np.ndarray  # (K, m) whitened half separations
     cross: np.ndarray  # (m, d)
     square: np.ndarray  # (m, m)
+    residuals: np.ndarray  # (most options kept, m)
+    memo_key: np.ndarray  # remembers the separations of pairs, which many rows share
+    memo: np.ndarray
     vectors: np.ndarray  # (3, m)
 
 
@@ -71,11 +73,13 @@ def new_gate(terms: int, sensed: Sensed, division: Division, cap: int) -> Gate:
     """Return scratch space for rows of up to ``terms`` branches."""
     (count, size), ndim = sensed.values.shape, sensed.matrices.shape[2]
     found = count + (cap * cap if len(division.weight) else 0)
+    memo = min(count * count + 1, 65521) if len(division.weight) else 0
     return Gate(np.empty(terms, np.int64), np.empty(terms), np.empty((terms, size, size)),
                 np.empty((terms, size, size)), np.empty(terms), np.empty((2, size)),
                 np.empty(found, np.int64), np.empty(found, np.int64), np.empty(found),
                 np.empty(cap), np.empty((len(division.weight), size)), np.empty((size, ndim)),
-                np.empty((size, size)), np.empty((3, size)))
+                np.empty((size, size)), np.empty((cap, size)), np.full(memo, -1), np.empty(memo),
+                np.empty((3, size)))
 
 
 @inner
@@ -92,7 +96,7 @@ def load_terms(predicted: Predicted, sensed: Sensed, row: int, offspring: bool,
             weight = chance * predicted.share[part, branch] * sensed.detection[part, branch]
             if weight > 0:
                 gate.branch[terms], gate.weight[terms] = part * branches + branch, weight
-                _clear(gate.spread[terms])
+                clear(gate.spread[terms])
                 add_sandwich(sensed.matrices[linearised_at(sensed, gate.branch[terms])],
                              predicted.branch_covar[part, branch], gate.cross, gate.spread[terms])
                 terms += 1
@@ -100,15 +104,17 @@ def load_terms(predicted: Predicted, sensed: Sensed, row: int, offspring: bool,
 
 
 @inner
-def _clear(matrix: np.ndarray) -> None:
+def clear(matrix: np.ndarray) -> None:
+    """Fill a matrix with zeros."""
     for row in range(len(matrix)):
         for column in range(len(matrix)):
             matrix[row, column] = 0.0
 
 
 @inner
-def _factorise_terms(sensed: Sensed, detection: int, terms: int, noise_share: float,
-                     gate: Gate) -> None:
+def factorise_terms(sensed: Sensed, detection: int, terms: int, noise_share: float,
+                    gate: Gate) -> None:
+    """Factorise each term's innovation, with a share of one detection's noise."""
     for term in range(terms):
         root = gate.root[term]
         sensor_noise(sensed, detection, gate.branch[term], root)
@@ -119,7 +125,7 @@ def _factorise_terms(sensed: Sensed, detection: int, terms: int, noise_share: fl
 
 
 @inner
-def _bound(sensed: Sensed, index: Index, terms: int, limit: float, gate: Gate) -> None:
+def bound(sensed: Sensed, index: Index, terms: int, limit: float, gate: Gate) -> None:
     """Set the box that holds every term's gate, relative to what the first term expects."""
     for axis in range(gate.box.shape[1]):
         low, high = np.inf, -np.inf
@@ -136,11 +142,11 @@ def _bound(sensed: Sensed, index: Index, terms: int, limit: float, gate: Gate) -
 
 
 @inner
-def _first_at_least(values: np.ndarray, bound: float) -> int:
+def _first_at_least(values: np.ndarray, least: float) -> int:
     low, high = 0, len(values)
     while low < high:
         middle = (low + high) // 2
-        if values[middle] < bound:
+        if values[middle] < least:
             low = middle + 1
         else:
             high = middle
@@ -153,7 +159,7 @@ def gate_detections(sensed: Sensed, index: Index, terms: int, limit: float, gate
     """List the detections within ``limit`` of any loaded term; return how many."""
     if terms == 0 or len(sensed.values) == 0:
         return 0
-    _bound(sensed, index, terms, limit, gate)
+    bound(sensed, index, terms, limit, gate)
     centre, axis = sensed.expected[gate.branch[0]], min(1, gate.box.shape[1] - 1)
     found, factorised, difference = 0, False, gate.vectors[0]
     for strip in range(_first_at_least(index.strip_top, centre[0] + gate.box[0, 0]),
@@ -166,11 +172,11 @@ def gate_detections(sensed: Sensed, index: Index, terms: int, limit: float, gate
                 break
             detection = index.detection[begin + entry]
             residual(sensed, detection, gate.branch[0], difference)
-            if visited[detection] == visit or not _inside(gate.box, difference):
+            if visited[detection] == visit or not inside(gate.box, difference):
                 continue
             visited[detection] = visit
             if not factorised or len(sensed.noises) > 1:
-                _factorise_terms(sensed, detection, terms, 1.0, gate)
+                factorise_terms(sensed, detection, terms, 1.0, gate)
                 factorised = True
             likelihood = 0.0
             for term in range(terms):
@@ -188,11 +194,12 @@ def gate_detections(sensed: Sensed, index: Index, terms: int, limit: float, gate
 
 
 @inner
-def _inside(box: np.ndarray, point: np.ndarray) -> bool:
-    inside = True
+def inside(box: np.ndarray, point: np.ndarray) -> bool:
+    """Return whether a point lies in a box."""
+    within = True
     for axis in range(len(point)):
-        inside &= box[0, axis] <= point[axis] <= box[1, axis]
-    return inside
+        within &= box[0, axis] <= point[axis] <= box[1, axis]
+    return within
 
 
 @inner
@@ -216,94 +223,3 @@ def keep_best(gate: Gate, first: int, end: int) -> tuple[int, float]:
         else:
             lost += gate.likelihood[find]
     return kept, lost / total
-
-
-@inner
-def gate_pairs(sensed: Sensed, index: Index, division: Division, terms: int, found: int,
-               limit: float, gate: Gate) -> int:
-    """Append the pairs of found detections that could be two daughters; return the new end.
-
-    A pair's midpoint and half difference are independent, so its likelihood is a product.
-    """
-    if found < 2:
-        return found
-    size, matrix = gate.box.shape[1], sensed.matrices[linearised_at(sensed, gate.branch[0])]
-    _clear(gate.square)
-    add_sandwich(matrix, division.spread, gate.cross, gate.square)
-    for term in range(terms):
-        for row in range(size):
-            for column in range(size):
-                gate.spread[term, row, column] -= gate.square[row, column]
-    _bound(sensed, index, terms, limit, gate)
-    _factorise_terms(sensed, gate.first[0], terms, 0.5, gate)
-    peak = _load_separations(sensed, division, matrix, gate)
-    end, one, middle, half = found, gate.vectors[0], gate.vectors[1], gate.vectors[2]
-    for left in range(found):
-        residual(sensed, gate.first[left], gate.branch[0], one)
-        for right in range(left):
-            residual(sensed, gate.first[right], gate.branch[0], half)
-            for axis in range(size):
-                middle[axis] = (one[axis] + half[axis]) / 2
-                half[axis] = (one[axis] - half[axis]) / 2
-            if not _inside(gate.box, middle):
-                continue
-            whiten(gate.square, half)
-            likelihood = peak * _separation_likelihood(division, gate, half, limit)
-            if likelihood > 0:
-                likelihood *= _midpoint_likelihood(sensed, terms, limit, gate)
-            if likelihood > 0:
-                gate.first[end] = min(gate.first[left], gate.first[right])
-                gate.second[end] = max(gate.first[left], gate.first[right])
-                gate.likelihood[end] = likelihood
-                end += 1
-    return end
-
-
-@inner
-def _load_separations(sensed: Sensed, division: Division, matrix: np.ndarray, gate: Gate) -> float:
-    size = len(matrix)
-    assign(gate.square, sensed.noises[min(gate.first[0], len(sensed.noises) - 1)])
-    for row in range(size):
-        for column in range(size):
-            gate.square[row, column] /= 2
-    add_sandwich(matrix, division.covar, gate.cross, gate.square)
-    peak = np.exp(factorise(gate.square))
-    for direction in range(len(division.weight)):
-        for row in range(size):
-            gate.offsets[direction, row] = 0.0
-            for column in range(matrix.shape[1]):
-                gate.offsets[direction, row] += (matrix[row, column]
-                                                 * division.offset[direction, column])
-        whiten(gate.square, gate.offsets[direction])
-    # Either daughter may be the first, and the change to midpoint and half difference has a
-    # Jacobian of 1/2 in each dimension.
-    return 2 * peak * np.exp(-size * np.log(2.0))
-
-
-@inner
-def _separation_likelihood(division: Division, gate: Gate, half: np.ndarray, limit: float) -> float:
-    likelihood = 0.0
-    for direction in range(len(division.weight)):
-        distance = 0.0
-        for axis in range(len(half)):
-            shift = half[axis] - gate.offsets[direction, axis]
-            distance += shift * shift
-        if distance <= limit:
-            likelihood += division.weight[direction] * np.exp(-distance / 2)
-    return likelihood
-
-
-@inner
-def _midpoint_likelihood(sensed: Sensed, terms: int, limit: float, gate: Gate) -> float:
-    likelihood, middle, difference = 0.0, gate.vectors[1], gate.vectors[2]
-    branches = sensed.detection.shape[1]
-    for term in range(terms):
-        branch = gate.branch[term]
-        for axis in range(len(middle)):
-            shift = sensed.expected[gate.branch[0], axis] - sensed.expected[branch, axis]
-            difference[axis] = middle[axis] + (wrap(shift) if sensed.angles[axis] else shift)
-        distance = whiten(gate.root[term], difference)
-        if distance <= limit:
-            likelihood += (gate.peak[term] * np.exp(-distance / 2)
-                           * sensed.detection[branch // branches, branch % branches])
-    return likelihood

@@ -25,6 +25,8 @@ class Layer(NamedTuple):
 
     step: Step
     birth_index: np.ndarray  # (births,) in their labels
+    restart: np.ndarray  # (R,) the score of a detected row as the first of a track
+    restart_index: int  # in that track's label, for detection 0
     mean: np.ndarray  # (R, d)
     covar: np.ndarray  # (R, d, d)
     detection: np.ndarray  # (R,)
@@ -98,12 +100,13 @@ def thin(layers: Sequence[Layer], threshold: float) -> list[Layer]:
         sources, source_place = renumber(reached)
         target = step.target[members]
         rows, place = renumber((np.bincount(target + 1, minlength=len(layer.label) + 1)[1:] > 0)
-                               | (layer is layers[-1]))
+                               | (flow.row >= threshold) | (layer is layers[-1]))
         thinned.append(layer._replace(
             step=Step(outcomes._replace(source=source_place[outcomes.source]), step.score[kept],
                       step.probability[kept], step.index[members], np.append(place, -1)[target],
                       step.log_death[sources]),
-            birth_index=layer.birth_index[reached[known:]], mean=layer.mean[rows],
+            birth_index=layer.birth_index[reached[known:]], restart=layer.restart[rows],
+            mean=layer.mean[rows],
             covar=layer.covar[rows], detection=layer.detection[rows],
             probability=layer.probability[rows], label=layer.label[rows]))
     return thinned

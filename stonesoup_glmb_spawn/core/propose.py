@@ -49,6 +49,17 @@ class Scan(NamedTuple):
     sensed: Sensed
     clutter: np.ndarray  # (D,) density
     births: float  # density of adaptive births
+    sites: int  # birth sites, which are the last rows
+
+    def rarest_event(self) -> float:
+        """Return the least of the odds of birth, death and spawning, each where it is likeliest."""
+        predicted = self.predicted
+        known = predicted.start[-1 - self.sites]
+        odds = [predicted.stay[known:].max(initial=0), predicted.die[:known].max(initial=0),
+                predicted.spawn.max(initial=0)]
+        if self.births and self.clutter.any():
+            odds.append(self.births / self.clutter.mean())
+        return min((each for each in odds if each > 0), default=1.0)
 
 
 class Proposal(NamedTuple):

@@ -28,12 +28,12 @@ from .gate import (
     Index,
     build_index,
     gate_detections,
-    gate_pairs,
     keep_best,
     load_terms,
     new_gate,
 )
 from .jit import inner, kernel, ref
+from .pairs import gate_pairs
 from .parallel import Arrays, run_pieces
 
 # The proposal's least chance of not spawning, since its weights are odds against that.
@@ -189,7 +189,7 @@ def _fill(predicted: Predicted, division: Division, sensed: Sensed, index: Index
                 role = DAUGHTER
                 _add(sheet, np.log(missed * missed / exists), role, MISSED, MISSED, 0)
                 _add_finds(sheet, gate, 0, found, np.log(2 * missed / exists), role)
-                end = gate_pairs(sensed, index, division, terms, found, limit, gate)
+                end = gate_pairs(sensed, index, division, row, terms, found, limit, gate)
                 _add_finds(sheet, gate, found, keep_best(gate, found, end)[0], 0.0, role)
             else:
                 _add_brood(sheet, gate, fate, found, exists, missed, chances)

@@ -1,15 +1,72 @@
-"""Motion that tolerates occasional large steps."""
+"""Motion for objects that wander, and that take an occasional large step."""
 from collections.abc import Sequence
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
-from stonesoup.models.base import GaussianModel
+from stonesoup.models.base import GaussianModel, TimeVariantModel
 from stonesoup.models.transition.base import TransitionModel
+from stonesoup.models.transition.linear import LinearGaussianTransitionModel
 from stonesoup.types.array import CovarianceMatrix, StateVectors
 from stonesoup.types.numeric import Probability
 from stonesoup.types.state import State
 
-from ..base import Component, as_array, as_weights, check_type, prop
+from ..base import Component, as_array, as_number, as_weights, check_type, prop
+
+
+class PersistentRandomWalk(Component, LinearGaussianTransitionModel, TimeVariantModel):
+    r"""Position and velocity on any number of axes, ordered ``(x, vx, y, vy, ...)``.
+
+    .. math:: dx = v \, dt + \sqrt{D} \, dW_1, \quad dv = -K v \, dt + \sqrt{q} \, dW_2
+
+    It ranges from nearly constant velocity (:math:`K = D = 0`) to a random walk.
+    """
+
+    noise_diff_coeffs: Sequence[float] = prop(doc="The velocity's :math:`q` on each axis.")
+    damping_coeff: float = prop(default=0.0, doc="The rate :math:`K`, per second.")
+    position_diff_coeffs: Sequence[float] | None = prop(
+        default=None, doc="The position's :math:`D` on each axis. Default: none.")
+
+    def _setup(self) -> None:
+        self.damping_coeff = as_number("damping_coeff", self.damping_coeff)
+        for name in ("noise_diff_coeffs", "position_diff_coeffs"):
+            if getattr(self, name) is not None:
+                setattr(self, name, [as_number(name, value)
+                                     for value in as_array(name, getattr(self, name), 1)])
+        if self.position_diff_coeffs and len(self.position_diff_coeffs) != self.ndim_state // 2:
+            raise ValueError("position_diff_coeffs must have a value for each of "
+                             f"noise_diff_coeffs, got {self.position_diff_coeffs}.")
+
+    @property
+    def ndim_state(self) -> int:
+        """The size of the state."""
+        return 2 * len(self.noise_diff_coeffs)
+
+    def matrix(self, time_interval: timedelta, **kwargs: Any) -> np.ndarray:  # type: ignore[override]
+        """Return the transition matrix."""
+        reach, kept = damped_step(self.damping_coeff, time_interval.total_seconds())[:2]
+        return np.kron(np.eye(self.ndim_state // 2), [[1, reach], [0, kept]])
+
+    def covar(self, time_interval: timedelta, **kwargs: Any) -> Any:  # type: ignore[override]
+        """Return the covariance of the noise."""
+        seconds = abs(time_interval.total_seconds())
+        position, cross, velocity = damped_step(self.damping_coeff, seconds)[2:]
+        covar = np.kron(np.diag(self.noise_diff_coeffs), [[position, cross], [cross, velocity]])
+        if self.position_diff_coeffs is not None:
+            covar[::2, ::2] += seconds * np.diag(self.position_diff_coeffs)
+        return CovarianceMatrix(covar)
+
+
+def damped_step(damping: float, seconds: Any) -> np.ndarray:
+    """Return one axis's ``F[0, 1]`` and ``F[1, 1]``, then its ``Q[0, 0]``, ``Q[0, 1]`` and
+    ``Q[1, 1]`` for unit noise on the velocity."""
+    decay = np.where(damping * seconds == 0, 1e-30, damping * seconds)
+    once, twice = -np.expm1(-decay) / decay, -np.expm1(-2 * decay) / (2 * decay)
+    # The closed form cancels for weak damping, where its series takes over.
+    position = np.where(np.abs(decay) < 1e-3, 1 / 3 - decay / 4 + 7 * decay**2 / 60,
+                        (1 - 2 * once + twice) / decay**2)
+    return np.array([seconds * once, np.exp(-decay), seconds**3 * position,
+                     (seconds * once)**2 / 2, seconds * twice])
 
 
 class HeavyTailedMotion(Component, TransitionModel):

@@ -38,8 +38,9 @@ class History:
         arrays, none, nothing = density._arrays, np.empty(0, np.int64), np.empty(0)
         step = Step(Outcomes(none, np.zeros(1, np.int64), none, none), nothing, nothing, none,
                     none, nothing)
-        layer = Layer(step, none, arrays.mean, arrays.covar, arrays.detection, arrays.probability,
-                      arrays.label, np.full(len(arrays.label), -1), arrays.probability, nothing)
+        layer = Layer(step, none, np.zeros(len(arrays.label)), 1, arrays.mean, arrays.covar,
+                      arrays.detection, arrays.probability, arrays.label,
+                      np.full(len(arrays.label), -1), arrays.probability, nothing)
         return cls([Record(layer, density.timestamp, 0, [], density._table)], limit)
 
     def record(self, density: GLMBState, detections: Sequence[Detection]) -> None:

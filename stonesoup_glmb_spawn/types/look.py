@@ -69,7 +69,7 @@ def make_look(timestamp: datetime, parts: list[tuple[MeasurementModel, list[Dete
         raise ValueError(f"The measurement model {type(model).__name__} has ndim_state "
                          f"{model.ndim_state}, but the transition model's state has {ndim_state}.")
     detections = [detection for _, own in parts for detection in own]
-    values = _values(detections, model.ndim_meas, timestamp)
+    values = measurement_values(detections, model.ndim_meas, timestamp)
     noises = np.array([_noise(each) for each, _ in parts])
     keys = values
     if (noises == noises[0]).all():
@@ -83,7 +83,8 @@ def make_look(timestamp: datetime, parts: list[tuple[MeasurementModel, list[Dete
                 clutter, values[order], noises[order] if len(noises) > 1 else noises)
 
 
-def _values(detections: list[Detection], size: int, timestamp: datetime) -> np.ndarray:
+def measurement_values(detections: list[Detection], size: int, timestamp: datetime) -> np.ndarray:
+    """Return the detections' vectors as checked rows."""
     vectors = [detection.state_vector for detection in detections]
     for vector in vectors:
         if vector.shape != (size, 1):

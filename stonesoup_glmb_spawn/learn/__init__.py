@@ -1,0 +1,1 @@
+"""Learn a tracker's parameters from detections alone."""

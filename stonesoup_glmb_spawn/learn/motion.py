@@ -1,0 +1,127 @@
+"""Learn motion and measurement noise from tracks, by maximum likelihood."""
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ..core.jit import kernel
+from ..models.motion import damped_step
+from .parameters import Motion
+from .sample import Lineages, Sample
+
+# The likelihood is optimised over this many points at most.
+_MOST_POINTS = 6000
+# An addition to the model must gain this much log likelihood to be kept.
+_WORTHWHILE = 6.0
+
+
+class Forecast(NamedTuple):
+    """What each point's track expected of it, or of the scan after it. Shapes are (points, m)."""
+
+    position: np.ndarray
+    velocity: np.ndarray
+    variance: np.ndarray  # of the position, with measurement noise
+
+
+def forecast(lineages: Lineages, sample: Sample, motion: Motion) -> Forecast:
+    """Return what each point predicts of the next scan; NaN before a track's first detection."""
+    ahead = np.full((3, *lineages.position.shape), np.nan)
+    _log_likelihood(lineages, np.append(np.diff(sample.seconds), sample.interval), motion,
+                    np.arange(len(lineages.parent)), ahead)
+    return Forecast(*ahead)
+
+
+def learn_motion(lineages: Lineages, sample: Sample, guess: Motion) -> Motion:
+    """Return the likeliest motion. Heavy tails are kept only where the tracks show them."""
+    intervals, unit = np.append(np.diff(sample.seconds), sample.interval), sample.interval
+    steps = np.diff(lineages.position, axis=0)[np.diff(lineages.scan) == 1]
+    spread = np.nanquantile(np.abs(steps), 0.8, axis=0) ** 2
+    spread = np.maximum(spread, 1e-6 * max(spread.max(), 1e-12 * guess.measurement_noise.max()))
+    tracks = np.arange(len(lineages.parent))[::-(-len(lineages.scan) // _MOST_POINTS)]
+    size, unused = len(spread), np.empty((3, 0, len(spread)))
+    count = max(lineages.lengths[tracks].sum(), 1)
+
+    def unpack(values: np.ndarray) -> Motion:
+        damping, velocity, position, noise, initial, ratio, *rest = np.exp(values)
+        weights = np.array([1, rest[0], rest[0] * rest[1]]) if len(rest) > 2 * size - 2 else [1.0]
+        moving = spread * np.append(1, rest[len(rest) - size + 1:])
+        noisy = spread * np.append(1, rest[len(rest) - 2 * size + 2:len(rest) - size + 1])
+        return Motion(damping / unit, moving * velocity / unit**3, moving * position / unit,
+                      noisy * noise, moving * initial / unit**2,
+                      ratio ** np.arange(len(weights)), np.array(weights) / np.sum(weights))
+
+    def cost(values: np.ndarray) -> float:
+        # A weak pull to the start keeps what the tracks cannot tell from running to a bound.
+        pull = 0.02 * ((values[:5] - start[:5])**2).sum() + 2 * (values[len(values) - 2 * size
+                                                                          + 2:]**2).sum()
+        return (pull - _log_likelihood(lineages, intervals, unpack(values), tracks, unused)) / count
+
+    start = np.log([0.3, 0.1, 0.1, 0.05, 0.5, 6.0])
+    bounds = [*np.log([(1e-4, 3), (1e-7, 30), (1e-5, 10), (1e-3, 10), (1e-3, 100), (3, 12)])]
+    axes = [(-6.0, 6.0)] * (2 * size - 2)
+    options = {"method": "L-BFGS-B", "options": {"ftol": 1e-6, "maxiter": 60}}
+    plain = minimize(cost, np.append(start, np.zeros(len(axes))), bounds=bounds + axes, **options)
+    tailed = minimize(cost, np.insert(plain.x - np.isin(np.arange(len(plain.x)), [1, 2]), 6,
+                                      np.log([0.3, 0.1])),
+                      bounds=bounds + [np.log((1e-3, 3)), np.log((3e-3, 1))] + axes, **options)
+    return unpack(tailed.x if (plain.fun - tailed.fun) * count > _WORTHWHILE else plain.x)
+
+
+def _log_likelihood(lineages: Lineages, intervals: np.ndarray, motion: Motion, tracks: np.ndarray,
+                    ahead: np.ndarray) -> float:
+    size, levels = len(motion.velocity_noise), len(motion.scales)
+    steps = np.vstack([damped_step(motion.damping, intervals), intervals]).T.copy()
+    return _filter(lineages.start, lineages.scan, lineages.position, tracks, steps,
+                   np.array(motion[1:5]), np.array([motion.scales, motion.weights]),
+                   np.empty((size, 5)), np.empty(levels), ahead)
+
+
+@kernel
+def _filter(start: np.ndarray, scan: np.ndarray, position: np.ndarray, tracks: np.ndarray,
+            steps: np.ndarray, noise: np.ndarray, levels: np.ndarray, state: np.ndarray,
+            share: np.ndarray, ahead: np.ndarray) -> float:
+    """Filter each track, axis by axis, with the levels of noise blended by how well each fits.
+
+    ``state`` holds position, velocity and their three covariances, predicted without noise.
+    """
+    total = 0.0
+    for track in tracks:
+        begun = False
+        for point in range(start[track], start[track + 1]):
+            seen, step, scale, evidence = not np.isnan(position[point, 0]), scan[point] - 1, 0.0, 0.0
+            if not (seen or begun):
+                continue
+            for level in range(len(share) if begun else 0):
+                distance, volume = 0.0, 1.0
+                for axis in range(len(state) if seen else 0):
+                    variance = state[axis, 2] + noise[2, axis] + levels[0, level] * (
+                        noise[0, axis] * steps[step, 2] + noise[1, axis] * steps[step, 5])
+                    distance += (position[point, axis] - state[axis, 0])**2 / variance
+                    volume *= variance
+                # Wrong links are far off, so the density falls only slowly beyond five deviations.
+                distance = distance if distance < 25 else 25 * (1 + np.log(distance / 25))
+                weight = levels[1, level] * np.exp(-distance / 2) / np.sqrt(volume)
+                evidence, scale = evidence + weight, scale + weight * levels[0, level]
+            if begun:
+                total, scale = total + np.log(evidence), scale / evidence
+            for axis in range(len(state)):
+                x, v, xx, xv, vv = position[point, axis], 0.0, noise[2, axis], 0.0, noise[3, axis]
+                if begun:
+                    x, v = state[axis, 0], state[axis, 1]
+                    xx = state[axis, 2] + scale * (noise[0, axis] * steps[step, 2]
+                                                   + noise[1, axis] * steps[step, 5])
+                    xv = state[axis, 3] + scale * noise[0, axis] * steps[step, 3]
+                    vv = state[axis, 4] + scale * noise[0, axis] * steps[step, 4]
+                if begun and seen:
+                    gain, error = 1 / (xx + noise[2, axis]), position[point, axis] - x
+                    x, v = x + xx * gain * error, v + xv * gain * error
+                    xx, xv, vv = xx - xx * xx * gain, xv - xx * xv * gain, vv - xv * xv * gain
+                reach, kept = steps[step + 1, 0], steps[step + 1, 1]
+                state[axis, 0], state[axis, 1] = x + reach * v, kept * v
+                state[axis, 2] = xx + reach * (2 * xv + reach * vv)
+                state[axis, 3], state[axis, 4] = kept * (xv + reach * vv), kept * kept * vv
+                if ahead.shape[1]:
+                    ahead[0, point, axis], ahead[1, point, axis] = state[axis, 0], state[axis, 1]
+                    ahead[2, point, axis] = state[axis, 2] + noise[2, axis]
+            begun = True
+    return total

@@ -1,0 +1,135 @@
+"""Learn where offspring appear, and whether by division or by spawning."""
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ive, logsumexp
+
+from ..core.arrays import group_by
+from ..models.division import DivisionModel
+from ..models.motion import damped_step
+from ..models.spawn import LinearSpawnKernel, LMBSpawnModel
+from .motion import forecast
+from .parameters import Motion, state_covar, tidy
+from .rates import learn_division_rate
+from .sample import Lineages, Sample
+
+FEWEST_EVENTS = 3
+
+
+class Splits(NamedTuple):
+    """Events in which one object became two, both detected. Differences are from its forecast."""
+
+    position: np.ndarray  # (events, 2, m)
+    velocity: np.ndarray  # (events, 2, m) over the next scan; NaN if unknown
+    variance: np.ndarray  # (events, levels, m) of a position that merely continued
+
+
+def find_splits(lineages: Lineages, sample: Sample, motion: Motion) -> Splits:
+    """Return the lineages' divisions and spawnings in one form."""
+    ahead, first, last = forecast(lineages, sample, motion), lineages.first, lineages.last
+    young = (lineages.parent >= 0).nonzero()[0]
+    parent = lineages.parent[young]
+    before = lineages.start[parent] + first[young] - 1 - first[parent]
+    going_on = np.unique(before[first[young] <= last[parent]])
+    start, order = group_by(np.concatenate([before, going_on]), 1)
+    origin = (np.diff(start) == 2).nonzero()[0]
+    points = np.concatenate([lineages.start[young], going_on + 1])[order][
+        start[origin, None] + np.arange(2)]
+    position = lineages.position[points] - ahead.position[origin, None]
+    usable = np.isfinite(position).all(axis=(1, 2))
+    origin, points = origin[usable], points[usable]
+    following = np.vstack([lineages.position[1:], np.empty(len(sample.extent))])
+    following[lineages.start[1:] - 1] = np.nan
+    reach, _, noise = damped_step(motion.damping, sample.interval)[:3]
+    step = motion.velocity_noise * noise + motion.position_noise * sample.interval
+    return Splits(position[usable],
+                  (following - lineages.position)[points] / reach - ahead.velocity[origin, None],
+                  ahead.variance[origin, None] + motion.scales[:, None] * step)
+
+
+def looks_like_spawning(splits: Splits, motion: Motion) -> bool:
+    """Return whether one of the two carries on the parent's motion better than their midpoint."""
+    middle = _continuing(splits.position.mean(axis=1), splits, motion)
+    either = np.logaddexp(*(_continuing(splits.position[:, side], splits, motion)
+                            for side in range(2))) - np.log(2)
+    return bool(np.clip(either - middle, -3, 3).sum() > 2 * np.sqrt(len(middle)))
+
+
+def _continuing(offsets: np.ndarray, splits: Splits, motion: Motion,
+                extra: np.ndarray | float = 0.0) -> np.ndarray:
+    variance = splits.variance + extra
+    return logsumexp(-(offsets[:, None]**2 / variance + np.log(variance)).sum(axis=2) / 2,
+                     b=motion.weights, axis=1)
+
+
+def _extra_velocity(velocity: np.ndarray, splits: Splits, sample: Sample,
+                    motion: Motion) -> np.ndarray:
+    """Return the variance that splitting adds to velocities, beyond what any step shows."""
+    reach = damped_step(motion.damping, sample.interval)[0]
+    known = np.isfinite(velocity).all(axis=1)
+    if known.sum() < FEWEST_EVENTS:
+        return motion.initial_velocity
+    ordinary = Splits(velocity, velocity, np.resize(splits.variance, (len(velocity), *splits.variance.shape[1:]))[known])
+    return _likeliest_extra(velocity[known] * reach, ordinary, motion) / reach**2
+
+
+def _likeliest_extra(offsets: np.ndarray, splits: Splits, motion: Motion) -> np.ndarray:
+    shape = np.median(splits.variance[:, 0], axis=0)
+    factors = np.geomspace(1e-2, 1e4, 61)
+    return shape * factors[np.argmax([_continuing(offsets, splits, motion, factor * shape).sum()
+                                      for factor in factors])]
+
+
+def learn_division(splits: Splits, lineages: Lineages, sample: Sample,
+                   motion: Motion) -> DivisionModel:
+    """Return the model of division that fits the splits."""
+    size = len(sample.extent)
+    distances = np.linalg.norm(splits.position[:, 0] - splits.position[:, 1], axis=1)
+    lengths, weights, std = _rings(distances, size)
+    std = np.sqrt(max(std**2 - 2 * motion.measurement_noise.mean(), std**2 / 4))
+    velocity = np.concatenate([splits.velocity[:, 0], splits.velocity[:, 1]])
+    return DivisionModel(
+        learn_division_rate(lineages, len(sample.times)), tidy(lengths), tidy(std),
+        tuple(range(0, 2 * size, 2)), tidy(weights),
+        state_covar(_likeliest_extra(splits.position.mean(axis=1), splits, motion),
+                    _extra_velocity(velocity, splits, sample, motion)))
+
+
+def _rings(distances: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return the lengths, weights and spread of a few rings that make the distances likely."""
+    low, middle, high = np.quantile(distances, [0.16, 0.5, 0.84])
+    std = max(0.7 * (high - low) / 2 * (1 + 3 / len(distances)), middle / 12,
+              middle / len(distances))
+    std = max(std, middle / 6) if size == 3 else std
+    lengths = middle + 2 * std * np.arange(-2, 5)
+    lengths = lengths[lengths > 0]
+    # The density of the length of a round Gaussian vector, up to a factor common to all rings.
+    product = np.maximum(distances[:, None] * lengths / std**2, 1e-12)
+    density = (np.exp(-(distances[:, None] - lengths)**2 / (2 * std**2))
+               * ive(size / 2 - 1, product) / product ** (size / 2 - 1)) + 1e-12
+    weights = np.ones(len(lengths))
+    for _ in range(30):
+        shares = density * weights
+        weights = (shares / shares.sum(axis=1, keepdims=True)).sum(axis=0) + np.exp(
+            -np.abs(lengths - middle) / (2 * std)) / 2
+    kept = weights > 0.004 * weights.sum()
+    return lengths[kept], weights[kept] / weights[kept].sum(), float(std)
+
+
+def learn_spawning(splits: Splits, lineages: Lineages, sample: Sample,
+                   motion: Motion) -> LMBSpawnModel:
+    """Return the model of spawning that fits the splits; the child is the one further off."""
+    events = np.arange(len(splits.position))
+    child = (splits.position**2 / splits.variance[:, :1]).sum(axis=2).argmax(axis=1)
+    offsets, variance = splits.position[events, child], splits.variance[:, 0].mean(axis=0)
+    # A direction is kept only as far as it stands out from chance.
+    mean = offsets.mean(axis=0)
+    mean *= mean**2 > 9 * offsets.var(axis=0) / len(events)
+    spread = ((offsets - mean)**2).mean(axis=0) * (1 + 2 / len(events))
+    count = (lineages.parent >= 0).sum() - lineages.divided.sum()
+    return LMBSpawnModel(
+        tidy((count + 0.5) / ((lineages.scan < len(sample.times) - 1).sum() + 10)),
+        LinearSpawnKernel(
+            state_covar(np.maximum(spread - variance, spread / 4),
+                        _extra_velocity(splits.velocity[events, child], splits, sample, motion)),
+            np.column_stack([tidy(mean), 0 * mean]).reshape(1, -1) if mean.any() else None))

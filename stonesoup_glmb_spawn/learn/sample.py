@@ -1,0 +1,135 @@
+"""The detections to learn from, and the lineages found in them, as arrays."""
+from collections.abc import Iterable
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+from stonesoup.types.detection import Detection
+
+from ..base import check_type
+from ..core.arrays import MISSED, group_by, owners, sizes
+from ..hindsight import Hindsight
+from ..types.look import measurement_values
+
+# Learning repeats the tracking several times, so a larger recording is cut down to about this.
+_MOST_DETECTIONS = 20_000
+_MOST_SCANS = 300
+
+
+class Sample(NamedTuple):
+    """Scans of positions."""
+
+    times: list[datetime]
+    points: list[np.ndarray]  # each (D, m), sorted
+    extent: np.ndarray  # (m,) of the box that holds them
+
+    @property
+    def seconds(self) -> np.ndarray:
+        """The time of each scan since the first."""
+        return np.array([(time - self.times[0]).total_seconds() for time in self.times])
+
+    @property
+    def interval(self) -> float:
+        """The usual time between scans."""
+        return float(np.median(np.diff(self.seconds))) if len(self.times) > 1 else 1.0
+
+    @property
+    def count(self) -> int:
+        """The number of detections."""
+        return sum(map(len, self.points))
+
+
+class Lineages(NamedTuple):
+    """Tracks with a point in every scan from their first to their last."""
+
+    start: np.ndarray  # (tracks + 1,)
+    scan: np.ndarray  # (points,) from 0
+    position: np.ndarray  # (points, m) NaN where missed
+    parent: np.ndarray  # (tracks,) or -1
+
+    @property
+    def seen(self) -> np.ndarray:
+        """Which points were detected."""
+        return ~np.isnan(self.position[:, 0])
+
+    @property
+    def first(self) -> np.ndarray:
+        """Each track's first scan."""
+        return self.scan[self.start[:-1]]
+
+    @property
+    def last(self) -> np.ndarray:
+        """Each track's last scan."""
+        return self.scan[self.start[1:] - 1]
+
+    @property
+    def ages(self) -> np.ndarray:
+        """Each point's scans since its track's first."""
+        return self.scan - self.first[owners(self.start)]
+
+    @property
+    def divided(self) -> np.ndarray:
+        """Which tracks end as their children begin."""
+        young = (self.parent >= 0).nonzero()[0]
+        after = self.first[young] > self.last[self.parent[young]]
+        return np.bincount(self.parent[young[after]], minlength=len(self.parent)) > 0
+
+    @property
+    def lengths(self) -> np.ndarray:
+        """Each track's number of points."""
+        return sizes(self.start)
+
+
+def take_sample(scans: Iterable[tuple[datetime, Iterable[Detection]]]) -> Sample:
+    """Return the scans as arrays: all of them, or a part of a long or crowded recording."""
+    by_time: dict[datetime, list[Detection]] = {}
+    for time, detections in scans:
+        if time is not None or detections:
+            by_time.setdefault(check_type("The time of a scan", time, datetime), []).extend(
+                check_type("Each of detections", each, Detection) for each in detections)
+    size = next((own[0].ndim for own in by_time.values() if own), 0)
+    if not 1 <= size <= 3:
+        raise ValueError("fit needs detections of position with 1, 2 or 3 coordinates, got "
+                         + (f"{size} coordinates." if size else "no detections."))
+    times = sorted(by_time)
+    points = [measurement_values(by_time[time], size, time) for time in times]
+    points = [each[np.lexsort(each.T[::-1])] for each in points]
+    counts = np.concatenate([[0], np.cumsum([len(each) for each in points])])
+    if len(times) > _MOST_SCANS:
+        first = int((counts[_MOST_SCANS:] - counts[:-_MOST_SCANS]).argmax())
+        times, points = times[first:first + _MOST_SCANS], points[first:first + _MOST_SCANS]
+    times, points = _cropped(times, points)
+    return Sample(times, points, np.ptp(np.concatenate(points), axis=0))
+
+
+def _cropped(times: list[datetime],
+             points: list[np.ndarray]) -> tuple[list[datetime], list[np.ndarray]]:
+    """Keep the central scans, though at least 60, and then the central box."""
+    total = sum(map(len, points))
+    if total <= _MOST_DETECTIONS:
+        return times, points
+    middle = int(np.cumsum([len(each) for each in points]).searchsorted(total / 2))
+    length = max(60, len(times) * _MOST_DETECTIONS // total)
+    first = max(min(middle - length // 2, len(times) - length), 0)
+    times, points = times[first:first + length], points[first:first + length]
+    every = np.concatenate(points)
+    if len(every) > 1.5 * _MOST_DETECTIONS:
+        centre, spread = np.median(every, axis=0), every.std(axis=0) + 1e-300
+        reach = np.quantile(np.abs((every - centre) / spread).max(axis=1),
+                            1.5 * _MOST_DETECTIONS / len(every))
+        points = [each[np.abs((each - centre) / spread).max(axis=1) <= reach] for each in points]
+    return times, points
+
+
+def read_lineages(hindsight: Hindsight, sample: Sample) -> Lineages:
+    """Return the best history of a run over the sample."""
+    family, size = hindsight.family, len(sample.extent)
+    positions = []
+    for layer, rows, points in zip(hindsight.layers[1:], family.rows[1:], sample.points):
+        padded = np.vstack([points, np.empty(size)])
+        padded[MISSED] = np.nan
+        positions.append(padded[layer.detection[rows]])
+    scan = np.arange(len(positions)).repeat([len(each) for each in positions])
+    start, order = group_by(np.concatenate(family.objects), len(family.parents))
+    return Lineages(start, scan[order], np.concatenate(positions)[order],
+                    np.array(family.parents, np.int64))

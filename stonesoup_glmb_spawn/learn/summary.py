@@ -1,0 +1,45 @@
+"""Say in words what was learnt."""
+import numpy as np
+
+from ..models.division import DivisionModel
+from ..models.probability import AgeProbability
+from ..models.spawn import LinearSpawnKernel
+from .parameters import Parameters
+from .sample import Sample
+
+
+def describe(parameters: Parameters, sample: Sample, volume: float) -> str:
+    """Return one line for each parameter, in the detections' unit of length and in seconds."""
+    motion, rates, offspring, _ = parameters
+    lines = {
+        "measurement noise": f"{_each(np.sqrt(motion.measurement_noise))} (standard deviation)",
+        "velocity noise": f"{_each(motion.velocity_noise)} (variance a second), damped at "
+                          f"{motion.damping:.3g} a second",
+        "position noise": f"{_each(motion.position_noise)} (variance a second)",
+        "large steps": "none" if len(motion.scales) == 1 else ", ".join(
+            f"{scale:.3g} times the noise in {weight:.1%}"
+            for scale, weight in zip(motion.scales[1:], motion.weights[1:])),
+        "detection": f"probability {rates.detection:.4g}",
+        "survival": f"probability {rates.survival:.4g}",
+        "births": f"{rates.birth * volume:.3g} a scan (density {rates.birth:.3g})",
+        "clutter": f"{rates.clutter * volume:.3g} a scan (density {rates.clutter:.3g})",
+    }
+    chance = offspring.probability
+    if isinstance(chance, AgeProbability):
+        half = np.array(chance.ages)[np.array(chance.probabilities) > max(chance.probabilities) / 2]
+        rate = (f"probability rising with age to {max(chance.probabilities):.3g}, half of that "
+                f"by {half[0]:g} scans")
+    else:
+        rate = f"probability {chance:.3g}"
+    if isinstance(offspring, DivisionModel):
+        apart = np.average(offspring.separation, weights=offspring.weights)
+        lines["division"] = f"{rate}; daughters {apart:.3g} apart"
+    elif isinstance(offspring.kernel, LinearSpawnKernel):
+        spread = np.sqrt(np.diag(offspring.kernel.covar)[::2])
+        lines["spawning"] = f"{rate}; children spread by {_each(spread)}"
+    return "\n".join([f"Learnt from {sample.count} detections in {len(sample.times)} scans:",
+                      *(f"  {name:<19}{text}" for name, text in lines.items())])
+
+
+def _each(values: np.ndarray) -> str:
+    return ", ".join(f"{value:.3g}" for value in values)
