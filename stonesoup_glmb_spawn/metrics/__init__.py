@@ -1,0 +1,1 @@
+"""Metric generators that Stone Soup lacks."""
