@@ -1,4 +1,4 @@
-"""Replace a file whole or not at all."""
+"""Replace a file or folder whole or not at all."""
 import errno
 import os
 import secrets
@@ -20,12 +20,11 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise IsADirectoryError(errno.EISDIR, "It is a folder, not a file", os.fspath(path))
     if target.exists() and not target.is_file():
         raise OSError(errno.EINVAL, "It is a device or pipe, not a file", os.fspath(path))
-    temporary = temporary_sibling(target)
+    temporary = _sibling(target)
     try:
         temporary.touch(exist_ok=False)
         yield temporary
-        with temporary.open("r+b") as file:
-            os.fsync(file.fileno())
+        _flush(temporary)
         with suppress(FileNotFoundError):
             shutil.copymode(target, temporary)
         os.replace(temporary, target)
@@ -39,6 +38,34 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
             temporary.unlink()
 
 
-def temporary_sibling(path: Path) -> Path:
+@contextmanager
+def atomic_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield an unused name for a folder, which replaces ``path`` if the block succeeds."""
+    target = Path(os.path.realpath(path))
+    temporary, earlier = _sibling(target), _sibling(target)
+    if not target.parent.is_dir():
+        raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), os.fspath(path))
+    try:
+        yield temporary
+        for part in temporary.rglob("*"):
+            if part.is_file():
+                _flush(part)
+        # No system call swaps folders everywhere, so the earlier one steps aside first.
+        if target.exists():
+            os.replace(target, earlier)
+        os.replace(temporary, target)
+    finally:
+        if earlier.exists() and not target.exists():
+            os.replace(earlier, target)
+        for leftover in (temporary, earlier):
+            shutil.rmtree(leftover, ignore_errors=True)
+
+
+def _flush(path: Path) -> None:
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+
+
+def _sibling(path: Path) -> Path:
     """Return an unused hidden name beside ``path``, with the same suffix."""
     return path.with_name(f".{path.stem[:40]}.{secrets.token_hex(6)}.tmp{path.suffix}")

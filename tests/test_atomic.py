@@ -1,10 +1,12 @@
 import errno
 import os
 import stat
+from contextlib import suppress
+from itertools import count
 
 import pytest
 
-from stonesoup_glmb_spawn.atomic import atomic_path
+from stonesoup_glmb_spawn.atomic import atomic_folder, atomic_path
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files")
 
@@ -81,3 +83,22 @@ def test_link_is_written_through(earlier):
         temporary.write_text("later")
     assert link.is_symlink()
     assert earlier.read_text() == "later"
+
+
+@pytest.mark.parametrize("failing", [None, 1, 2])
+def test_folder_is_replaced_whole_or_not_at_all(tmp_path, monkeypatch, failing):
+    folder, renames, replace = tmp_path / "graph", count(1), os.replace
+    folder.mkdir()
+    (folder / "earlier").touch()
+
+    def interruptible(*paths):
+        if next(renames) == failing:
+            raise KeyboardInterrupt
+        replace(*paths)
+
+    monkeypatch.setattr(os, "replace", interruptible)
+    with suppress(KeyboardInterrupt), atomic_folder(folder) as temporary:
+        temporary.mkdir()
+        (temporary / "later").touch()
+    assert os.listdir(tmp_path) == ["graph"]
+    assert os.listdir(folder) == ["earlier" if failing else "later"]

@@ -1,0 +1,1 @@
+"""Files: detections, configurations, tracks and their exports."""

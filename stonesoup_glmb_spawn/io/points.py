@@ -1,0 +1,154 @@
+"""Tracks as numbered points and the links between them, which every output format shares."""
+import re
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+from stonesoup.models.measurement.base import MeasurementModel
+from stonesoup.types.track import Track
+
+from ..base import as_mapping, check_mapping, check_type
+from .clock import Clock
+from .columns import AXES, INPUT_ROW
+from .reader import DetectionTableReader
+from .recording import Recording
+
+
+class Points(NamedTuple):
+    """The N states of T tracks, track by track and in order of time."""
+
+    labels: list[str]  # By number - 1: the T tracks' ids, then those of absent parents.
+    parents: list[int]  # (T,) numbers, or 0
+    probabilities: list[float | None]  # (T,) of the parent
+    track: np.ndarray  # (N,) numbers
+    times: list[datetime]  # (N,)
+    coordinates: np.ndarray  # (N, m)
+    rows: list[int | None]  # (N,) in the input
+    before: np.ndarray  # (N,) the point that leads to each, or -1
+    axes: list[str]
+    clock: Clock
+    recording: Recording | None
+
+    def frames(self) -> np.ndarray:
+        """Return each point's frame: the input's own, or else its scan's place from 0."""
+        if self.clock.name == "frame":
+            number = {time: round(float(self.clock.spell(time))) for time in set(self.times)}
+        else:
+            scans = sorted({*self.clock.spelling, *self.times})
+            number = {time: place for place, time in enumerate(scans)}
+        return np.array([number[time] for time in self.times], np.int64)
+
+
+def make_points(tracks: Iterable[Track], reader: DetectionTableReader | None,
+                mapping: Sequence[int] | None, model: MeasurementModel | None, *,
+                coordinates: bool = True) -> Points:
+    """Number the tracks in order of appearance, and link their points."""
+    recording = None
+    if reader is not None:
+        recording = check_type("reader", reader, DetectionTableReader)._read()
+    ordered = _in_order(tracks)
+    numbers = {str(track.id): number for number, (track, _) in enumerate(ordered, 1)}
+    if len(numbers) < len(ordered):
+        raise ValueError("Two tracks have the same id, so a parent_id could mean either.")
+    parent_ids = [track.metadata.get("parent_id") for track, _ in ordered]
+    parents = [0 if parent is None else numbers.setdefault(str(parent), len(numbers) + 1)
+               for parent in parent_ids]
+    states = [state for _, own in ordered for state in own]
+    times = [state.timestamp for state in states]
+    lengths = np.array([len(own) for _, own in ordered], np.int64)
+    values, axes = (_coordinates(states, recording, mapping, model) if coordinates
+                    else (np.empty((len(states), 0)), []))
+    return Points(
+        list(numbers), parents, [track.metadata.get("parent_probability") for track, _ in ordered],
+        np.arange(1, len(ordered) + 1).repeat(lengths), times, values,
+        [_input_row(state, recording) for state in states], _links(times, lengths, parents), axes,
+        Clock("time", {}) if recording is None else recording.clock, recording)
+
+
+def segments(points: Points) -> tuple[np.ndarray, dict[int, int]]:
+    """Cut tracks where they spawn or skip a frame. Return each point's piece, and their parents.
+
+    A track's first piece keeps its number. Later ones take numbers that no track or parent has.
+    """
+    before, frames = points.before, points.frames()
+    first = np.diff(points.track, prepend=0) != 0
+    starts = first | forks(points)[before] | (frames != frames[before] + 1)
+    numbers = np.where(first, points.track, len(points.labels) + (starts & ~first).cumsum())
+    pieces = numbers[starts][starts.cumsum() - 1]
+    linked = starts & (before >= 0)
+    return pieces, dict(zip(pieces[linked].tolist(), pieces[before[linked]].tolist()))
+
+
+def forks(points: Points) -> np.ndarray:
+    """Return whether each point leads to more than one."""
+    return np.bincount(points.before[points.before >= 0], minlength=len(points.before)) > 1
+
+
+def _in_order(tracks: Iterable[Track]) -> list[tuple[Track, list[Any]]]:
+    """Pair each track with its last state for each time, as Stone Soup reads a repeated time."""
+    pairs = []
+    for track in tracks:
+        states = {state.timestamp: state
+                  for state in check_type("Each of tracks", track, Track).states}
+        if None in states:
+            raise ValueError(f"Track {track.id} has a state without a timestamp.")
+        if states:
+            pairs.append((track, [states[time] for time in sorted(states)]))
+    return sorted(pairs, key=lambda pair: (pair[1][0].timestamp, _natural(str(pair[0].id))))
+
+
+def _natural(text: str) -> tuple[str, str]:
+    """A key that puts b1.2 before b1.10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(18), text), text
+
+
+def _links(times: list[datetime], lengths: np.ndarray, parents: list[int]) -> np.ndarray:
+    start = [0, *lengths.cumsum().tolist()]
+    before = np.arange(len(times)) - 1
+    for first, parent in zip(start, parents):
+        before[first] = -1
+        if 0 < parent <= len(lengths):
+            later = bisect_left(times, times[first], start[parent - 1], start[parent])
+            before[first] = later - 1 if later > start[parent - 1] else -1
+    return before
+
+
+def _input_row(state: Any, recording: Recording | None) -> int | None:
+    detection = getattr(getattr(state, "hypothesis", None), "measurement", None)
+    row = detection.metadata.get(INPUT_ROW) if detection else None
+    if detection and row is not None and recording is not None and not (
+            row < len(recording.values)
+            and recording.values[row].tolist() == detection.state_vector.ravel().tolist()):
+        raise ValueError(f"The tracks were not made from this reader: its row {row} is not the "
+                         "detection that they name.")
+    return row
+
+
+def _coordinates(states: list[Any], recording: Recording | None, mapping: Sequence[int] | None,
+                 model: MeasurementModel | None) -> tuple[np.ndarray, list[str]]:
+    if mapping is not None and model is not None:
+        raise ValueError("Give mapping or measurement_model, not both.")
+    if not states:
+        values = np.empty((0, len(recording.axes) if recording else model.ndim_meas if model
+                           else 2 if mapping is None else len(mapping)))
+    elif model is not None:
+        check_type("measurement_model", model, MeasurementModel)
+        values = np.array([model.function(state, noise=False) for state in states], float)[:, :, 0]
+    else:
+        values = np.array([state.state_vector for state in states], float)[:, :, 0]
+        if mapping is None and values.shape[1] not in (4, 6):
+            raise ValueError(f"Give mapping or measurement_model, to say which of the state's "
+                             f"{values.shape[1]} elements are coordinates.")
+        mapping = as_mapping("mapping", range(0, values.shape[1], 2) if mapping is None
+                             else mapping)
+        check_mapping("mapping", mapping, values.shape[1])
+        values = values[:, mapping]
+    size = values.shape[1]
+    if recording is None:
+        return values, list(AXES[:size]) if size <= 3 else [f"x{at + 1}" for at in range(size)]
+    if size != len(recording.axes):
+        raise ValueError(f"The reader has {len(recording.axes)} coordinates, but the tracks give "
+                         f"{size}. Pass the mapping or measurement_model that matches them.")
+    return values, recording.axes

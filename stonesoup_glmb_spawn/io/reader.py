@@ -1,0 +1,110 @@
+"""Detections from a table, as people save them."""
+import os
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from stonesoup.buffered_generator import BufferedGenerator
+from stonesoup.reader.base import DetectionReader
+from stonesoup.types.array import StateVector
+from stonesoup.types.detection import Detection
+
+from ..base import Component, as_choice, check_type, prop
+from . import limits
+from .columns import INPUT_ROW, Wanted
+from .messages import option
+from .recording import Recording, make_recording
+from .table import table_from_frame, table_from_text
+from .text import read_text
+
+
+class DetectionTableReader(Component, DetectionReader):
+    """Read scans of detections from a CSV file or a pandas frame.
+
+    The table needs a column of frames or times, and ``x``, ``y`` and perhaps ``z``. Frame ``n``
+    is ``n`` seconds after the start of 1970, and a skipped frame is an empty scan. Each
+    detection's metadata holds ``input_row``, its place among the data rows from 0, and the row's
+    other cells. Whatever is assumed is logged as a warning; whatever is ambiguous is a
+    ``ValueError`` with the line and column.
+
+    The source is read once, on first use, and can be iterated over any number of times.
+    """
+
+    source: Any = prop(doc="The path of a delimited text file, or a pandas ``DataFrame``.")
+    frame_column: str | None = prop(
+        default=None, doc="The column of frame numbers. Default: found by its name.")
+    time_column: str | None = prop(
+        default=None, doc="The column of seconds or dates, in place of frames. Each distinct time "
+        "is a scan.")
+    coordinate_columns: Sequence[str] | None = prop(
+        default=None, doc="The columns of the measurement vector, in order. Default: x, y and z, "
+        "found by their names; a z that never changes is left out.")
+    time_format: str | None = prop(
+        default=None, doc="A :meth:`~datetime.datetime.strptime` format for the time column.")
+    decimal: str | None = prop(
+        default=None, doc="The decimal mark, ``'.'`` or ``','``. Default: told from the numbers.")
+    encoding: str | None = prop(
+        default=None, doc="The encoding of a file without a byte-order mark. Default: UTF-8, "
+        "UTF-16 or else Windows-1252.")
+
+    def _setup(self) -> None:
+        if isinstance(self.source, str | os.PathLike):
+            self.source = Path(self.source)
+        elif not (hasattr(self.source, "columns") and hasattr(self.source, "iloc")):
+            raise TypeError("source must be a path or a pandas DataFrame, got "
+                            f"{type(self.source).__name__}.")
+        for name in ("frame_column", "time_column", "time_format", "encoding"):
+            if getattr(self, name) is not None:
+                check_type(name, getattr(self, name), str)
+        if self.frame_column and (self.time_column or self.time_format):
+            raise ValueError("frame_column cannot be combined with time_column or time_format.")
+        if self.coordinate_columns is not None:
+            names = check_type("coordinate_columns", self.coordinate_columns, list, tuple)
+            self.coordinate_columns = [check_type("Each of coordinate_columns", name, str)
+                                       for name in names]
+            if not names:
+                raise ValueError("coordinate_columns must name at least one column.")
+        if self.decimal is not None:
+            as_choice("decimal", self.decimal, (".", ","))
+        try:
+            "".encode(self.encoding or "utf-8")
+        except LookupError:
+            raise ValueError("encoding must be one such as 'cp1250' or 'shift_jis', got "
+                             f"{self.encoding!r}.") from None
+        self._recording: Recording | None = None
+
+    @BufferedGenerator.generator_method
+    def detections_gen(self) -> Iterator[tuple[datetime, set[Detection]]]:
+        """Yield each scan's time and detections, in order of time."""
+        recording = self._read()
+        extras = list(recording.extras.items())
+        for scan, time in enumerate(recording.clock.spelling):
+            rows = recording.order[recording.start[scan]:recording.start[scan + 1]]
+            detections = set()
+            for row, vector in zip(rows.tolist(), recording.values[rows, :, None]):
+                metadata = {name: cells[row] for name, cells in extras}
+                metadata[INPUT_ROW] = row
+                detections.add(_detection(vector.view(StateVector), time, metadata))
+            yield time, detections
+
+    def _read(self) -> Recording:
+        if self._recording is None:
+            wanted = Wanted(self.frame_column, self.time_column, self.coordinate_columns)
+            if isinstance(self.source, Path):
+                text = read_text(self.source, limits.TABLE_BYTES, self.encoding,
+                                 remedy=f"set {option('encoding')}")
+                table = table_from_text(str(self.source), text, wanted)
+            else:
+                table = table_from_frame(self.source, wanted)
+            self._recording = make_recording(table, named=bool(self.coordinate_columns),
+                                             decimal=self.decimal, time_format=self.time_format)
+        return self._recording
+
+
+def _detection(vector: StateVector, time: datetime, metadata: dict[str, Any]) -> Detection:
+    # The constructor would check these again, at several times the cost of reading them.
+    detection: Any = object.__new__(Detection)
+    detection._property_state_vector, detection._property_timestamp = vector, time
+    detection._property_measurement_model, detection._property_metadata = None, metadata
+    return detection

@@ -1,0 +1,172 @@
+"""Rows of cells under a header, from delimited text or a pandas frame."""
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from datetime import timedelta
+from itertools import islice
+from typing import Any, NamedTuple
+
+from . import limits
+from .columns import Columns, MissingColumn, Wanted, choose_columns, is_caption
+from .messages import note, quote
+
+_CAPTION_ROWS = 3  # TrackMate's: long names, short names and units.
+_LONGEST_HEADER = 1_000_000
+
+
+class Table(NamedTuple):
+    """The data rows of a source. A row may be shorter than the header."""
+
+    name: str
+    header: list[str]
+    columns: Columns
+    rows: Sequence[Sequence[Any]]
+    lines: Sequence[int]  # Where each row starts in its file, or its position in a frame.
+    delimiter: str | None  # None for a frame, whose cells may be any object.
+
+    def text(self, column: int) -> list[str]:
+        """Return a column's cells as trimmed text."""
+        if self.delimiter is None:
+            return [_as_text(row[column]) for row in self.rows]
+        return [row[column].strip() if column < len(row) else "" for row in self.rows]
+
+    def error(self, row: int, column: int, problem: str) -> ValueError:
+        """Return an error that says where a cell is."""
+        place = f"{'line' if self.delimiter else 'row'} {self.lines[row]}"
+        return ValueError(f"{self.name}, {place}, column {column + 1} "
+                          f"({quote(self.header[column])}): {problem}")
+
+
+def table_from_frame(frame: Any, wanted: Wanted) -> Table:
+    """Read a pandas frame, with any named levels of its index."""
+    name = "The data frame"
+    levels = [level for level in frame.index.names if level is not None and level not in frame]
+    header = [str(column).strip() for column in (*levels, *frame.columns)]
+    try:
+        columns = choose_columns(header, wanted)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+    series = [frame.index.get_level_values(level).to_series() for level in levels]
+    series += [column for _, column in frame.items()]
+    cells = [column.astype(object).where(column.notna(), None).tolist() for column in series]
+    rows = list(zip(*cells))
+    captions = 0
+    while captions < min(len(rows), _CAPTION_ROWS) and _is_captions(
+            [_as_text(cell) for cell in rows[captions]], columns):
+        captions += 1
+    if captions:
+        note(name, f"skipped the first {captions} of its rows (names or units).")
+    return Table(name, header, columns, rows[captions:], range(captions, len(rows)), None)
+
+
+def table_from_text(name: str, text: str, wanted: Wanted) -> Table:
+    """Find the header and delimiter of a file's text, and read the rows below."""
+    stream = io.StringIO(text, newline="")
+    top = list(islice(stream, limits.LINES_ABOVE_HEADER + 1))
+    above, delimiter, header, columns = _find_header(name, top, wanted)
+    if len(header) > limits.COLUMNS:
+        raise ValueError(f"{name} has {len(header):,} columns; the limit is {limits.COLUMNS:,}.")
+    skipped = [line for line, title in enumerate(top[:above], 1) if re.search(r"\w", title)]
+    stream.seek(0)
+    rows: list[list[str]] = []
+    lines, short, captions, width = [], [], 0, len(header)
+    first_used = 0 in (columns.time, *columns.coordinates)
+    for line, row in _records(name, islice(stream, above + 1, None), above + 1, delimiter):
+        if row[0].startswith("#") and _is_comment(row, width, first_used):
+            skipped.append(line)
+            continue
+        if not rows and captions < _CAPTION_ROWS and _is_captions(row, columns):
+            skipped.append(line)
+            captions += 1
+            continue
+        if len(row) < width:
+            short.append(line)
+        elif len(row) > width and "".join(row[width:]).strip():
+            hint = " Are there decimal commas, or commas in unquoted text?" * (delimiter == ",")
+            raise ValueError(f"{name}, line {line}, column {width + 1}: the row has {len(row)} "
+                             f"cells, but the header has {width}.{hint}")
+        rows.append(row)
+        lines.append(line)
+    if skipped:
+        note(name, f"skipped {_some_lines(skipped)} (titles, units or comments).")
+    if short and min(map(len, rows)) > max(columns.time, *columns.coordinates):
+        note(name, f"the last cells are absent from {_some_lines(short)}, and taken as empty.")
+    return Table(name, header, columns, rows, lines, delimiter)
+
+
+def _find_header(name: str, top: list[str], wanted: Wanted) -> tuple[int, str, list[str], Columns]:
+    """Return the first line that names the columns, under any delimiter."""
+    widest, problem = 0, f"{name} is empty."
+    # Spaces come last, since a title's words may include "time", "x" and "y".
+    for delimiters in (",;\t|", " "):
+        for index, line in enumerate(top):
+            for delimiter in delimiters:
+                header = _header_cells(line[:_LONGEST_HEADER], delimiter)
+                try:
+                    return index, delimiter, header, choose_columns(header, wanted)
+                except MissingColumn as error:
+                    # The line with most cells is most likely the one meant as the header.
+                    if len(header) > widest and (delimiter != " " or widest < 2):
+                        widest, problem = len(header), f"{name}, line {index + 1}: {error}"
+                        if all(re.fullmatch(r"[-+\d.,eE]*", cell) for cell in header):
+                            problem = (f"{name}, line {index + 1}: there are numbers but no "
+                                       "header. Add a first line such as frame,x,y.")
+                except ValueError as error:
+                    raise ValueError(f"{name}, line {index + 1}: {error}") from None
+    raise ValueError(problem)
+
+
+def _header_cells(line: str, delimiter: str) -> list[str]:
+    line = line.removeprefix("# ")  # As numpy.savetxt writes it.
+    line = " ".join(line.split()) if delimiter == " " else line
+    try:
+        cells = [cell.strip() for cell in
+                 next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
+    except csv.Error:
+        return []
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _records(name: str, lines: Iterator[str], done: int,
+             delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row that is not blank, with the line it starts on."""
+    if delimiter == " ":
+        lines = (line.strip().replace("\t", " ") for line in lines)
+    # Strictly, or a stray quotation mark would swallow the rows after it.
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    line = done + 1
+    try:
+        for row in reader:
+            if "".join(row).strip():
+                yield line, row
+            line = done + reader.line_num + 1
+    except csv.Error as error:
+        raise ValueError(f"{name}, line {line}: a quotation mark is unclosed or misplaced, or a "
+                         f"cell is too long ({error}).") from None
+
+
+def _is_comment(row: list[str], width: int, first_used: bool) -> bool:
+    """Tell a comment from a row that starts with a name like #3, or a spreadsheet's #N/A."""
+    if re.match(r"#(N/A|[A-Z/0]+[!?]|#+$)", row[0]) and len(row) > 1:
+        return False
+    return first_used or len(row) == 1 or (len(row) != width and row[0][1:2] in ("", " "))
+
+
+def _is_captions(row: Sequence[str], columns: Columns) -> bool:
+    cells = [row[place] for place in (columns.time, *columns.coordinates)
+             if place < len(row) and row[place].strip() not in ("", "-")]
+    return bool(cells) and all(map(is_caption, cells))
+
+
+def _as_text(cell: Any) -> str:
+    if isinstance(cell, timedelta):
+        cell = cell.total_seconds()
+    return "" if cell is None else str(cell).strip()
+
+
+def _some_lines(lines: list[int]) -> str:
+    more = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
+    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:5]))}{more}"
