@@ -113,11 +113,11 @@ def _add_trace(figure: Any, links: list[_Link], axes: tuple[int, ...], label: st
             columns.insert(0, [time for link in shown for time
                                in (link.states[0].timestamp, link.states[1].timestamp, None)])
         return {**dict(zip("xyz", columns)),
-                "text": [html.escape(f"{link.parent} to {link.child}", quote=False)
+                "text": [_html(f"{link.parent} to {link.child}")
                          for link in shown for _ in range(3)]}
 
     kind = go.Scatter3d if len(axes) == 3 else go.Scatter
-    trace = kind(mode="lines+markers", name=html.escape(label, quote=False), hoverinfo="text",
+    trace = kind(mode="lines+markers", name=_html(label), hoverinfo="text",
                  showlegend=True, line={"color": "black", "dash": "dot"},
                  marker={"symbol": "circle-open", "size": [0, 9, 0] * len(links), "opacity": 1,
                          "color": "black"}, **data(links))
@@ -295,3 +295,8 @@ def _figure(width: float, lineage: Lineage) -> Any:
 
 def _width(count: int) -> float:
     return float(np.clip(9 / np.sqrt(max(count, 1)), 0.6, 1.8))
+
+
+def _html(text: str) -> str:
+    """Plotly reads tags in its text, and MathJax what lies between dollars."""
+    return html.escape(text, quote=False).replace("$", "&#36;")
