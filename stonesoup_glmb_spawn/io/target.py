@@ -8,18 +8,25 @@ from .reader import DetectionTableReader
 PathLike = str | os.PathLike[str]
 
 
-def check_not_input(path: PathLike, inputs: Iterable[PathLike]) -> None:
+def check_not_inputs(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> None:
     """Refuse an output that is an input under any name, or a folder that holds one."""
-    if not os.path.exists(path):
-        return
+    sources: dict[tuple[int, int | str], PathLike] = {}
     for source in inputs:
         real = Path(os.path.realpath(source))
-        if any(each.exists() and each.samefile(path) for each in (real, *real.parents)):
-            raise ValueError(f"Writing {path} would replace the input {source}. Choose another "
-                             "name.")
+        sources |= {_identity(each): source for each in (real, *real.parents) if each.exists()}
+    for path in filter(os.path.exists, outputs):
+        if _identity(path) in sources:
+            raise ValueError(f"Writing {path} would replace the input {sources[_identity(path)]}. "
+                             "Choose another name.")
 
 
 def check_not_source(path: PathLike, reader: DetectionTableReader | None) -> None:
     """Refuse an output that is a reader's own file."""
     if isinstance(reader, DetectionTableReader) and isinstance(reader.source, Path):
-        check_not_input(path, [reader.source])
+        check_not_inputs([path], [reader.source])
+
+
+def _identity(path: PathLike) -> tuple[int, int | str]:
+    status = os.stat(path)
+    # Some network drives number no files.
+    return status.st_dev, status.st_ino or os.path.normcase(os.path.realpath(path))

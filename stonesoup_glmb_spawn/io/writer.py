@@ -14,7 +14,7 @@ from .points import Points, make_points, segments
 from .reader import DetectionTableReader
 from .target import PathLike, check_not_source
 
-_FORMULA = re.compile(r"\s*[-+=@\uff0d\uff0b\uff1d\uff20]|[\t\r]")
+_FORMULA = re.compile(r"\s*[-+=@\uff0d\uff0b\uff1d\uff20]|[\t\n]")
 _NUMBER = re.compile(r"[-+]((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf)", re.IGNORECASE)
 
 
@@ -74,12 +74,13 @@ def write_points(points: Points, path: PathLike, *, extra_columns: bool = True,
     rows = list(zip(*(cells for _, cells in columns)))
     with (atomic_path(path) as temporary,
           temporary.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file):
-        writer = csv.writer(file)
+        writer = csv.writer(file, lineterminator="\n")
         writer.writerow(_cell(name) for name, _ in columns)
         writer.writerows(rows[place] for place in np.argsort(points.frames(), kind="stable"))
 
 
 def _cell(value: Any) -> str:
     """Return text that a spreadsheet shows, and does not run as a formula."""
-    text = "" if value is None else str(value)
+    # With our line ends, the csv module of some Pythons would leave a carriage return unquoted.
+    text = "" if value is None else str(value).replace("\r\n", "\n").replace("\r", "\n")
     return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text

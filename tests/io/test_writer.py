@@ -72,7 +72,7 @@ def test_clashing_column_is_renamed(tmp_path, written, name):
 
 @pytest.mark.parametrize("cell, shown", [
     ("=1+1", "'=1+1"), ("@SUM(A1)", "'@SUM(A1)"), ("-2+3", "'-2+3"), ("+A1", "'+A1"),
-    ("-2.5e-3", "-2.5e-3"), ("a=b", "a=b"), ('"é, ""b""\nc"', 'é, "b"\nc')])
+    ("-2.5e-3", "-2.5e-3"), ("a=b", "a=b"), ('"é, ""b""\rc"', 'é, "b"\nc')])
 def test_text_stays_text_in_a_spreadsheet(tmp_path, written, cell, shown):
     assert written(*family(tmp_path, extra="=name", cell=cell))[0]["'=name"] == shown
 

@@ -1,0 +1,7 @@
+"""``python -m stonesoup_glmb_spawn`` is ``glmb-spawn``."""
+import sys
+
+from .cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,64 @@
+"""What the commands say on standard error: notes, progress and errors."""
+import logging
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
+from typing import Any
+
+PROGRAM = "glmb-spawn"
+USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError, BrokenExecutor)
+
+
+def say(message: str) -> None:
+    """Print a line without breaking a progress bar."""
+    from tqdm import tqdm
+
+    tqdm.write(message, file=sys.stderr)
+
+
+def on_terminal() -> bool:
+    """Whether progress should be shown."""
+    return sys.stderr.isatty()
+
+
+def progress_bar(items: Any, total: int, unit: str, shown: bool) -> Any:
+    """Return ``items`` with a bar that disappears when they end."""
+    from tqdm import tqdm
+
+    return tqdm(items, total=total, unit=unit, desc="Tracking", disable=not shown, leave=False)
+
+
+def describe(error: BaseException) -> str:
+    """Return an error as a sentence."""
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
+    if isinstance(error, MemoryError):
+        return "there is not enough memory."
+    return str(error) if isinstance(error, USER_ERRORS) else f"{type(error).__name__}: {error}"
+
+
+def interrupted(error: BaseException | None) -> bool:
+    """Whether Ctrl-C caused an error. Compiled code and imports wrap it in errors of their own."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None
+
+
+@contextmanager
+def notes_to(receiver: Callable[[str], None]) -> Iterator[None]:
+    """Pass on what the library logs in this thread. A Dask worker has jobs in others."""
+    thread = threading.get_ident()
+
+    class Handler(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if record.thread == thread:
+                receiver(f"note: {record.getMessage()}")
+
+    logger, handler = logging.getLogger(__name__.partition(".")[0]), Handler()
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)

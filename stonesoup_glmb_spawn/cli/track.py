@@ -1,0 +1,101 @@
+"""Find the tracks and lineage in files of detections."""
+import argparse
+import os
+from pathlib import Path
+
+from .console import on_terminal
+from .options import (
+    GRAPHS,
+    PICTURES,
+    add_executor_options,
+    add_lineage_option,
+    add_reader_options,
+    ending_in,
+    reader_options,
+)
+
+# Each further output's usual ending, the suffixes it may have, and what it is.
+_FURTHER = {
+    "ctc": ("_track.txt", (".txt",), "Cell Tracking Challenge lineage text"),
+    "napari": (".npz", (".npz",), "napari's tracks array and graph, as a NumPy archive"),
+    "geff": (".geff", GRAPHS, "a GEFF graph"),
+    "plot": (".png", PICTURES, "a picture of the tracks and the family tree")}
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("inputs", type=Path, nargs="+", metavar="IN.csv", help="the detections")
+    parser.add_argument("-o", "--output", required=True, metavar="OUT.csv|FOLDER",
+                        help="the tracks to write; a folder for several inputs")
+    settings = parser.add_mutually_exclusive_group()
+    settings.add_argument("--config", type=Path, metavar="CONFIG.yaml",
+                          help="the tracker, in Stone Soup's YAML (default: fit one to each input)")
+    add_lineage_option(settings)
+    parser.add_argument("--online", action="store_true", help="write what was reported at each "
+                        "scan, rather than the best history with hindsight")
+    parser.add_argument("--no-extra-columns", dest="extra_columns", action="store_false",
+                        help="leave the input's other columns out of the tracks")
+    further = parser.add_argument_group("further outputs, beside the tracks unless FILE is given")
+    for kind, (ending, suffixes, meaning) in _FURTHER.items():
+        further.add_argument(f"--{kind}", nargs="?", const=True, type=ending_in(*suffixes),
+                             metavar="FILE", help=f"{meaning} (OUT{ending})")
+    add_reader_options(parser)
+    add_executor_options(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    from ..io.config import load_config
+    from ..io.export import check_geff
+    from .files import check_outputs
+    from .job import Job, run_job
+
+    inputs, output = options.inputs, Path(options.output)
+    if options.scheduler:  # Its workers have their own working folders.
+        inputs, output = [path.absolute() for path in inputs], output.absolute()
+        options.config = options.config and options.config.absolute()
+    many = len(inputs) > 1
+    if many and options.config:
+        load_config(options.config)  # One message for a fault in it, not one a file.
+    tables = [output]
+    if many or output.is_dir() or options.output.endswith(("/", os.sep)):
+        tables = _in_folder(inputs, output, options)
+    jobs = [Job(source, _outputs(table, options), options.config, reader_options(options),
+                options.lineage, options.online, options.extra_columns)
+            for source, table in zip(inputs, tables)]
+    check_outputs([path for job in jobs for path in job.outputs.values()],
+                  [*inputs, *filter(None, [options.config])])
+    for job in jobs if options.geff else ():
+        check_geff(job.outputs["geff"])
+    if many or options.scheduler:
+        from .batch import run_batch
+
+        run_batch(jobs, options.workers, options.scheduler)
+    else:
+        run_job(jobs[0], print, on_terminal())
+
+
+def _outputs(table: Path, options: argparse.Namespace) -> dict[str, Path]:
+    outputs = {"csv": table}
+    for kind, (ending, _, _) in _FURTHER.items():
+        chosen = getattr(options, kind)
+        if chosen is True:
+            outputs[kind] = table.with_name(table.stem + ending)
+        elif chosen:
+            outputs[kind] = chosen.absolute() if options.scheduler else chosen
+    return outputs
+
+
+def _in_folder(inputs: list[Path], folder: Path, options: argparse.Namespace) -> list[Path]:
+    """Name each input's tracks after it, and after its folders too if names repeat."""
+    if not folder.is_dir() and (folder.exists() or folder.suffix.lower() == ".csv"):
+        raise ValueError(f"For several inputs, -o names a folder, not the file {folder}.")
+    for kind in _FURTHER:
+        if len(inputs) > 1 and isinstance(getattr(options, kind), Path):
+            raise ValueError(f"For several inputs, give --{kind} no file name: each goes beside "
+                             "its tracks.")
+    names = [path.stem for path in inputs]
+    if len({name.casefold() for name in names}) < len(names):
+        paths = [Path(os.path.abspath(path)) for path in inputs]
+        common = os.path.commonpath([path.parent for path in paths])
+        names = ["_".join([*path.parent.relative_to(common).parts, path.stem]) for path in paths]
+    folder.mkdir(parents=True, exist_ok=True)
+    return [folder / f"{name}.csv" for name in names]
