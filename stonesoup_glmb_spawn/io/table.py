@@ -65,8 +65,6 @@ def table_from_text(name: str, text: str, wanted: Wanted) -> Table:
     stream = io.StringIO(text, newline="")
     top = list(islice(stream, limits.LINES_ABOVE_HEADER + 1))
     above, delimiter, header, columns = _find_header(name, top, wanted)
-    if len(header) > limits.COLUMNS:
-        raise ValueError(f"{name} has {len(header):,} columns; the limit is {limits.COLUMNS:,}.")
     skipped = [line for line, title in enumerate(top[:above], 1) if re.search(r"\w", title)]
     stream.seek(0)
     rows: list[list[str]] = []
@@ -104,6 +102,9 @@ def _find_header(name: str, top: list[str], wanted: Wanted) -> tuple[int, str, l
             for delimiter in delimiters:
                 header = _header_cells(line[:_LONGEST_HEADER], delimiter)
                 try:
+                    if len(header) > limits.COLUMNS:
+                        raise ValueError(f"there are more columns than the limit of "
+                                         f"{limits.COLUMNS:,}.")
                     return index, delimiter, header, choose_columns(header, wanted)
                 except MissingColumn as error:
                     # The line with most cells is most likely the one meant as the header.

@@ -259,7 +259,7 @@ def test_bad_file_is_refused_with_its_place(reader, content, message):
 
 @pytest.mark.parametrize("limit, value, message", [
     ("TABLE_BYTES", 20, "larger than the limit"),
-    ("COLUMNS", 2, "3 columns; the limit is 2"),
+    ("COLUMNS", 2, "line 1: .*more columns than the limit of 2"),
     ("DETECTIONS_A_SCAN", 1, "line 2, .*2 detections; the limit is 1"),
 ])
 def test_limits(reader, monkeypatch, limit, value, message):
