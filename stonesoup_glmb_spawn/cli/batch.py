@@ -1,6 +1,9 @@
 """Track many files at once."""
+import threading
 from collections.abc import Sequence
 from concurrent.futures import as_completed
+
+from tqdm import tqdm
 
 from ..study.executors import open_executor
 from .console import describe, interrupted, notes_to, on_terminal, progress_bar, say
@@ -33,6 +36,8 @@ def run_batch(jobs: Sequence[Job], workers: int | None, scheduler: str | None) -
 
 def _work(job: Job) -> tuple[list[str], list[str], str | None]:
     """Return a job's notes, report and error as text, since a worker has no terminal."""
+    # tqdm's own lock is a semaphore, which a stopped worker would leak with a warning.
+    tqdm.set_lock(threading.RLock())
     notes: list[str] = []
     lines: list[str] = []
     try:

@@ -41,8 +41,8 @@ def run_job(job: Job, tell: Callable[[str], None], progress: bool = False) -> No
         reader = _matching(reader, tracker, job)
     recording = reader._read()
     count = len(recording.clock.spelling)
-    tell(f"Read {len(recording.values):,} detections in {count:,} scans from {job.source} "
-         f"({listing(recording.sources[:1 + len(recording.axes)])}).")
+    tell(f"Read {_some(len(recording.values), 'detection')} in {_some(count, 'scan')} from "
+         f"{job.source} ({listing(recording.sources[:1 + len(recording.axes)])}).")
     if tracker is None:
         from .. import fit
 
@@ -58,9 +58,9 @@ def run_job(job: Job, tell: Callable[[str], None], progress: bool = False) -> No
     write_points(points, job.outputs["csv"], extra_columns=job.extra_columns,
                  ctc_ids="ctc" in job.outputs)
     used = len(set(points.rows) - {None})
-    tell(f"Wrote {job.outputs['csv']}: {len(points.parents):,} tracks, "
+    tell(f"Wrote {job.outputs['csv']}: {_some(len(points.parents), 'track')}, "
          f"{sum(map(bool, points.parents)):,} with a parent, using {used:,} of the "
-         f"{len(recording.values):,} detections.")
+         f"{_some(len(recording.values), 'detection')}.")
     for kind, path in job.outputs.items():
         if kind != "csv":
             _EXPORTS.get(kind, _save_plot)(points, path)
@@ -76,6 +76,10 @@ def track_online(tracker: GLMBTracker,
             reported.setdefault(track.id, ({}, track.init_metadata))[0][time] = track.states[-1]
     return {Track(list(states.values()), name, metadata)
             for name, (states, metadata) in reported.items()}
+
+
+def _some(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
 
 
 def _track_whole(tracker: GLMBTracker,

@@ -19,8 +19,6 @@ def run(options: argparse.Namespace) -> None:
     from ..study.executors import open_executor
     from ..study.reproduce import reproduce
 
-    if options.output.exists() and not options.output.is_dir():
-        raise ValueError(f"{options.output} is a file, but the study needs a folder.")
     with open_executor(options.workers, options.scheduler) as executor:
         summary = reproduce(options.runs, options.output, executor, on_terminal())
     print(f"{summary}\nWrote {options.output}")

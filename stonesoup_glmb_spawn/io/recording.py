@@ -49,6 +49,9 @@ def make_recording(table: Table, *, named: bool, decimal: str | None,
         raise table.error(int((scans == counts.argmax()).argmax()), time,
                           f"this scan has {counts.max():,} detections; the limit is "
                           f"{limits.DETECTIONS_A_SCAN:,}.")
+    if clock.name != "frame" and len(counts) > max(10, 0.9 * len(values)):
+        note(table.name, "nearly every row has a time of its own, and each time is a scan in which "
+                         "all other objects were missed. Give the rows of one sweep the same time.")
     axes = ([name.lower() if name.lower() in AXES else name for name in sources[1:]] if named
             else list(AXES[:len(coordinates)]))
     extras, level = _extras(table, mark, [clock.name, *axes]), None

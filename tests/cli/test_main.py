@@ -42,6 +42,16 @@ def test_demo_prints_families_and_saves_a_picture(run):
     assert Path("glmb-spawn-demo.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_reproduce_runs_the_study_on_the_workers(run, monkeypatch):
+    def study(runs, folder, executor, progress):
+        elsewhere = executor.submit(os.getpid).result() != os.getpid()
+        return f"{runs} runs in {folder}, elsewhere {elsewhere}, progress {progress}"
+
+    monkeypatch.setattr("stonesoup_glmb_spawn.study.reproduce.reproduce", study)
+    status, out, _ = run("reproduce -o study --workers 1")
+    assert (status, out.splitlines()[0]) == (0, "100 runs in study, elsewhere True, progress False")
+
+
 @pytest.mark.parametrize("line, status, message", [
     ("", 2, "required: COMMAND"),
     ("track in.csv", 2, "required: -o"),

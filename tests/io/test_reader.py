@@ -201,6 +201,7 @@ def test_header_alone_has_no_scans(reader):
     ("frame\tx\ty\n0\t1,234\t2,345\n", "',' is taken as the decimal mark"),
     (with_times(0, 1, name="t"), "taken as frame numbers"),
     (with_times(45355.4167, 45355.4201), "spreadsheet's dates"),
+    (with_times(*range(20)), "a time of its own"),
     (with_times(0, 10, 20, name="frame"), "no two frames are consecutive"),
     (with_times("01/02/2024 10:00", "01/02/2024 10:05"), "day first"),
 ])
