@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .learn.fit import fit as fit
     from .metrics.lineage import LineageMetric as LineageMetric
     from .metrics.ospa2 import OSPA2Metric as OSPA2Metric
+    from .models.alignment import VelocityAlignment as VelocityAlignment
     from .models.birth import AdaptiveBirthModel as AdaptiveBirthModel
     from .models.birth import LMBBirthModel as LMBBirthModel
     from .models.division import DivisionModel as DivisionModel
@@ -89,6 +90,7 @@ _MODULES = {
     "SpawningPHDTracker": "study.cphd",
     "StateProbability": "models.probability",
     "StudyResult": "study.runner",
+    "VelocityAlignment": "models.alignment",
     "fit": "learn.fit",
     "plot_family_tree": "plotter",
     "plot_lineage": "plotter",

@@ -12,7 +12,7 @@ from .base import Component, as_choice, as_count, as_probability, check_ndim, ch
 from .core.propose import Budget, Scan, Strategy, propose
 from .core.parallel import default_threads
 from .predictor import GLMBPredictor
-from .sensing import SensorKey, split_scan
+from .sensors import SensorKey, split_scan
 from .types.density import GLMBHypotheses, GLMBState
 from .types.look import Look
 from .updater import GLMBUpdater
@@ -86,7 +86,7 @@ class GLMBHypothesiser(Component, Hypothesiser):
     def hypothesise(self, track: GLMBState,  # type: ignore[override]
                     detections: Iterable[Detection], timestamp: datetime, *,
                     sensor: SensorKey | None = None, **kwargs: Any) -> GLMBHypotheses:
-        """Return the candidates for one sensor's detections at one time.
+        """Return the candidates for one sensor's detections.
 
         ``track`` is the whole density. ``sensor`` is one of the updater's ``sensors``, or its
         name; an empty scan needs it if there are several.
@@ -95,14 +95,14 @@ class GLMBHypothesiser(Component, Hypothesiser):
         look, *others = ([detections] if isinstance(detections, Look)
                          else self._looks(detections, timestamp, sensor))
         if others:
-            raise ValueError(f"These detections come from {len(others) + 1} sensors or times. "
+            raise ValueError(f"These detections come from {len(others) + 1} sensors. "
                              "Hypothesise and update for each in turn, as GLMBTracker does.")
         prediction = self.predictor.predict(track, look.timestamp)
         scan = self.updater._scan(prediction, look)
         gate = min(float(chdtri(look.values.shape[1], 1 - self.prob_gate)), 1400.0)
         strategy = Strategy(gate, self.enumeration, self.method, self.allocation, self.tempering,
                             (self.seed, track._updates))
-        return GLMBHypotheses(prediction, look.detections, look.model, scan,
+        return GLMBHypotheses(prediction, look, scan,
                               propose(track._arrays, scan, self._budget(scan), strategy))
 
     def _looks(self, detections: Iterable[Detection], timestamp: datetime,

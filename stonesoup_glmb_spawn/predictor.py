@@ -9,9 +9,10 @@ from stonesoup.predictor.base import Predictor
 from stonesoup.types.mixture import GaussianMixture
 from stonesoup.types.state import GaussianState
 
-from .base import Component, as_choice, check_ndim, check_type, prop
+from .base import Component, as_choice, check_mapping, check_ndim, check_type, prop
 from .core.arrays import Division, Mixtures, owners, starts
 from .core.predict import predict
+from .models.alignment import VelocityAlignment
 from .models.birth import AdaptiveBirthModel, LMBBirthModel, gaussian_components
 from .models.division import DivisionModel
 from .models.linearise import LINEARISATIONS, Branch, check_model, linearise_transition, pooled
@@ -41,6 +42,8 @@ class GLMBPredictor(Component, Predictor):
     reference_interval: timedelta | None = prop(
         default=None, doc="If set, the probabilities of survival, birth and spawning hold for "
         "this interval and are scaled to the time elapsed. Default: they hold for any scan.")
+    alignment: VelocityAlignment | None = prop(
+        default=None, doc="How neighbours move together. Default: they do not.")
     control_model = None
 
     def _setup(self) -> None:
@@ -50,6 +53,11 @@ class GLMBPredictor(Component, Predictor):
         if self.reference_interval is not None and check_type(
                 "reference_interval", self.reference_interval, timedelta) <= timedelta(0):
             raise ValueError(f"reference_interval must be above 0, got {self.reference_interval}.")
+        if self.alignment is not None:
+            check_type("alignment", self.alignment, VelocityAlignment)
+            check_mapping("alignment", [*self.alignment.position_mapping,
+                                        *self.alignment.velocity_mapping],
+                          self.transition_model.ndim_state)
         if self.birth_model is not None:
             check_type("birth_model", self.birth_model, LMBBirthModel, AdaptiveBirthModel)
             for state in (self.birth_model.states if isinstance(self.birth_model, LMBBirthModel)
@@ -116,7 +124,7 @@ class GLMBPredictor(Component, Predictor):
         children = getattr(self.spawn_model, "max_children", 0)
         return GLMBPrediction(prior, timestamp, scan,
                               predict(mixtures, maps, modes, children, fates), division, sites,
-                              density, birth_prior)
+                              density, birth_prior, self._motion)
 
     def _motion(self, means: np.ndarray, covars: np.ndarray, interval: timedelta) -> Branch:
         return pooled(linearise_transition(self.transition_model, means, covars, interval,
@@ -131,11 +139,16 @@ class GLMBPredictor(Component, Predictor):
         if not (interval and count):
             return ([Branch(np.eye(ndim), np.zeros(ndim), np.zeros((ndim, ndim)))], 1,
                     np.repeat([[1.0], [0.0], [0.0]], count, axis=1))
-        label = arrays.label[owners(arrays.mixtures.start)]
+        row = owners(arrays.mixtures.start)
+        label = arrays.label[row]
         parents = ObjectBatch(means, covars, scan - table.scans[label], timestamp,
                               lambda: table.labels[label].tolist())
         moves = linearise_transition(self.transition_model, means, covars, interval,
                                      self.linearisation)
+        if self.alignment is not None:
+            changes = self.alignment._changes(arrays.mean, arrays.probability,
+                                              (arrays.label, arrays.detection))[row]
+            moves = [move._replace(offset=move.apply(changes)) for move in moves]
         survives = evaluate("prob_survival", self.prob_survival, parents) ** scale
         stay, spawn, offspring = survives, np.zeros(count), []
         if spawning is not None:

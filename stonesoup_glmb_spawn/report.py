@@ -1,7 +1,6 @@
 """The online tracks: one ``Track`` for a label, with one state for every scan time."""
 from collections import deque
-from collections.abc import Callable
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +10,10 @@ from stonesoup.types.track import Track
 from .core.arrays import MISSED, SURVIVOR, owners
 from .core.estimate import best_rows, pool_nearby
 from .core.predict import predicted_moments
-from .models.linearise import Branch
+from .models.linearise import Motion
 from .types.density import GLMBHypotheses, GLMBState
 from .types.label import SpawnLabel, lineage_metadata
 from .types.states import Gaussians, detection_of, make_states, make_track
-
-Motion = Callable[[np.ndarray, np.ndarray, timedelta], Branch]
 
 
 class Estimate(NamedTuple):
@@ -44,7 +41,7 @@ def estimate(density: GLMBState, hypotheses: GLMBHypotheses) -> Estimate:
     mean[moved], covar[moved] = predicted_moments(
         predicted, step.outcomes.source[outcome[member[moved]]],
         step.outcomes.role[member[moved]] != SURVIVOR)
-    seen = [None if index == MISSED else hypotheses.detections[index]
+    seen = [None if index == MISSED else hypotheses.look.detections[index]
             for index in arrays.detection[rows].tolist()]
     return Estimate(density, rows, seen, (mean, covar))
 

@@ -1,83 +1,18 @@
-"""Tell a scan's sensors apart, and say what each expects of the prediction."""
-from collections.abc import Iterable, Sequence
-from datetime import datetime
-from typing import Any
+"""What a sensor expects of a prediction."""
+from datetime import timedelta
 
 import numpy as np
-from stonesoup.models.measurement.base import MeasurementModel
-from stonesoup.types.detection import Detection
+from scipy.spatial import KDTree
 
 from .core.arrays import Sensed, owners
-from .models.linearise import linearise_measurement, wrap, wrapped_dimensions
+from .models.linearise import Branch, Motion, linearise_measurement, wrap, wrapped_dimensions
 from .models.probability import StateProbability, evaluate
-from .models.sensor import SensorProfile
 from .types.batch import ObjectBatch
 from .types.density import GLMBPrediction
 from .types.label import SpawnLabel, link
-from .types.look import Look, by_source, make_look, signature
+from .types.look import Look
 
-SensorKey = SensorProfile | MeasurementModel | str | Any
-
-
-def split_scan(detections: Iterable[Detection], time: datetime, sensor: SensorKey | None,
-               profiles: Sequence[SensorProfile], default: Any, ndim_state: int) -> list[Look]:
-    """Return one look for each time and sensor among the detections, in order.
-
-    ``default`` stands for a sensor that none of ``profiles`` describes. ``sensor`` says whose
-    scan this is, which an empty one cannot.
-    """
-    named = None if sensor is None else _find(sensor, profiles)
-    found: dict[tuple[Any, ...], list[tuple[MeasurementModel, list[Detection]]]] = {}
-    sources = by_source(detections, time)
-    for (timestamp, model, name), own in sources.items():
-        place = _match(model, name, profiles) if named is None else named
-        if model is None and place < len(profiles):
-            model = profiles[place].measurement_model
-        model = model or default.measurement_model
-        if model is None:
-            raise ValueError("A detection has no measurement_model, and the updater has none to "
-                             "use in its place.")
-        key = (timestamp, place, repr(signature(model)) if len(sources) > 1 else "")
-        found.setdefault(key, []).append((model, own))
-    every = [*profiles, default]
-    if found:
-        return [make_look(key[0], found[key], every[key[1]].prob_detection,
-                          every[key[1]].clutter_spatial_density, ndim_state)
-                for key in sorted(found)]
-    profile = every[named or 0]
-    model, chance = profile.measurement_model or default.measurement_model, profile.prob_detection
-    if named is None and len(profiles) > 1:
-        model, chance = None, 0.0  # Nobody knows who saw nothing, so it is no evidence.
-    if model is None:
-        return [Look(time, [], None, chance, 0.0, np.empty((0, 1)), np.ones((1, 1, 1)))]
-    return [make_look(time, [(model, [])], chance, 0.0, ndim_state)]
-
-
-def _find(sensor: SensorKey, profiles: Sequence[SensorProfile]) -> int:
-    for place, profile in enumerate(profiles):
-        if sensor is profile or sensor is profile.sensor or (
-                isinstance(sensor, str) and sensor == profile.name):
-            return place
-    raise ValueError(f"sensor must be one of the updater's sensors or its name "
-                     f"({[profile.name for profile in profiles]}), got {sensor!r}.")
-
-
-def _match(model: MeasurementModel | None, name: Any, profiles: Sequence[SensorProfile]) -> int:
-    """Return the index of a detection's profile, or one past the last if it has none."""
-    for place, profile in enumerate(profiles):
-        if (name is not None and str(name) == profile.name) or (
-                model is not None and model is profile.sensor):
-            return place
-    if model is None:
-        return 0 if len(profiles) == 1 and name is None else len(profiles)
-    if profiles:
-        known = [profile.measurement_model for profile in profiles]
-        for ignored in (("seed",), ("seed", "noise_covar")):
-            wanted = signature(model, ignored)
-            for place, other in enumerate(known):
-                if other is not None and signature(other, ignored) == wanted:
-                    return place
-    return len(profiles)
+_KNOTS = 5
 
 
 def sense(prediction: GLMBPrediction, look: Look, linearisation: str) -> Sensed:
@@ -94,6 +29,8 @@ def sense(prediction: GLMBPrediction, look: Look, linearisation: str) -> Sensed:
     if look.model is not None:
         sensor = linearise_measurement(look.model, means, covars, linearisation)
         angles = wrapped_dimensions(look.model, means[0] if len(means) else np.ones(ndim))
+        if look.lags is not None and len(means):
+            sensor = _when_scanned(prediction, look, sensor, means, covars, linearisation)
         expected, matrices, errors = wrap(sensor.apply(means), angles), sensor.matrix, sensor.covar
         if objects is not None:
             objects.measurements, objects.angles = expected, angles
@@ -109,8 +46,8 @@ def sense(prediction: GLMBPrediction, look: Look, linearisation: str) -> Sensed:
 def _branch_objects(prediction: GLMBPrediction, means: np.ndarray,
                     covars: np.ndarray) -> ObjectBatch:
     predicted, scan = prediction.predicted, prediction.scan
-    row, (_, branches) = owners(predicted.start), predicted.share.shape
-    own = np.arange(branches) < predicted.modes
+    row = owners(predicted.start)
+    own = np.arange(predicted.share.shape[1]) < predicted.modes
 
     def labels() -> list[SpawnLabel]:
         return [label if survivor else link(label, scan, 1)
@@ -118,3 +55,32 @@ def _branch_objects(prediction: GLMBPrediction, means: np.ndarray,
 
     ages = (scan - prediction.row_scans())[row, None] * own
     return ObjectBatch(means, covars, ages.ravel(), prediction.timestamp, labels)
+
+
+def _when_scanned(prediction: GLMBPrediction, look: Look, sensor: Branch, means: np.ndarray,
+                  covars: np.ndarray, linearisation: str) -> Branch:
+    """Return the sensor's view of each object at the time of the detection nearest to it."""
+    assert look.model is not None and look.lags is not None
+    spread = np.sqrt(look.noises[0].diagonal())
+    nearest = KDTree(look.values / spread).query(sensor.apply(means) / spread)[1]
+    back = over_intervals(prediction.motion, means, covars, -look.lags[nearest])
+    then = linearise_measurement(look.model, back.apply(means), back.spread(covars), linearisation)
+    return Branch(then.matrix @ back.matrix, then.apply(back.offset), then.spread(back.covar))
+
+
+def over_intervals(motion: Motion, means: np.ndarray, covars: np.ndarray,
+                   seconds: np.ndarray) -> Branch:
+    """Return each state's motion over its own interval, interpolated between a few."""
+    knots = np.unique(seconds)
+    if len(knots) > _KNOTS:
+        knots = np.linspace(knots[0], knots[-1], _KNOTS)
+    count, ndim = means.shape
+    matrix, offset, covar = np.zeros_like(covars), np.zeros_like(means), np.zeros_like(covars)
+    for knot, own in zip(knots, np.eye(len(knots))):
+        share = np.interp(seconds, knots, own).reshape(count, 1)
+        step = (motion(means, covars, timedelta(seconds=knot)) if knot
+                else Branch(np.eye(ndim), np.zeros(ndim), np.zeros((ndim, ndim))))
+        matrix += share[:, None] * step.matrix
+        offset += share * step.offset
+        covar += share[:, None] * step.covar
+    return Branch(matrix, offset, covar)

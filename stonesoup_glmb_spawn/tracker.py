@@ -2,6 +2,8 @@
 import logging
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
+from os import PathLike
+from typing import Any
 
 from stonesoup.reader.base import DetectionReader
 from stonesoup.tracker.base import Tracker
@@ -11,10 +13,11 @@ from stonesoup.types.state import GaussianState
 from stonesoup.types.track import Track
 
 from .base import Component, as_count, check_type, prop
+from .checkpoint import Progress, load, save
 from .hindsight import Hindsight
 from .hypothesiser import GLMBHypothesiser
 from .report import Reporter, estimate
-from .sensing import SensorKey
+from .sensors import SensorKey
 from .types.density import GLMBState
 from .types.history import History
 from .updater import GLMBUpdater
@@ -51,6 +54,7 @@ class GLMBTracker(Component, Tracker):
         self._history = History.starting_from(self._density, self.history_limit)
         self._reporter = Reporter(predictor._motion, self.history_limit)
         self._scans: Iterator[tuple[datetime, set[Detection]]] | None = None
+        self._last: tuple[datetime | None, int] = None, 0  # The latest time, and scans taken at it.
         self._hindsight: Hindsight | None = None
         self._warned_of_budget = False
 
@@ -69,19 +73,29 @@ class GLMBTracker(Component, Tracker):
             raise AttributeError("This tracker has no detector to iterate over. Set one, or pass "
                                  "each scan to update_tracker.")
         if self._scans is None:
-            self._scans = iter(self.detector)
-        time, detections = next(self._scans)
-        while time is None and not detections:  # Stone Soup's readers, given no rows.
-            time, detections = next(self._scans)
-        return self.update_tracker(time, detections)
+            self._scans = self._unseen(self.detector)
+        return self.update_tracker(*next(self._scans))
+
+    def _unseen(self, scans: Iterable[Any]) -> Iterator[tuple[datetime, set[Detection]]]:
+        """Skip what a checkpoint already holds, where the detector starts from the beginning."""
+        last, repeats = self._last
+        replaying = self._density.scan == 1
+        for time, detections in scans:
+            if time is None and not detections:  # Stone Soup's readers, given no rows.
+                continue
+            if last is not None and (time < last or (time == last and replaying and repeats)):
+                replaying, repeats = True, repeats - (time == last)
+                continue
+            last = None
+            yield time, detections
 
     def update_tracker(self, time: datetime, detections: Iterable[Detection],
                        sensor: SensorKey | None = None) -> tuple[datetime, set[Track]]:
         """Take one scan, and return its time and the current tracks.
 
-        Detections of several times or sensors are taken in turn, and each distinct time is a
-        scan. ``sensor`` is one of the updater's ``sensors``, or its name. After an error, the
-        tracker is as it was.
+        Each sensor's detections are one look, made at the latest of their times, and looks are
+        taken in order of time. ``sensor`` is one of the updater's ``sensors``, or its name.
+        After an error, the tracker is as it was.
         """
         density, steps = self._density, []
         for look in self.hypothesiser._looks(detections, time, sensor):
@@ -89,6 +103,7 @@ class GLMBTracker(Component, Tracker):
             density = self.updater.update(hypotheses)
             steps.append((estimate(density, hypotheses), look.detections))
         self._density, self._hindsight = density, None
+        self._last = time, 1 + (self._last[1] if self._last[0] == time else 0)
         for found, seen in steps:
             self._history.record(found.density, seen)
             self._reporter.report(found)
@@ -116,6 +131,24 @@ class GLMBTracker(Component, Tracker):
         Keys are the ids of online tracks, and ``None`` for no parent.
         """
         return self._look_back().candidate_parents(track)
+
+    def save_checkpoint(self, path: str | PathLike[str]) -> None:
+        """Save the density, history and live tracks to one data file, atomically.
+
+        The file holds no configuration: keep that as YAML.
+        """
+        save(path, Progress(self._density, self._history, self._reporter, self._last))
+
+    def load_checkpoint(self, path: str | PathLike[str]) -> None:
+        """Resume from a file that a tracker with the same configuration saved.
+
+        Nothing in the file is executed. A detector that starts again from the beginning is
+        skipped forward to where the file ends.
+        """
+        reporter = Reporter(self.hypothesiser.predictor._motion, self.history_limit)
+        self._density, self._history, self._reporter, self._last = load(
+            path, self._density._arrays.mean.shape[1], reporter)
+        self._scans = self._hindsight = None
 
     def _look_back(self) -> Hindsight:
         if self._hindsight is None:

@@ -26,7 +26,7 @@ from .models.linearise import (
 )
 from .models.probability import StateProbability, as_state_probability
 from .models.sensor import ClutterDensity, SensorProfile, as_clutter, clutter_at
-from .sensing import sense
+from .sensing import over_intervals, sense
 from .types.density import GLMBHypotheses, GLMBPrediction, GLMBState, LabelTable
 from .types.label import link
 from .types.look import Look
@@ -125,23 +125,27 @@ class GLMBUpdater(Component, Updater):
                     clutter_at(look.clutter, sensed.values), prediction.birth_density,
                     prediction.sites)
         if len(scan.clutter) and not self._warned_of_clutter:
-            peak = np.linalg.det(2 * np.pi * look.noises).min() ** -0.5
-            if scan.clutter.min() > peak:
+            typical = np.linalg.det(2 * np.pi * np.e * look.noises).min() ** -0.5
+            if scan.clutter.min() > typical:
                 self._warned_of_clutter = True
                 warnings.warn(
-                    f"clutter_spatial_density is {scan.clutter.min():g}, above the sensor's "
-                    f"greatest likelihood ({peak:g}), so no track can ever start. It is a density, "
-                    "not a rate: divide the false alarms per scan by the volume of measurement "
-                    "space that they fall in.", stacklevel=2)
+                    f"clutter_spatial_density is {scan.clutter.min():g}, above the likelihood of "
+                    f"a typical true detection ({typical:g}), so no track can ever start. It is a "
+                    "density, not a rate: divide the false alarms per scan by the volume of "
+                    "measurement space that they fall in.", stacklevel=4)
         return scan
 
 
 def _newborn(hypotheses: GLMBHypotheses, detections: np.ndarray) -> Mixtures:
-    prior, model = hypotheses.prediction.birth_prior, hypotheses.measurement_model
+    prior, model = hypotheses.prediction.birth_prior, hypotheses.look.model
     assert prior is not None and model is not None
     values, noises = hypotheses.scan.sensed[:2]
     means, covars = states_at_detections(prior, model, values[detections],
                                          noises[detections] if len(noises) > 1 else noises)
+    if hypotheses.look.lags is not None:
+        since = over_intervals(hypotheses.prediction.motion, means, covars,
+                               hypotheses.look.lags[detections])
+        means, covars = since.apply(means), since.spread(covars)
     return Mixtures(np.arange(len(means) + 1), np.ones(len(means)), means, covars)
 
 

@@ -49,3 +49,24 @@ def run(tracker, scans, first=1):
     for scan, points in enumerate(scans, first):
         reported |= tracker.update_tracker(at(scan), scan_of(points, scan))[1]
     return reported
+
+
+def wandering_scans(seed, scans=10, objects=3, clutter=2, splits=0.08):
+    """Return the points of a small scene in which objects drift, split and are missed."""
+    random = np.random.default_rng(seed)
+    position, velocity = random.uniform(0, 40, (objects, 2)), random.normal(0, 1, (objects, 2))
+    points = []
+    for _ in range(scans):
+        parents = random.random(len(position)) < splits
+        position = np.vstack([position, random.normal(position[parents], 3)])
+        velocity = random.normal(np.vstack([velocity, random.normal(velocity[parents], 2)]), 0.3)
+        position = position + velocity
+        points.append(np.vstack([random.normal(position[random.random(len(position)) < 0.9], 1),
+                                 random.uniform(-10, 50, (random.poisson(clutter), 2))]))
+    return points
+
+
+def fingerprint(tracks):
+    """Return every id, time and number of some tracks, for comparing exactly."""
+    return sorted((track.id, [(state.timestamp, type(state).__name__, state.state_vector.tolist(),
+                               state.covar.tolist()) for state in track]) for track in tracks)

@@ -12,7 +12,7 @@ from .history import Layer
 
 _BATCH = 4000
 _REPAIR_REACH = 2
-_REPAIR_EFFORT = {"mip_rel_gap": 1e-3, "node_limit": 20}
+_LARGEST_REPAIR = 2500
 
 
 def best_history(layers: Sequence[Layer]) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -103,21 +103,32 @@ def _solve(gain: np.ndarray, matrix: csr_array, limit: np.ndarray) -> np.ndarray
 
 
 def _solve_batch(gain: np.ndarray, matrix: csr_array, limit: np.ndarray) -> np.ndarray:
-    """Solve the linear relaxation, which is whole nearly everywhere, then repair the rest."""
+    """Solve the linear relaxation, which is whole nearly everywhere, then repair the rest.
+
+    Where too much is fractional for that, the weaker fractions are forbidden and it is solved
+    again, which bounds the time but may miss the optimum.
+    """
     if not len(limit):
         return gain > 0
-    relaxed = linprog(-gain, matrix, limit, bounds=(0, 1), method="highs-ds",
-                      options={"presolve": False}).x
-    chosen, free = relaxed > 0.5, np.abs(relaxed - 0.5) < 0.499
-    links = abs(matrix)
-    while free.any():
+    allowed, links, relaxed = np.arange(len(gain)), abs(matrix), np.zeros(len(gain))
+    while len(allowed):
+        relaxed[allowed] = linprog(-gain[allowed], matrix[:, allowed], limit, bounds=(0, 1),
+                                   method="highs-ds", options={"presolve": False}).x
+        fractional = free = np.abs(relaxed - 0.5) < 0.499
+        if not fractional.any():
+            break
         for _ in range(_REPAIR_REACH):
             free = links.T @ (links @ free) > 0
-        rules = (links @ free).nonzero()[0]
-        room = limit[rules] - matrix[rules] @ (chosen & ~free)
-        result = milp(-gain[free], integrality=1, bounds=(0, 1), options={**_REPAIR_EFFORT},
-                      constraints=LinearConstraint(matrix[rules][:, free.nonzero()[0]], ub=room))
-        if result.x is not None:
-            chosen[free] = result.x > 0.5
-            break
-    return chosen
+        if free.sum() <= _LARGEST_REPAIR:
+            rules, at = (links @ free).nonzero()[0], free.nonzero()[0]
+            room = limit[rules] - matrix[rules] @ ((relaxed > 0.5) & ~free)
+            repair = milp(-gain[at], integrality=1, bounds=(0, 1), options={"node_limit": 20},
+                          constraints=LinearConstraint(matrix[rules][:, at], ub=room)).x
+            if repair is not None:
+                relaxed[at] = repair
+                break
+        weakest = fractional.nonzero()[0][relaxed[fractional].argsort(kind="stable")]
+        allowed = np.setdiff1d(allowed[(free | (relaxed > 0.5))[allowed]],
+                               weakest[:len(weakest) // 4 + 1])
+        relaxed[:] = 0
+    return relaxed > 0.5

@@ -12,6 +12,7 @@ from ..models.division import DivisionModel
 from ..tracker import GLMBTracker
 from ..types.history import History
 from ..types.look import Look
+from .alignment import learn_alignment
 from .guess import guess_motion, guess_offspring, guess_rates, neighbour_statistics
 from .motion import learn_motion
 from .offspring import (
@@ -103,7 +104,8 @@ def _learn(guess: Parameters, lineages: Lineages, sample: Sample, volume: float,
                        f"{_FEWEST_STEPS} needed). The values above are defaults, scaled to the "
                        "distances between detections."]
     motion = learn_motion(lineages, sample, guess.motion)
-    learnt = guess._replace(motion=motion, rates=learn_rates(lineages, sample, volume))
+    learnt = guess._replace(motion=motion, rates=learn_rates(lineages, sample, volume),
+                            alignment=learn_alignment(lineages, sample, motion))
     splits = find_splits(lineages, sample, motion)
     if len(splits.position) < FEWEST_EVENTS:
         kind = "division" if isinstance(guess.offspring, DivisionModel) else "spawning"

@@ -13,6 +13,12 @@ from .sample import Lineages, Sample
 _MOST_POINTS = 6000
 # An addition to the model must gain this much log likelihood to be kept.
 _WORTHWHILE = 6.0
+# Levels of noise are at most this far apart: a wider gap makes a spike that fits a few very
+# smooth tracks and misjudges the rest.
+_WIDEST_RATIO = 6.0
+# Measurement noise below this share of a step's own noise cannot be told from none, and
+# assuming none makes velocities follow every jitter.
+_LEAST_NOISE = 0.1
 
 
 class Forecast(NamedTuple):
@@ -31,40 +37,54 @@ def forecast(lineages: Lineages, sample: Sample, motion: Motion) -> Forecast:
     return Forecast(*ahead)
 
 
+def step_variances(ahead: np.ndarray, sample: Sample, motion: Motion) -> np.ndarray:
+    """Return the variance of the next detections at each level of noise: (points, levels, m)."""
+    noise = damped_step(motion.damping, sample.interval)[2]
+    step = motion.velocity_noise * noise + motion.position_noise * sample.interval
+    return ahead[:, None] + motion.scales[:, None] * step
+
+
+def step_log_density(offsets: np.ndarray, variances: np.ndarray, motion: Motion) -> np.ndarray:
+    """Return each offset's log density, up to a constant, given its `step_variances`."""
+    levels = -(offsets[:, None]**2 / variances + np.log(variances)).sum(axis=2) / 2
+    return np.logaddexp.reduce(levels + np.log(motion.weights), axis=1)
+
+
 def learn_motion(lineages: Lineages, sample: Sample, guess: Motion) -> Motion:
     """Return the likeliest motion. Heavy tails are kept only where the tracks show them."""
-    intervals, unit = np.append(np.diff(sample.seconds), sample.interval), sample.interval
-    steps = np.diff(lineages.position, axis=0)[np.diff(lineages.scan) == 1]
-    spread = np.nanquantile(np.abs(steps), 0.8, axis=0) ** 2
-    spread = np.maximum(spread, 1e-6 * max(spread.max(), 1e-12 * guess.measurement_noise.max()))
-    tracks = np.arange(len(lineages.parent))[::-(-len(lineages.scan) // _MOST_POINTS)]
-    size, unused = len(spread), np.empty((3, 0, len(spread)))
-    count = max(lineages.lengths[tracks].sum(), 1)
+    unit, size = sample.interval, len(sample.extent)
+    spread = np.nanquantile(np.abs(lineages.following - lineages.position), 0.8, axis=0) ** 2
+    spread = np.maximum(spread, 1e-6 * max(spread.max(), guess.measurement_noise.max()))
+    tracks = np.argsort(-lineages.lengths, kind="stable")[::-(-len(lineages.scan) // _MOST_POINTS)]
+    count, unused = lineages.lengths[tracks].sum(), np.empty((3, 0, size))
+    intervals, shaped = np.append(np.diff(sample.seconds), unit), 2 * (size - 1)
 
+    # The values are logs, in units of a typical step: five for the motion, then how each later
+    # axis differs in motion and in noise, then with heavy tails the levels' ratio and odds.
     def unpack(values: np.ndarray) -> Motion:
-        damping, velocity, position, noise, initial, ratio, *rest = np.exp(values)
-        weights = np.array([1, rest[0], rest[0] * rest[1]]) if len(rest) > 2 * size - 2 else [1.0]
-        moving = spread * np.append(1, rest[len(rest) - size + 1:])
-        noisy = spread * np.append(1, rest[len(rest) - 2 * size + 2:len(rest) - size + 1])
+        (damping, velocity, position, noise, initial), axes, tails = np.split(
+            np.exp(values), [5, 5 + shaped])
+        moving, noisy = spread * np.insert(axes.reshape(2, -1), 0, 1, axis=1)
+        weights = np.append(1, tails[1:]).cumprod()
         return Motion(damping / unit, moving * velocity / unit**3, moving * position / unit,
                       noisy * noise, moving * initial / unit**2,
-                      ratio ** np.arange(len(weights)), np.array(weights) / np.sum(weights))
+                      np.append(1, tails[:1].repeat(2)).cumprod(), weights / weights.sum())
 
     def cost(values: np.ndarray) -> float:
         # A weak pull to the start keeps what the tracks cannot tell from running to a bound.
-        pull = 0.02 * ((values[:5] - start[:5])**2).sum() + 2 * (values[len(values) - 2 * size
-                                                                          + 2:]**2).sum()
+        pull = (stiffness * (values[:len(start)] - start)**2).sum()
         return (pull - _log_likelihood(lineages, intervals, unpack(values), tracks, unused)) / count
 
-    start = np.log([0.3, 0.1, 0.1, 0.05, 0.5, 6.0])
-    bounds = [*np.log([(1e-4, 3), (1e-7, 30), (1e-5, 10), (1e-3, 10), (1e-3, 100), (3, 12)])]
-    axes = [(-6.0, 6.0)] * (2 * size - 2)
+    start = np.log([0.3, 0.1, 0.1, 0.05, 0.5] + [1] * shaped)
+    stiffness = np.array([0.02] * 5 + [2] * shaped)
+    bounds = np.log([(1e-4, 3), (1e-7, 30), (1e-7, 10), (1e-5, 10), (1e-3, 100)]
+                    + [(1e-3, 1e3)] * shaped + [(2, _WIDEST_RATIO), (1e-3, 3), (3e-3, 1)])
     options = {"method": "L-BFGS-B", "options": {"ftol": 1e-6, "maxiter": 60}}
-    plain = minimize(cost, np.append(start, np.zeros(len(axes))), bounds=bounds + axes, **options)
-    tailed = minimize(cost, np.insert(plain.x - np.isin(np.arange(len(plain.x)), [1, 2]), 6,
-                                      np.log([0.3, 0.1])),
-                      bounds=bounds + [np.log((1e-3, 3)), np.log((3e-3, 1))] + axes, **options)
-    return unpack(tailed.x if (plain.fun - tailed.fun) * count > _WORTHWHILE else plain.x)
+    plain = minimize(cost, start, bounds=bounds[:-3], **options)
+    tailed = minimize(cost, np.append(plain.x, np.log([4, 0.2, 0.1])), bounds=bounds, **options)
+    best = unpack(tailed.x if (plain.fun - tailed.fun) * count > _WORTHWHILE else plain.x)
+    step = best.weights @ step_variances(np.zeros((1, size)), sample, best)[0]
+    return best._replace(measurement_noise=np.maximum(best.measurement_noise, _LEAST_NOISE * step))
 
 
 def _log_likelihood(lineages: Lineages, intervals: np.ndarray, motion: Motion, tracks: np.ndarray,
@@ -88,7 +108,8 @@ def _filter(start: np.ndarray, scan: np.ndarray, position: np.ndarray, tracks: n
     for track in tracks:
         begun = False
         for point in range(start[track], start[track + 1]):
-            seen, step, scale, evidence = not np.isnan(position[point, 0]), scan[point] - 1, 0.0, 0.0
+            seen, step = not np.isnan(position[point, 0]), scan[point] - 1
+            scale, evidence = 0.0, 0.0
             if not (seen or begun):
                 continue
             for level in range(len(share) if begun else 0):

@@ -2,13 +2,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ive, logsumexp
+from scipy.special import ive
 
 from ..core.arrays import group_by
 from ..models.division import DivisionModel
 from ..models.motion import damped_step
 from ..models.spawn import LinearSpawnKernel, LMBSpawnModel
-from .motion import forecast
+from .motion import forecast, step_log_density, step_variances
 from .parameters import Motion, state_covar, tidy
 from .rates import learn_division_rate
 from .sample import Lineages, Sample
@@ -38,46 +38,35 @@ def find_splits(lineages: Lineages, sample: Sample, motion: Motion) -> Splits:
     position = lineages.position[points] - ahead.position[origin, None]
     usable = np.isfinite(position).all(axis=(1, 2))
     origin, points = origin[usable], points[usable]
-    following = np.vstack([lineages.position[1:], np.empty(len(sample.extent))])
-    following[lineages.start[1:] - 1] = np.nan
-    reach, _, noise = damped_step(motion.damping, sample.interval)[:3]
-    step = motion.velocity_noise * noise + motion.position_noise * sample.interval
+    reach = damped_step(motion.damping, sample.interval)[0]
     return Splits(position[usable],
-                  (following - lineages.position)[points] / reach - ahead.velocity[origin, None],
-                  ahead.variance[origin, None] + motion.scales[:, None] * step)
+                  (lineages.following - lineages.position)[points] / reach
+                  - ahead.velocity[origin, None],
+                  step_variances(ahead.variance[origin], sample, motion))
 
 
 def looks_like_spawning(splits: Splits, motion: Motion) -> bool:
     """Return whether one of the two carries on the parent's motion better than their midpoint."""
-    middle = _continuing(splits.position.mean(axis=1), splits, motion)
-    either = np.logaddexp(*(_continuing(splits.position[:, side], splits, motion)
+    middle = step_log_density(splits.position.mean(axis=1), splits.variance, motion)
+    either = np.logaddexp(*(step_log_density(splits.position[:, side], splits.variance, motion)
                             for side in range(2))) - np.log(2)
     return bool(np.clip(either - middle, -3, 3).sum() > 2 * np.sqrt(len(middle)))
 
 
-def _continuing(offsets: np.ndarray, splits: Splits, motion: Motion,
-                extra: np.ndarray | float = 0.0) -> np.ndarray:
-    variance = splits.variance + extra
-    return logsumexp(-(offsets[:, None]**2 / variance + np.log(variance)).sum(axis=2) / 2,
-                     b=motion.weights, axis=1)
+def _extra_position(offsets: np.ndarray, variances: np.ndarray, motion: Motion) -> np.ndarray:
+    """Return the variance to add to that of ordinary steps to make the offsets likeliest."""
+    extras = np.geomspace(1e-2, 1e4, 61)[:, None] * np.median(variances[:, 0], axis=0)
+    return extras[np.argmax([step_log_density(offsets, variances + extra, motion).sum()
+                             for extra in extras])]
 
 
-def _extra_velocity(velocity: np.ndarray, splits: Splits, sample: Sample,
+def _extra_velocity(velocity: np.ndarray, variances: np.ndarray, sample: Sample,
                     motion: Motion) -> np.ndarray:
-    """Return the variance that splitting adds to velocities, beyond what any step shows."""
-    reach = damped_step(motion.damping, sample.interval)[0]
-    known = np.isfinite(velocity).all(axis=1)
+    """Return the variance that splitting adds to velocities."""
+    reach, known = damped_step(motion.damping, sample.interval)[0], np.isfinite(velocity[:, 0])
     if known.sum() < FEWEST_EVENTS:
         return motion.initial_velocity
-    ordinary = Splits(velocity, velocity, np.resize(splits.variance, (len(velocity), *splits.variance.shape[1:]))[known])
-    return _likeliest_extra(velocity[known] * reach, ordinary, motion) / reach**2
-
-
-def _likeliest_extra(offsets: np.ndarray, splits: Splits, motion: Motion) -> np.ndarray:
-    shape = np.median(splits.variance[:, 0], axis=0)
-    factors = np.geomspace(1e-2, 1e4, 61)
-    return shape * factors[np.argmax([_continuing(offsets, splits, motion, factor * shape).sum()
-                                      for factor in factors])]
+    return _extra_position(velocity[known] * reach, variances[known], motion) / reach**2
 
 
 def learn_division(splits: Splits, lineages: Lineages, sample: Sample,
@@ -91,8 +80,8 @@ def learn_division(splits: Splits, lineages: Lineages, sample: Sample,
     return DivisionModel(
         learn_division_rate(lineages, len(sample.times)), tidy(lengths), tidy(std),
         tuple(range(0, 2 * size, 2)), tidy(weights),
-        state_covar(_likeliest_extra(splits.position.mean(axis=1), splits, motion),
-                    _extra_velocity(velocity, splits, sample, motion)))
+        state_covar(_extra_position(splits.position.mean(axis=1), splits.variance, motion),
+                    _extra_velocity(velocity, np.tile(splits.variance, (2, 1, 1)), sample, motion)))
 
 
 def _rings(distances: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, float]:
@@ -131,5 +120,6 @@ def learn_spawning(splits: Splits, lineages: Lineages, sample: Sample,
         tidy((count + 0.5) / ((lineages.scan < len(sample.times) - 1).sum() + 10)),
         LinearSpawnKernel(
             state_covar(np.maximum(spread - variance, spread / 4),
-                        _extra_velocity(splits.velocity[events, child], splits, sample, motion)),
+                        _extra_velocity(splits.velocity[events, child], splits.variance, sample,
+                                        motion)),
             np.column_stack([tidy(mean), 0 * mean]).reshape(1, -1) if mean.any() else None))

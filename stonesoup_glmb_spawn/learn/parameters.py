@@ -8,6 +8,7 @@ from stonesoup.models.transition.base import TransitionModel
 from stonesoup.types.state import GaussianState
 
 from ..hypothesiser import GLMBHypothesiser
+from ..models.alignment import VelocityAlignment
 from ..models.birth import AdaptiveBirthModel
 from ..models.division import DivisionModel
 from ..models.motion import HeavyTailedMotion, PersistentRandomWalk
@@ -46,6 +47,7 @@ class Parameters(NamedTuple):
     rates: Rates
     offspring: DivisionModel | LMBSpawnModel
     reference_interval: timedelta | None
+    alignment: VelocityAlignment | None = None
 
 
 def tidy(value: Any) -> Any:
@@ -60,7 +62,7 @@ def state_covar(position: np.ndarray, velocity: np.ndarray) -> np.ndarray:
 
 def build_tracker(parameters: Parameters) -> GLMBTracker:
     """Return a new tracker with these parameters."""
-    motion, rates, offspring, reference_interval = parameters
+    motion, rates, offspring, reference_interval, alignment = parameters
     size = len(motion.velocity_noise)
     transition: TransitionModel = PersistentRandomWalk(
         tidy(motion.velocity_noise), damping_coeff=tidy(motion.damping),
@@ -71,8 +73,9 @@ def build_tracker(parameters: Parameters) -> GLMBTracker:
                           state_covar(motion.measurement_noise, motion.initial_velocity))
     predictor = GLMBPredictor(
         transition, prob_survival=1 - tidy(1 - rates.survival), spawn_model=offspring,
-        birth_model=AdaptiveBirthModel(prior, tidy(rates.birth), tidy(rates.initial)),
-        reference_interval=reference_interval)
+        birth_model=AdaptiveBirthModel(prior, tidy(max(rates.birth, rates.clutter / 100)),
+                                       tidy(rates.initial)),
+        reference_interval=reference_interval, alignment=alignment)
     updater = GLMBUpdater(
         LinearGaussian(2 * size, tuple(range(0, 2 * size, 2)),
                        np.diag(tidy(motion.measurement_noise))),
@@ -81,5 +84,5 @@ def build_tracker(parameters: Parameters) -> GLMBTracker:
     return GLMBTracker(GLMBHypothesiser(predictor, updater, **HYP), updater)
 
 
-UPD = {}
-HYP = {"prob_gate": 0.9999}
+UPD = {"max_components": 1, "merge_threshold": 2.0}
+HYP = {"prob_gate": 0.9999, "max_hypotheses": 50, "weight_threshold": 1e-3}

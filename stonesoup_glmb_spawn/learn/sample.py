@@ -53,6 +53,13 @@ class Lineages(NamedTuple):
         return ~np.isnan(self.position[:, 0])
 
     @property
+    def following(self) -> np.ndarray:
+        """The position of the point after each in its track; NaN if there is none."""
+        position = np.roll(self.position, -1, axis=0)
+        position[self.start[1:] - 1] = np.nan
+        return position
+
+    @property
     def first(self) -> np.ndarray:
         """Each track's first scan."""
         return self.scan[self.start[:-1]]

@@ -10,7 +10,7 @@ from .sample import Sample
 
 def describe(parameters: Parameters, sample: Sample, volume: float) -> str:
     """Return one line for each parameter, in the detections' unit of length and in seconds."""
-    motion, rates, offspring, _ = parameters
+    motion, rates, offspring, _, alignment = parameters
     lines = {
         "measurement noise": f"{_each(np.sqrt(motion.measurement_noise))} (standard deviation)",
         "velocity noise": f"{_each(motion.velocity_noise)} (variance a second), damped at "
@@ -19,6 +19,8 @@ def describe(parameters: Parameters, sample: Sample, volume: float) -> str:
         "large steps": "none" if len(motion.scales) == 1 else ", ".join(
             f"{scale:.3g} times the noise in {weight:.1%}"
             for scale, weight in zip(motion.scales[1:], motion.weights[1:])),
+        "neighbours": "move independently" if alignment is None else
+                      f"move together within {alignment.radius:.3g}",
         "detection": f"probability {rates.detection:.4g}",
         "survival": f"probability {rates.survival:.4g}",
         "births": f"{rates.birth * volume:.3g} a scan (density {rates.birth:.3g})",

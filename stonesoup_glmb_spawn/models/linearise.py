@@ -43,6 +43,10 @@ class Branch(NamedTuple):
         return self.matrix @ covars @ np.swapaxes(self.matrix, -1, -2) + self.covar
 
 
+Motion = Callable[[np.ndarray, np.ndarray, timedelta], Branch]
+"""Linearises the motion of some means and covariances over an interval."""
+
+
 def check_model(name: str, model: Any, kind: type) -> None:
     """Refuse a model that is not of this kind with additive Gaussian noise."""
     check_type(name, model, kind)

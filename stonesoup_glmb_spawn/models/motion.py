@@ -23,17 +23,15 @@ class PersistentRandomWalk(Component, LinearGaussianTransitionModel, TimeVariant
     """
 
     noise_diff_coeffs: Sequence[float] = prop(doc="The velocity's :math:`q` on each axis.")
-    damping_coeff: float = prop(default=0.0, doc="The rate :math:`K`, per second.")
-    position_diff_coeffs: Sequence[float] | None = prop(
-        default=None, doc="The position's :math:`D` on each axis. Default: none.")
+    damping_coeff: float = prop(doc="The rate :math:`K`, per second.")
+    position_diff_coeffs: Sequence[float] = prop(doc="The position's :math:`D` on each axis.")
 
     def _setup(self) -> None:
         self.damping_coeff = as_number("damping_coeff", self.damping_coeff)
         for name in ("noise_diff_coeffs", "position_diff_coeffs"):
-            if getattr(self, name) is not None:
-                setattr(self, name, [as_number(name, value)
-                                     for value in as_array(name, getattr(self, name), 1)])
-        if self.position_diff_coeffs and len(self.position_diff_coeffs) != self.ndim_state // 2:
+            setattr(self, name, [as_number(name, value)
+                                 for value in as_array(name, getattr(self, name), 1)])
+        if len(self.position_diff_coeffs) != self.ndim_state // 2:
             raise ValueError("position_diff_coeffs must have a value for each of "
                              f"noise_diff_coeffs, got {self.position_diff_coeffs}.")
 
@@ -52,8 +50,7 @@ class PersistentRandomWalk(Component, LinearGaussianTransitionModel, TimeVariant
         seconds = abs(time_interval.total_seconds())
         position, cross, velocity = damped_step(self.damping_coeff, seconds)[2:]
         covar = np.kron(np.diag(self.noise_diff_coeffs), [[position, cross], [cross, velocity]])
-        if self.position_diff_coeffs is not None:
-            covar[::2, ::2] += seconds * np.diag(self.position_diff_coeffs)
+        covar[::2, ::2] += seconds * np.diag(self.position_diff_coeffs)
         return CovarianceMatrix(covar)
 
 

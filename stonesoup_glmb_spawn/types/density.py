@@ -5,8 +5,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from stonesoup.models.measurement.base import MeasurementModel
-from stonesoup.types.detection import Detection
 from stonesoup.types.state import GaussianState
 
 from ..core.arrays import Density, Division, Groups, Mixtures, Predicted, totals
@@ -14,7 +12,9 @@ from ..core.estimate import cardinality
 from ..core.history import Layer
 from ..core.mixture import moments
 from ..core.propose import Proposal, Scan
+from ..models.linearise import Motion
 from .label import SpawnLabel, link
+from .look import Look
 
 
 class LabelTable(NamedTuple):
@@ -113,6 +113,7 @@ class GLMBPrediction(NamedTuple):
     sites: int
     birth_density: float
     birth_prior: GaussianState | None
+    motion: Motion
 
     def row_scans(self) -> np.ndarray:
         """Return the scan in which each row's object began."""
@@ -130,7 +131,6 @@ class GLMBHypotheses(NamedTuple):
     """The candidates of one scan, for :meth:`GLMBUpdater.update`."""
 
     prediction: GLMBPrediction
-    detections: Sequence[Detection]
-    measurement_model: MeasurementModel | None
+    look: Look
     scan: Scan
     proposal: Proposal

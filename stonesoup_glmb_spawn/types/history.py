@@ -10,7 +10,7 @@ from ..core.arrays import Outcomes
 from ..core.history import Layer, Step, thin
 from .density import GLMBState, LabelTable
 
-UNLIKELY = 1e-4
+UNLIKELY = 1e-3
 """Hindsight does not consider what is less probable than this."""
 _THIN_AFTER, _THIN_AGAIN = 200_000, 6
 

@@ -27,20 +27,19 @@ class Look(NamedTuple):
     clutter: float | ClutterDensity
     values: np.ndarray  # (D, m)
     noises: np.ndarray  # (D or 1, m, m)
+    lags: np.ndarray | None = None  # (D,) seconds before `timestamp`, if any is earlier
 
 
-def by_source(detections: Iterable[Detection],
-              time: datetime) -> dict[tuple[datetime, Any, Any], list[Detection]]:
-    """Sort detections by their time, measurement model and named sensor."""
-    sources: dict[tuple[datetime, Any, Any], list[Detection]] = {}
+def by_source(detections: Iterable[Detection]) -> dict[tuple[Any, Any], list[Detection]]:
+    """Sort detections by their measurement model and named sensor."""
+    sources: dict[tuple[Any, Any], list[Detection]] = {}
     for detection in detections:
         if type(detection) is not Detection:
             if isinstance(detection, MissedDetection):
                 continue
             check_type("Each of detections", detection, Detection)
-        name = detection.metadata.get("sensor")
-        key = (detection.timestamp or time, detection.measurement_model,
-               name if isinstance(name, str | int) else None)
+        name = (detection.metadata or {}).get("sensor")
+        key = detection.measurement_model, name if isinstance(name, str | int) else None
         sources.setdefault(key, []).append(detection)
     return sources
 
@@ -59,28 +58,38 @@ def signature(model: Any, ignored: tuple[str, ...] = _NOT_GEOMETRY) -> tuple[Any
     return (repr(model),)
 
 
-def make_look(timestamp: datetime, parts: list[tuple[MeasurementModel, list[Detection]]],
+def make_look(time: datetime, parts: list[tuple[MeasurementModel, list[Detection]]],
               prob_detection: float | StateProbability, clutter: float | ClutterDensity,
               ndim_state: int) -> Look:
-    """Check and sort the detections of models that differ at most in their noise."""
+    """Check and sort the detections of models that differ at most in their noise.
+
+    The look is made at the latest of their times, or at ``time`` if they have none.
+    """
     model = parts[0][0]
     check_model("The measurement model", model, MeasurementModel)
     if model.ndim_state != ndim_state:
         raise ValueError(f"The measurement model {type(model).__name__} has ndim_state "
                          f"{model.ndim_state}, but the transition model's state has {ndim_state}.")
     detections = [detection for _, own in parts for detection in own]
+    times = [detection.timestamp or time for detection in detections]
+    distinct = set(times)
+    timestamp = max(distinct, default=time)
     values = measurement_values(detections, model.ndim_meas, timestamp)
     noises = np.array([_noise(each) for each, _ in parts])
-    keys = values
+    keys, lags = values, None
+    if len(distinct) > 1:
+        lags = np.array([(timestamp - each).total_seconds() for each in times])
+        keys = np.column_stack([keys, lags])
     if (noises == noises[0]).all():
         noises = noises[:1]
     else:
         noises = noises.repeat([len(own) for _, own in parts], axis=0)
-        keys = np.column_stack([values, noises.reshape(len(values), -1)])
+        keys = np.column_stack([keys, noises.reshape(len(values), -1)])
     # Sets come in an order that differs between runs, which must not change the result.
     order = np.lexsort(keys.T[::-1])
     return Look(timestamp, [detections[place] for place in order.tolist()], model, prob_detection,
-                clutter, values[order], noises[order] if len(noises) > 1 else noises)
+                clutter, values[order], noises[order] if len(noises) > 1 else noises,
+                None if lags is None else lags[order])
 
 
 def measurement_values(detections: list[Detection], size: int, timestamp: datetime) -> np.ndarray:

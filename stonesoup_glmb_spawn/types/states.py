@@ -69,7 +69,7 @@ def _prediction(mean: Any, covar: Any, timestamp: datetime) -> GaussianStatePred
 
 def _without_lineage(detection: Detection) -> Detection:
     """A detection's metadata overwrites its track's, so ours must not be among it."""
-    if LINEAGE_KEYS.isdisjoint(detection.metadata):
+    if LINEAGE_KEYS.isdisjoint(detection.metadata or ()):
         return detection
     detection = copy(detection)
     detection.metadata = {key: value for key, value in detection.metadata.items()

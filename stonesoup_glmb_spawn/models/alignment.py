@@ -1,0 +1,49 @@
+"""Neighbours that move together, as cells in a tissue do."""
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..base import Component, as_mapping, as_number, prop
+
+_NEIGHBOURS = 8
+_REACH = 2.5
+
+
+class VelocityAlignment(Component):
+    r"""Before it moves, an object's velocity is averaged with its neighbours' estimates.
+
+    .. math:: v_i \leftarrow \frac{v_i + \sum_j w_{ij} v_j}{1 + \sum_j w_{ij}}, \quad
+              w_{ij} = s \, r_j \exp(-d_{ij}^2 / 2 \rho^2)
+
+    Here :math:`r_j` is the probability that neighbour :math:`j` exists. Only means change, so
+    objects stay independent in the filter.
+    """
+
+    radius: float = prop(doc=r"The distance :math:`\rho` over which objects move together.")
+    strength: float = prop(
+        default=1.0, doc="The weight :math:`s` of a close neighbour, against an object's own 1.")
+    position_mapping: Sequence[int] = prop(default=(0, 2), doc="State indices of position.")
+    velocity_mapping: Sequence[int] = prop(default=(1, 3), doc="State indices of velocity.")
+
+    def _setup(self) -> None:
+        self.radius = as_number("radius", self.radius, positive=True)
+        self.strength = as_number("strength", self.strength)
+        self.position_mapping = as_mapping("position_mapping", self.position_mapping)
+        self.velocity_mapping = as_mapping("velocity_mapping", self.velocity_mapping)
+
+    def _changes(self, means: np.ndarray, probability: np.ndarray,
+                 identities: Sequence[np.ndarray]) -> np.ndarray:
+        """Return the change to each state. States that share any identity are one object."""
+        changes, likely = np.zeros_like(means), (probability > 0.1).nonzero()[0]
+        if len(likely):
+            position, velocity = means[:, self.position_mapping], means[:, self.velocity_mapping]
+            distance, near = KDTree(position[likely]).query(
+                position, _NEIGHBOURS, distance_upper_bound=_REACH * self.radius)
+            near = likely[np.minimum(near, len(likely) - 1)]
+            weight = self.strength * probability[near] * np.exp(-(distance / self.radius)**2 / 2)
+            for identity in identities:
+                weight *= (identity[near] != identity[:, None]) | (identity[:, None] < 0)
+            pull = np.einsum("nk,nkd->nd", weight, velocity[near] - velocity[:, None])
+            changes[:, self.velocity_mapping] = pull / (1 + weight.sum(axis=1, keepdims=True))
+        return changes
