@@ -130,15 +130,33 @@ def test_detections_that_differ_only_in_noise_are_one_sensors():
     assert_same(tracker.density.marginal(FIRST), kalman([seen(1, COARSE)]))
 
 
-def test_mixed_timestamps_are_taken_each_at_its_own_time():
-    detections = [seen(k / 2) for k in range(1, 8)]
-    tracker = certain()
-    tracker.detector = TimeSyncFeeder([(each.timestamp, {each}) for each in detections],
-                                      timedelta(seconds=2))
-    assert len(list(tracker)) == 3
+def test_sensors_in_one_window_are_taken_each_at_its_own_time():
+    detections = [seen(k / 2, sensor="ab"[k % 2]) for k in range(1, 8)]
+    tracker = certain(sensors=[SensorProfile(0.9, 0, name=name) for name in "ab"])
+    tracker.detector = TimeSyncFeeder([(each.timestamp, {each}) for each in detections])
+    assert len(list(tracker)) == 4
     (track,) = tracker.tracks
     assert [state.timestamp for state in track] == [each.timestamp for each in detections]
     assert_same(track, kalman(detections))
+
+
+@pytest.mark.parametrize("moving", [False, True])
+@pytest.mark.parametrize("born", [False, True])
+def test_a_sweep_reports_fast_objects_where_they_are_at_its_end(born, moving):
+    def detect(time, y):
+        sensor.position = StateVector([-2000 + 50 * time * moving, 0])
+        return sensor.measure({GroundTruthState([30 * time, 30, y, 0], at(time))}, noise=False)
+
+    places, sensor = range(100, 900, 100), radar(position=StateVector([-2000, 0]))
+    tracker = build([] if born else [known(0, 30, y, 0) for y in places], measurement_model=None,
+                    birth_model=AdaptiveBirthModel(known(0, 0, 0, 0, 2000), 0, 1.0 * born),
+                    sensors=[SensorProfile(0.9, 1e-4, sensor)])
+    for k in range(12):
+        tracker.update_tracker(at(k + 1), {each for y in places for each in detect(k + y / 800, y)})
+    found = sorted(tracker.tracks, key=lambda track: track.state_vector[2])
+    np.testing.assert_allclose([track.state_vector.ravel() for track in found],
+                               [[360, 30, y, 0] for y in places], atol=1)
+    assert [len(track) for track in found] == [12] * len(places)
 
 
 def test_one_sweep_with_mixed_timestamps_keeps_every_object():
@@ -147,7 +165,7 @@ def test_one_sweep_with_mixed_timestamps_keeps_every_object():
     tracker.detector = TimeSyncFeeder([(at(k + y / 400), scan_of([(0, y)], k + y / 400))
                                        for k in range(1, 6) for y in places])
     counts = [len(tracks) for _, tracks in tracker]
-    assert counts == [len(places)] * len(counts)
+    assert counts == [len(places)] * 6
 
 
 @pytest.mark.parametrize(("sensors", "named", "chance"), [

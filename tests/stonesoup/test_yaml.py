@@ -35,7 +35,7 @@ COMPONENTS = [
     ours.ClutterMap([[0, 1, 2], [0, 1]], [[0.1], [0.2]]), ours.DivisionModel(0.1, (5, 9), 1.0),
     ours.SensorProfile(ours.FieldOfView(0.9, [[-1, 1], [0, 99]]), 1e-4, RADAR, "north"),
     ours.FieldOfView(0.9, [[0, 1]], (2,)), ours.HeavyTailedMotion(MOTION),
-    ours.PersistentRandomWalk([1, 2], damping_coeff=0.5), ours.LineageMetric(5),
+    ours.PersistentRandomWalk([1, 2], 0.5, [0, 1]), ours.LineageMetric(5),
     ours.OSPA2Metric(5, window=3), ours.VelocityAlignment(10),
     ours.PaperScenario(False), ours.SpawningGroundTruthSimulator(MOTION, spawn_model=SPAWN),
     ours.SpawningCPHDTracker(MOTION, SENSOR, birth_model=BIRTH),
@@ -210,3 +210,12 @@ def test_a_used_tracker_saves_its_settings_alone(typ):
     run(tracker, [[(1, 1)], [(2, 2)]])
     assert YAML(typ=typ).dumps(tracker) == before
     assert load(before, typ).density.timestamp == at(0)
+
+
+def test_a_stone_soup_tag_calls_what_is_no_component_as_the_manual_warns():
+    assert load("!stonesoup.serialise.Path []", "safe") == Path()
+
+
+def test_tuples_that_return_as_lists_are_tuples_again(typ):
+    text = YAML(typ=typ).dumps(ours.FieldOfView(0.9, [[0, 1]], (2,)))
+    assert load(text, typ).mapping == (2,)
