@@ -35,7 +35,7 @@ def write_figures(experiments: Sequence[Experiment], folder: Path) -> None:
 
 
 def _scenario() -> Any:
-    figure, (axes,) = _figure((6.4, 6.8), "The scenario: labels, and where each life starts")
+    figure, (axes,) = _figure((6.4, 6.8), "True paths, each labelled at its end")
     for life in LIVES:
         name, marker, colour = _GENERATIONS[life.label.generation]
         start, end = life.start, life.position(life.last)
@@ -43,9 +43,9 @@ def _scenario() -> Any:
         axes.plot(start.real, start.imag, marker, color=colour, mfc="white", label=name)
         axes.plot(end.real, end.imag, "^", color="black", mfc="white",
                   label="Death, or last scan")
-        outward = life.velocity / abs(life.velocity)
+        above = end.imag if life.last == SCANS else life.velocity.imag
         axes.annotate(as_printed(life.label), (end.real, end.imag), fontsize=8, ha="center",
-                      va="center", xytext=(10 * outward.real, np.copysign(10, outward.imag)),
+                      va="center", xytext=(-8 * (end.real < -100), np.copysign(11, above)),
                       textcoords="offset points")
     axes.set(xlim=(-HALF_WIDTH, HALF_WIDTH), ylim=(-HALF_WIDTH, HALF_WIDTH), xlabel="x (m)",
              ylabel="y (m)", aspect="equal")
@@ -53,7 +53,7 @@ def _scenario() -> Any:
 
 
 def _cardinality(experiment: Experiment) -> Any:
-    figure, grid = _figure((9, 7.5), f"Number of objects: {_setting(experiment)}", 3, 2,
+    figure, grid = _figure((9, 7.5), f"Number of objects: {experiment.caption}", 3, 2,
                            sharey=True)
     for axes, (name, outcome) in zip(grid, experiment.outcomes.items()):
         mean, spread = outcome.counts.mean(axis=0), deviation(outcome.counts)
@@ -62,13 +62,14 @@ def _cardinality(experiment: Experiment) -> Any:
         axes.fill_between(_SCANS, mean - spread, mean + spread, color=_COLOURS[0], alpha=0.25,
                           linewidth=0, label="One standard deviation")
         axes.set(title=name, xlabel="Scan", ylabel="Objects", xlim=(1, SCANS))
+        axes.yaxis.get_major_locator().set_params(integer=True)
         axes.label_outer()
     return _with_legend(figure, 3)
 
 
 def _distances(experiment: Experiment, **parts: str) -> Any:
     figure, grid = _figure((9, 2 + 2.5 * len(parts)),
-                           f"Mean OSPA (c = 100 m, p = 1): {_setting(experiment)}", len(parts))
+                           f"Mean OSPA (c = 100 m, p = 1): {experiment.caption}", len(parts))
     for axes, (part, title) in zip(grid, parts.items()):
         for colour, (name, outcome) in zip(_COLOURS, experiment.outcomes.items()):
             axes.plot(_SCANS, getattr(outcome, part).mean(axis=0), color=colour, label=name,
@@ -79,7 +80,7 @@ def _distances(experiment: Experiment, **parts: str) -> Any:
 
 
 def _ancestry(experiment: Experiment, name: str) -> Any:
-    figure, grid = _figure((9, 9.5), f"Event times, {name}: {_setting(experiment)}", 3, 2,
+    figure, grid = _figure((9, 9.5), f"Event times, {name}: {experiment.caption}", 3, 2,
                            sharey=True, width_ratios=(1, 4))
     for place, truth in enumerate(true_families()):
         tree, axes = grid[2 * place:2 * place + 2]
@@ -114,11 +115,6 @@ def _true_tree(axes: Any, truth: Family) -> None:
     axes.plot(0, truth.death, _EVENTS["death"][1], color=_EVENTS["death"][2])
     axes.set(title="Truth", ylabel="Scan", xlim=(-0.6, 9), xticks=[])
     axes.grid(False)
-
-
-def _setting(experiment: Experiment) -> str:
-    runs = len(experiment.seeds)
-    return f"{experiment.title}, {runs} run{'s' * (runs != 1)}"
 
 
 def _figure(size: tuple[float, float], title: str, rows: int = 1, columns: int = 1,

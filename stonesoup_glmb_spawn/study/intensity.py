@@ -1,10 +1,21 @@
 """The Gaussian-mixture intensity that the PHD and CPHD filters carry."""
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
+from stonesoup.models.measurement.base import MeasurementModel
+from stonesoup.models.transition.base import TransitionModel
 
-from ..models.linearise import Branch, wrap
+from ..models.linearise import (
+    Branch,
+    linearise_measurement,
+    linearise_transition,
+    pooled,
+    wrap,
+    wrapped_dimensions,
+)
+from ..types.look import Look
 
 _UNTAGGED = -1
 
@@ -39,40 +50,63 @@ def joined(parts: Sequence[Intensity]) -> Intensity:
     return Intensity(*map(np.concatenate, zip(*parts)))
 
 
-class Innovations:
-    """Each Gaussian against each detection, for a sensor that is linearised about each."""
+class _View(NamedTuple):
+    """What ``C`` Gaussians expect of the detections that share a time and a noise."""
 
-    def __init__(self, prior: Intensity, sensor: Branch, values: np.ndarray, noises: np.ndarray,
-                 angles: np.ndarray) -> None:
-        self.prior, self.values, self.angles = prior, values, angles
-        self.expected, self.spread = sensor.apply(prior.means), sensor.spread(prior.covars)
-        self.cross = sensor.matrix @ prior.covars
-        self.noises = np.broadcast_to(noises, (len(values), *noises.shape[1:]))
+    columns: list[int]
+    expected: np.ndarray  # (C, m)
+    spread: np.ndarray  # (C, m, m)
+    cross: np.ndarray  # (C, m, n)
+
+
+class Innovations:
+    """Each Gaussian against each detection, with the sensor linearised about each Gaussian."""
+
+    def __init__(self, prior: Intensity, look: Look, model: MeasurementModel,
+                 motion: TransitionModel) -> None:
+        _, means, covars, _, _ = self.prior = prior
+        self.values, self.sensor = look.values, linearise_measurement(model, means, covars)
+        self.angles = wrapped_dimensions(model, means[0] if len(means) else np.ones(means.shape[1]))
+        noises = np.broadcast_to(look.noises, (len(look.values), *look.noises.shape[1:]))
+        lags = np.zeros(len(noises)) if look.lags is None else look.lags
+        alike: dict[tuple[float, bytes], list[int]] = {}
+        for column, (lag, noise) in enumerate(zip(lags, noises)):
+            alike.setdefault((lag, noise.tobytes()), []).append(column)
+        self.views = []
+        for (lag, _), columns in alike.items():
+            sensor = self.sensor
+            if lag and len(means):  # Detected earlier in the sweep: move the states back.
+                back = pooled(linearise_transition(motion, means, covars, timedelta(seconds=-lag)))
+                then = linearise_measurement(model, back.apply(means), back.spread(covars))
+                sensor = Branch(then.matrix @ back.matrix,
+                                then.apply(np.broadcast_to(back.offset, means.shape)),
+                                then.spread(back.covar))
+            self.views.append(_View(columns, sensor.apply(means),
+                                    sensor.spread(covars) + noises[columns[0]],
+                                    sensor.matrix @ covars))
 
     def log_likelihoods(self) -> np.ndarray:
         """Return the log density of each detection (column) under each Gaussian (row)."""
-        table = np.empty((len(self.expected), len(self.values)))
-        columns: dict[bytes, list[int]] = {}
-        for column, noise in enumerate(self.noises):
-            columns.setdefault(noise.tobytes(), []).append(column)
-        for own in columns.values():
-            root = np.linalg.cholesky(self.spread + self.noises[own[0]])
-            errors = wrap(self.values[own] - self.expected[:, None], self.angles)
+        table = np.empty((len(self.prior.weights), len(self.values)))
+        for columns, expected, spread, _ in self.views:
+            root = np.linalg.cholesky(spread)
+            errors = wrap(self.values[columns] - expected[:, None], self.angles)
             white = errors @ np.swapaxes(np.linalg.inv(root), 1, 2)
             scale = np.log(np.sqrt(2 * np.pi) * np.einsum("cii->ci", root)).sum(axis=1)
-            table[:, own] = -np.einsum("cdi,cdi->cd", white, white) / 2 - scale[:, None]
+            table[:, columns] = -np.einsum("cdi,cdi->cd", white, white) / 2 - scale[:, None]
         return table
 
-    def updated(self, weights: np.ndarray, threshold: float) -> Intensity:
-        """Return the Kalman update of each pair whose entry of ``weights`` is high enough."""
-        rows, columns = (weights > threshold).nonzero()
-        prior, cross = self.prior.take(rows), self.cross[rows]
-        gains = np.linalg.solve(self.spread[rows] + self.noises[columns], cross)
-        errors = wrap(self.values[columns] - self.expected[rows], self.angles)
-        covars = prior.covars - np.swapaxes(gains, 1, 2) @ cross
-        return prior._replace(weights=weights[rows, columns],
-                              means=prior.means + np.einsum("cij,ci->cj", gains, errors),
-                              covars=(covars + np.swapaxes(covars, 1, 2)) / 2)
+    def updated(self, weights: np.ndarray, threshold: float) -> Iterator[Intensity]:
+        """Yield the Kalman update of each pair whose entry of ``weights`` is high enough."""
+        for own, expected, spread, cross in self.views:
+            rows, places = (weights[:, own] > threshold).nonzero()
+            prior, columns = self.prior.take(rows), np.array(own)[places]
+            gains = np.linalg.solve(spread[rows], cross[rows])
+            errors = wrap(self.values[columns] - expected[rows], self.angles)
+            covars = prior.covars - np.swapaxes(gains, 1, 2) @ cross[rows]
+            yield prior._replace(weights=weights[rows, columns],
+                                 means=prior.means + np.einsum("cij,ci->cj", gains, errors),
+                                 covars=(covars + np.swapaxes(covars, 1, 2)) / 2)
 
 
 def reduced(intensity: Intensity, prune: float, merge: float, cap: int) -> Intensity:

@@ -23,18 +23,11 @@ from ..models.birth import (
     states_at_detections,
 )
 from ..models.division import DivisionModel
-from ..models.linearise import (
-    check_model,
-    linearise_measurement,
-    linearise_transition,
-    pooled,
-    wrap,
-    wrapped_dimensions,
-)
+from ..models.linearise import check_model, linearise_transition, pooled, wrap
 from ..models.probability import StateProbability, as_state_probability, evaluate
 from ..models.spawn import LMBSpawnModel, kernel_branches
 from ..predictor import GLMBPredictor
-from ..sensing import split_scan
+from ..sensors import split_scan
 from ..types.batch import ObjectBatch
 from ..types.look import Look
 from .intensity import Innovations, Intensity, fresh, joined, reduced
@@ -111,7 +104,8 @@ class IntensityTracker(Component, Tracker):
                               next(iter(times), None), 0)
         self._by_tag: dict[int, Track] = {}
         self._tags_used = 0
-        self._scans: Iterator[tuple[datetime, set[Detection]]] | None = None
+        self._reading: DetectionReader | None = None
+        self._scans: Iterator[tuple[datetime, set[Detection]]] = iter(())
 
     @property
     def tracks(self) -> set[Track]:
@@ -129,7 +123,8 @@ class IntensityTracker(Component, Tracker):
         if self.detector is None:
             raise AttributeError("This tracker has no detector to iterate over. Set one, or pass "
                                  "each scan to update_tracker.")
-        if self._scans is None:
+        if self._reading is not self.detector:
+            self._reading = self.detector
             self._scans = (scan for scan in self.detector if scan[0] is not None or scan[1])
         return self.update_tracker(*next(self._scans))
 
@@ -137,8 +132,8 @@ class IntensityTracker(Component, Tracker):
                        detections: Iterable[Detection]) -> tuple[datetime, set[Track]]:
         """Take one scan, and return its time and the current tracks.
 
-        Detections of several times or sensors are taken in turn. After an error, the tracker is
-        as it was.
+        Sensors are taken in turn, each at the time of its latest detection. After an error, the
+        tracker is as it was.
         """
         belief = self._belief
         for look in split_scan(detections, check_type("The time of a scan", time, datetime), None,
@@ -219,18 +214,15 @@ class IntensityTracker(Component, Tracker):
 
     def _update(self, belief: Belief, look: Look, birth_density: float) -> Belief:
         prior, model = belief.intensity, look.model or self.measurement_model
-        sensor = linearise_measurement(model, prior.means, prior.covars)
-        angles = wrapped_dimensions(model, prior.means[0] if len(prior.means)
-                                    else np.ones(model.ndim_state))
-        pairs = Innovations(prior, sensor, look.values, look.noises, angles)
+        pairs = Innovations(prior, look, model, self.transition_model)
         objects = _batch(prior, look.timestamp, belief.scan)
-        objects.measurements, objects.angles = wrap(pairs.expected.copy(), angles), angles
-        objects.measurement_covars = pairs.spread
+        objects.measurements = wrap(pairs.sensor.apply(prior.means), pairs.angles)
+        objects.measurement_covars, objects.angles = pairs.sensor.spread(prior.covars), pairs.angles
         unknown = max(self.clutter_spatial_density + birth_density, _LEAST_CLUTTER)
         missed, detected, cardinality = self._weigh(
             belief, evaluate("prob_detection", self.prob_detection, objects),
             pairs.log_likelihoods() - np.log(unknown), birth_density / unknown)
-        parts = [prior._replace(weights=missed), pairs.updated(detected, self.prune_threshold)]
+        parts = [prior._replace(weights=missed), *pairs.updated(detected, self.prune_threshold)]
         if isinstance(self.birth_model, AdaptiveBirthModel) and len(look.values):
             parts.append(fresh((1 - detected.sum(axis=0)) * birth_density / unknown,
                                *states_at_detections(self.birth_model.prior_state, model,

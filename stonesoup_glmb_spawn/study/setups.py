@@ -109,6 +109,11 @@ class Experiment(NamedTuple):
     seeds: list[int]
     outcomes: dict[str, Outcome]
 
+    @property
+    def caption(self) -> str:
+        """What a table or figure of it rests on."""
+        return f"{self.title}, {len(self.seeds)} run{'s' * (len(self.seeds) != 1)}"
+
 
 def experiment(key: str, title: str, result: StudyResult) -> Experiment:
     """Read back what :class:`PaperMetric` measured."""

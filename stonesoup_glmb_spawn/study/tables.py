@@ -15,8 +15,6 @@ from .setups import EVENTS, FINAL_LABELS, TRUE_COUNTS, WITH_LINEAGE, Experiment
 
 def summarise(experiment: Experiment) -> str:
     """Return the tables of one experiment, each under its caption."""
-    runs = len(experiment.seeds)
-    setting = f"{experiment.title}, {runs} run{'s' * (runs != 1)}"
     tables = {
         "Claims": ("Differences are the GLMB filter's value minus its rival's, paired by seed, "
                    "with 95% intervals.", _claims),
@@ -25,7 +23,7 @@ def summarise(experiment: Experiment) -> str:
         f"Labels at k = {SCANS}": (
             "The commonest estimate, and the runs with the true site and depth and every time "
             f"within {TOLERANCE} scans.", _labels)}
-    return "\n\n".join(f"**{name}: {setting}.** {note}\n\n{table(experiment)}"
+    return "\n\n".join(f"**{name}: {experiment.caption}.** {note}\n\n{table(experiment)}"
                        for name, (note, table) in tables.items())
 
 
