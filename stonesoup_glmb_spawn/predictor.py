@@ -100,6 +100,9 @@ class GLMBPredictor(Component, Predictor):
         check_type("The prior of a GLMBPredictor", prior, GLMBState)
         if not isinstance(timestamp, datetime):
             raise TypeError(f"The time of a scan must be a datetime, got {timestamp!r}.")
+        if prior.timestamp and (prior.timestamp.tzinfo is None) != (timestamp.tzinfo is None):
+            raise ValueError(f"A scan at {timestamp} follows {prior.timestamp}: give every time "
+                             "a time zone, or none.")
         interval = timedelta(0) if prior.timestamp is None else timestamp - prior.timestamp
         if interval < timedelta(0):
             raise ValueError(f"Time runs backwards: a scan at {timestamp} follows one at "

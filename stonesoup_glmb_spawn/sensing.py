@@ -5,7 +5,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .core.arrays import Sensed, owners
-from .models.linearise import Branch, Motion, linearise_measurement, wrap, wrapped_dimensions
+from .models.linearise import (
+    Branch,
+    Motion,
+    linearise_measurement,
+    wrap,
+    wrapped_dimensions,
+    wrapping,
+)
 from .models.probability import StateProbability, evaluate
 from .types.batch import ObjectBatch
 from .types.density import GLMBPrediction
@@ -29,6 +36,8 @@ def sense(prediction: GLMBPrediction, look: Look, linearisation: str) -> Sensed:
     if look.model is not None:
         sensor = linearise_measurement(look.model, means, covars, linearisation)
         angles = wrapped_dimensions(look.model, means[0] if len(means) else np.ones(ndim))
+        if look.detections:  # A linear model passes on whatever types its state holds.
+            angles = angles | wrapping(look.detections[0].state_vector)
         if look.lags is not None and len(means):
             sensor = _when_scanned(prediction, look, sensor, means, covars, linearisation)
         expected, matrices, errors = wrap(sensor.apply(means), angles), sensor.matrix, sensor.covar

@@ -14,6 +14,7 @@ from .types.look import Look, by_source, make_look, signature
 
 SensorKey = SensorProfile | Sensor | MeasurementModel | str
 _POSE = ("seed", "translation_offset", "rotation_offset", "velocity")
+_MOST_POSES = 3
 
 
 def split_scan(detections: Iterable[Detection], time: datetime, sensor: SensorKey | None,
@@ -41,6 +42,8 @@ def split_scan(detections: Iterable[Detection], time: datetime, sensor: SensorKe
         key = (place, repr(signature(model)) if len(sources) > 1 else "")
         found.setdefault(key, []).append((model, own))
     every = [*profiles, default]
+    if len(found) > _MOST_POSES:
+        _check_poses(found)
     if found:
         return sorted((make_look(time, found[key], every[key[0]].prob_detection,
                                  every[key[0]].clutter_spatial_density, ndim_state)
@@ -52,6 +55,18 @@ def split_scan(detections: Iterable[Detection], time: datetime, sensor: SensorKe
     if model is None:
         return [Look(time, [], None, chance, 0.0, np.empty((0, 1)), np.ones((1, 1, 1)))]
     return [make_look(time, [(model, [])], chance, 0.0, ndim_state)]
+
+
+def _check_poses(found: dict[tuple[Any, ...], list[Any]]) -> None:
+    """Warn of a moving sensor that gives each detection of a sweep its own place and time."""
+    times: dict[Any, set[datetime]] = {}
+    for (place, _), ((model, own), *others) in found.items():
+        if len(own) == 1 and not others:
+            times.setdefault((place, signature(model, _POSE)), set()).add(own[0].timestamp)
+    if max(map(len, times.values()), default=0) > _MOST_POSES:
+        warnings.warn("Each of a sensor's detections has its own time and pose, so each is taken "
+                      "as a look that missed every other object. Give a sweep's detections one "
+                      "measurement model.", stacklevel=5)
 
 
 def _find(sensor: SensorKey, profiles: Sequence[SensorProfile]) -> int:

@@ -20,6 +20,7 @@ from .report import Reporter, estimate
 from .sensors import SensorKey
 from .types.density import GLMBState
 from .types.history import History
+from .types.look import signature
 from .updater import GLMBUpdater
 
 _NOTABLE_LOSS = 0.05
@@ -44,7 +45,10 @@ class GLMBTracker(Component, Tracker):
 
     def _setup(self) -> None:
         check_type("hypothesiser", self.hypothesiser, GLMBHypothesiser)
-        check_type("updater", self.updater, GLMBUpdater)
+        if signature(check_type("updater", self.updater, GLMBUpdater), ()) != signature(
+                self.hypothesiser.updater, ()):
+            raise ValueError("updater differs from hypothesiser.updater. Give both the same one; "
+                             "in YAML, with an anchor.")
         if self.history_limit is not None:
             self.history_limit = as_count("history_limit", self.history_limit)
         if len(check_type("initial_states", self.initial_states, list, tuple)):
@@ -54,6 +58,8 @@ class GLMBTracker(Component, Tracker):
         self._history = History.starting_from(self._density, self.history_limit)
         self._reporter = Reporter(predictor._motion, self.history_limit)
         self._scans: Iterator[tuple[datetime, set[Detection]]] | None = None
+        self._source = self.detector
+        self._resumed = False
         self._last: tuple[datetime | None, int] = None, 0  # The latest time, and scans taken at it.
         self._hindsight: Hindsight | None = None
         self._warned_of_budget = False
@@ -72,13 +78,13 @@ class GLMBTracker(Component, Tracker):
         if self.detector is None:
             raise AttributeError("This tracker has no detector to iterate over. Set one, or pass "
                                  "each scan to update_tracker.")
-        if self._scans is None:
-            self._scans = self._unseen(self.detector)
+        if self._scans is None or self._source is not self.detector:
+            self._source, self._scans = self.detector, self._unseen(self.detector)
         return self.update_tracker(*next(self._scans))
 
     def _unseen(self, scans: Iterable[Any]) -> Iterator[tuple[datetime, set[Detection]]]:
         """Skip what a checkpoint already holds, where the detector starts from the beginning."""
-        last, repeats = self._last
+        last, repeats = self._last if self._resumed else (None, 0)
         replaying = self._density.scan == 1
         for time, detections in scans:
             if time is None and not detections:  # Stone Soup's readers, given no rows.
@@ -102,7 +108,7 @@ class GLMBTracker(Component, Tracker):
             hypotheses = self.hypothesiser.hypothesise(density, look, look.timestamp)
             density = self.updater.update(hypotheses)
             steps.append((estimate(density, hypotheses), look.detections))
-        self._density, self._hindsight = density, None
+        self._density, self._hindsight, self._resumed = density, None, False
         self._last = time, 1 + (self._last[1] if self._last[0] == time else 0)
         for found, seen in steps:
             self._history.record(found.density, seen)
@@ -148,7 +154,7 @@ class GLMBTracker(Component, Tracker):
         reporter = Reporter(self.hypothesiser.predictor._motion, self.history_limit)
         self._density, self._history, self._reporter, self._last = load(
             path, self._density._arrays.mean.shape[1], reporter)
-        self._scans = self._hindsight = None
+        self._scans, self._hindsight, self._resumed = None, None, True
 
     def _look_back(self) -> Hindsight:
         if self._hindsight is None:

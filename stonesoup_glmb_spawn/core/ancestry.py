@@ -43,6 +43,7 @@ def trace_origins(layers: Sequence[Layer], flows: Sequence[Flows], layer: np.nda
         step, known = layers[index].step, len(layers[index - 1].label)
         owner, member, share = _spread(step.target + 1, flows[index].member, row + 1,
                                        len(layers[index].label) + 1)
+        record(np.bincount(owner, minlength=len(query)) == 0, index - 1, -1, False)
         query, weight = query[owner], weight[owner] * share
         row = step.outcomes.source[owners(step.outcomes.start)[member]]
         spawned = step.outcomes.role[member] != SURVIVOR

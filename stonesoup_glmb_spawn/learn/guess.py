@@ -19,10 +19,9 @@ def neighbour_statistics(sample: Sample) -> tuple[float, float, float]:
     object itself. The median distance of that excess is the step.
     """
     ahead, beside = [np.empty((0, _NEIGHBOURS))], [np.empty((0, _NEIGHBOURS))]
-    for points, following in pairwise(sample.points):
-        if len(points) and len(following):
-            ahead.append(KDTree(following).query(points, _NEIGHBOURS)[0])
-            beside.append(KDTree(points).query(points, _NEIGHBOURS + 1)[0][:, 1:])
+    for points, following in pairwise(filter(len, sample.points)):
+        ahead.append(KDTree(following).query(points, _NEIGHBOURS)[0])
+        beside.append(KDTree(points).query(points, _NEIGHBOURS + 1)[0][:, 1:])
     across, within = np.concatenate(ahead), np.concatenate(beside)
     whole = float(sample.extent.max()) or 1.0
     if not len(across):

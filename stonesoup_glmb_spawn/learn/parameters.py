@@ -17,6 +17,8 @@ from ..predictor import GLMBPredictor
 from ..tracker import GLMBTracker
 from ..updater import GLMBUpdater
 
+_WEIGHT_THRESHOLD = 1e-3
+
 
 class Motion(NamedTuple):
     """A persistent random walk with heavy tails, seen with noise. Arrays are by axis."""
@@ -71,18 +73,18 @@ def build_tracker(parameters: Parameters) -> GLMBTracker:
         transition = HeavyTailedMotion(transition, tidy(motion.scales), tidy(motion.weights))
     prior = GaussianState(np.zeros(2 * size),
                           state_covar(motion.measurement_noise, motion.initial_velocity))
+    # A birth that the threshold would drop at once could never recover a lost object.
+    birth = max(rates.birth, 10 * _WEIGHT_THRESHOLD * rates.clutter)
     predictor = GLMBPredictor(
         transition, prob_survival=1 - tidy(1 - rates.survival), spawn_model=offspring,
-        birth_model=AdaptiveBirthModel(prior, tidy(max(rates.birth, rates.clutter / 100)),
-                                       tidy(rates.initial)),
+        birth_model=AdaptiveBirthModel(prior, tidy(birth), tidy(rates.initial)),
         reference_interval=reference_interval, alignment=alignment)
     updater = GLMBUpdater(
         LinearGaussian(2 * size, tuple(range(0, 2 * size, 2)),
                        np.diag(tidy(motion.measurement_noise))),
         prob_detection=tidy(rates.detection), clutter_spatial_density=tidy(rates.clutter),
-        **UPD)
-    return GLMBTracker(GLMBHypothesiser(predictor, updater, **HYP), updater)
-
-
-UPD = {"max_components": 1, "merge_threshold": 2.0}
-HYP = {"prob_gate": 0.9999, "max_hypotheses": 50, "weight_threshold": 1e-3}
+        max_components=1, merge_threshold=2.0)
+    # In a packed colony a larger budget costs several times as much and gains little.
+    hypothesiser = GLMBHypothesiser(predictor, updater, max_hypotheses=50, prob_gate=0.9999,
+                                    weight_threshold=_WEIGHT_THRESHOLD)
+    return GLMBTracker(hypothesiser, updater)

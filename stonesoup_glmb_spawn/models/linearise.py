@@ -89,8 +89,12 @@ def wrapped_dimensions(model: Model, near: np.ndarray, **kwargs: Any) -> np.ndar
     if isinstance(model, LinearModel):
         return np.zeros(model.ndim, bool)
     with np.errstate(all="ignore"):
-        value = model.function(State(StateVector(near.copy())), **kwargs)
-    return np.array([isinstance(item, Bearing | Longitude) for item in np.ravel(np.asarray(value))])
+        return wrapping(model.function(State(StateVector(near.copy())), **kwargs))
+
+
+def wrapping(vector: Any) -> np.ndarray:
+    """Return which elements are of a type that wraps at pi."""
+    return np.array([isinstance(item, Bearing | Longitude) for item in np.asarray(vector).flat])
 
 
 def wrap(values: np.ndarray, angles: np.ndarray) -> np.ndarray:

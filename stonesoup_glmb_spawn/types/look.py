@@ -87,6 +87,12 @@ def make_look(time: datetime, parts: list[tuple[MeasurementModel, list[Detection
         keys = np.column_stack([keys, noises.reshape(len(values), -1)])
     # Sets come in an order that differs between runs, which must not change the result.
     order = np.lexsort(keys.T[::-1])
+    if (same := (keys[order[1:]] == keys[order[:-1]]).all(axis=1)).any():
+        tied = np.union1d(order[1:][same], order[:-1][same])
+        notes = np.zeros(len(order), np.int64)
+        notes[tied] = np.unique([str(detections[place].metadata) for place in tied],
+                                return_inverse=True)[1]
+        order = np.lexsort((notes, *keys.T[::-1]))
     return Look(timestamp, [detections[place] for place in order.tolist()], model, prob_detection,
                 clutter, values[order], noises[order] if len(noises) > 1 else noises,
                 None if lags is None else lags[order])

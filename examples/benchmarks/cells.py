@@ -1,0 +1,90 @@
+"""`glmb-spawn track`, with no options, beside laptrack tuned on each file.
+
+The data folder has one folder a sequence, with truth.csv, detections.csv and
+detections_degraded.csv, and a baselines.csv with laptrack's tuned parameters.
+"""
+import argparse
+import contextlib
+import io
+import json
+import os
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from laptrack import LapTrack
+from lineage_scores import judge
+
+from stonesoup_glmb_spawn.cli import main as glmb_spawn
+
+RADII = {"c2c12": 10, "celegans": 2, "ecoli": 10}
+
+
+def run_ours(path):
+    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stderr(io.StringIO()), (
+            contextlib.redirect_stdout(io.StringIO())):
+        began = time.perf_counter()
+        if glmb_spawn(["track", str(path), "-o", f"{folder}/tracks.csv"]):
+            raise RuntimeError(f"glmb-spawn failed on {path}")
+        return pd.read_csv(f"{folder}/tracks.csv"), time.perf_counter() - began
+
+
+def run_laptrack(path, tuned):
+    """Track, then drop short tracks that have no relatives, and interpolate gaps."""
+    began, points = time.perf_counter(), pd.read_csv(path)
+    axes = [axis for axis in "xyz" if axis in points]
+    table, splits, _ = LapTrack(
+        cutoff=tuned["link"] ** 2, splitting_cutoff=tuned["split"] ** 2,
+        gap_closing_cutoff=tuned["gap"] ** 2, gap_closing_max_frame_count=tuned["gap_frames"],
+        no_splitting_cost=tuned["split"] ** 2 if tuned["no_split"] else None,
+        alternative_cost_percentile=tuned["alt_pct"]).predict_dataframe(points, axes)
+    seconds = time.perf_counter() - began
+    parents = dict(zip(splits["child_track_id"], splits["parent_track_id"])) if len(splits) else {}
+    tracks = []
+    for name, track in table.reset_index(drop="frame" in table).groupby("track_id"):
+        if len(track) >= tuned["min_len"] or name in parents.values():
+            frames = np.arange(track["frame"].min(), track["frame"].max() + 1)
+            tracks.append(pd.DataFrame({
+                "frame": frames, "track_id": name + 1, "parent_id": parents.get(name, -1) + 1,
+                **{axis: np.interp(frames, track["frame"], track[axis]) for axis in axes}}))
+    return pd.concat(tracks, ignore_index=True), seconds
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, default=os.environ.get("GLMB_SPAWN_DATA"))
+    data = parser.parse_args().data
+    if data is None:
+        parser.error("give the data folder with --data or GLMB_SPAWN_DATA")
+    baselines = pd.read_csv(data / "baselines.csv").set_index(["sequence", "input", "tracker"])
+    run_ours(data / "ecoli" / "detections.csv")  # Compiles, if need be.
+    print("| Sequence | Ours | laptrack here | laptrack's best | btrack's best | Seconds, ours | "
+          "Seconds, laptrack | Ratio |\n|---|---|---|---|---|---|---|---|")
+    judged = []
+    for name, radius in RADII.items():
+        truth = pd.read_csv(data / name / "truth.csv")
+        for stem in ("detections", "detections_degraded"):
+            peers = baselines.loc[name, stem]
+            tracks, seconds = run_ours(data / name / f"{stem}.csv")
+            theirs, their_seconds = run_laptrack(data / name / f"{stem}.csv",
+                                                 json.loads(peers.loc["laptrack", "params"]))
+            *ours, daughters = judge(tracks, truth, radius)
+            judged += [(tracks["parent_probability"][row], right) for row, right in daughters.items()]
+            scores = [ours, judge(theirs, truth, radius)[:2],
+                      *peers.loc[["laptrack", "btrack"], ["link_f1", "division_f1"]].to_numpy()]
+            print(f"| {name}{', degraded' * (stem != 'detections')} | "
+                  + " | ".join(f"{link:.4f} / {division:.3f}" for link, division in scores)
+                  + f" | {seconds:.1f} | {their_seconds:.1f} | {seconds / their_seconds:.1f} |",
+                  flush=True)
+    print("\n| `parent_probability` | Links | Mean probability | Right |\n|---|---|---|---|")
+    judged = pd.DataFrame(judged, columns=["chance", "right"])
+    for band, own in judged.groupby(pd.cut(judged["chance"], [0, 0.5, 0.8, 0.95, 0.99, 1],
+                                           include_lowest=True), observed=True):
+        print(f"| {max(band.left, 0):g} to {band.right:g} | {len(own)} | {own['chance'].mean():.3f} "
+              f"| {own['right'].mean():.3f} |")
+
+
+if __name__ == "__main__":
+    main()
