@@ -140,11 +140,9 @@ def test_sensors_in_one_window_are_taken_each_at_its_own_time():
     assert_same(track, kalman(detections))
 
 
-@pytest.mark.parametrize("moving", [False, True])
 @pytest.mark.parametrize("born", [False, True])
-def test_a_sweep_reports_fast_objects_where_they_are_at_its_end(born, moving):
+def test_a_sweep_reports_fast_objects_where_they_are_at_its_end(born):
     def detect(time, y):
-        sensor.position = StateVector([-2000 + 50 * time * moving, 0])
         return sensor.measure({GroundTruthState([30 * time, 30, y, 0], at(time))}, noise=False)
 
     places, sensor = range(100, 900, 100), radar(position=StateVector([-2000, 0]))
@@ -157,6 +155,15 @@ def test_a_sweep_reports_fast_objects_where_they_are_at_its_end(born, moving):
     np.testing.assert_allclose([track.state_vector.ravel() for track in found],
                                [[360, 30, y, 0] for y in places], atol=1)
     assert [len(track) for track in found] == [12] * len(places)
+
+
+def test_a_sweep_with_a_pose_for_each_detection_warns():
+    sensor, detections = radar(), set()
+    for step in range(1, 9):
+        sensor.position = StateVector([-2000 + step, 0])
+        detections |= sensor.measure({GroundTruthState([0, 0, 100 * step, 0], at(step / 8))})
+    with pytest.warns(UserWarning, match="own time and pose"):
+        build(sensors=[SensorProfile(0.9, 1e-4, sensor)]).update_tracker(at(1), detections)
 
 
 def test_one_sweep_with_mixed_timestamps_keeps_every_object():
