@@ -158,7 +158,7 @@ def test_a_sweep_reports_fast_objects_where_they_are_at_its_end(born):
 
 
 def test_a_sweep_with_a_pose_for_each_detection_warns():
-    sensor, detections = radar(), set()
+    sensor, detections = radar(position=StateVector([-2000, 0])), set()
     for step in range(1, 9):
         sensor.position = StateVector([-2000 + step, 0])
         detections |= sensor.measure({GroundTruthState([0, 0, 100 * step, 0], at(step / 8))})
