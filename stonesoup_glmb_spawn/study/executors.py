@@ -3,8 +3,10 @@ import multiprocessing
 import os
 import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -19,7 +21,7 @@ _ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_N
 def open_executor(workers: int | None = None, scheduler: str | None = None) -> Iterator[Executor]:
     """Yield an executor on ``workers`` new processes, or on the Dask scheduler at an address.
 
-    The default is one process a core. If the block fails, unfinished jobs are abandoned.
+    The default is one process a core. If the block fails, as on Ctrl-C, local jobs are stopped.
     """
     if scheduler is not None:
         if workers is not None:
@@ -27,39 +29,75 @@ def open_executor(workers: int | None = None, scheduler: str | None = None) -> I
         with _connect(check_type("scheduler", scheduler, str)) as client:
             yield client.get_executor(pure=False)
         return
-    with _Processes(_cores() if workers is None else as_count("workers", workers)) as pool:
+    pool = _Processes(_cores() if workers is None else as_count("workers", workers))
+    try:
+        yield pool
+        pool.shutdown()
+    except BaseException:
+        pool.abandon()
+        raise
+
+
+class _Processes(Executor):
+    """Spawned processes, each in a pool of its own so that one that dies fails only its job."""
+
+    def __init__(self, workers: int) -> None:
+        self._threads = ThreadPoolExecutor(workers)
+        self._pools: dict[int, ProcessPoolExecutor] = {}  # By the thread that waits on each.
+        self._lock, self._abandoned = threading.Lock(), False
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future:
+        return self._threads.submit(self._run, function, args, kwargs)
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        self._threads.shutdown(cancel_futures=cancel_futures)
+        for pool in self._pools.values():
+            pool.shutdown(wait)
+
+    def abandon(self) -> None:
+        """Stop the workers without waiting for their jobs."""
+        with self._lock:
+            self._abandoned = True
+            for pool in self._pools.values():
+                for process in list((pool._processes or {}).values()):
+                    process.terminate()
+        self.shutdown(cancel_futures=True)
+
+    def _run(self, *job: Any) -> Any:
+        thread = threading.get_ident()
         try:
-            yield pool
-        except BaseException:
-            pool.abandon()
+            with self._lock:
+                if self._abandoned:
+                    raise CancelledError
+                if thread not in self._pools:
+                    self._pools[thread] = _start_worker()
+                future = self._pools[thread].submit(_call, *job)
+            return future.result()
+        except BrokenProcessPool:
+            with self._lock:
+                broken = self._pools.pop(thread)
+            broken.shutdown()
             raise
 
 
-class _Processes(ProcessPoolExecutor):
-    """Spawned processes with one thread each, which leave Ctrl-C to their parent."""
-
-    def __init__(self, workers: int) -> None:
-        # Forking a process that has threads can deadlock.
-        super().__init__(workers, multiprocessing.get_context("spawn"), _prepare_worker)
-
-    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future:
-        # Workers start here, and import the main module before any initialiser could run.
-        before = {name: os.environ.get(name) for name in _ONE_THREAD}
-        os.environ.update(_ONE_THREAD)
-        try:
-            return super().submit(_call, function, args, kwargs)
-        finally:
-            for name, value in before.items():
-                if value is None:
-                    del os.environ[name]
-                else:
-                    os.environ[name] = value
-
-    def abandon(self) -> None:
-        """Stop this pool's workers without waiting for their jobs."""
-        for process in list((self._processes or {}).values()):
-            process.terminate()
-        self.shutdown(cancel_futures=True)
+def _start_worker() -> ProcessPoolExecutor:
+    # Forking a process that has threads can deadlock.
+    pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _prepare_worker)
+    # The worker imports the main module before any initialiser runs, so it has to inherit its
+    # environment, and its indifference to Ctrl-C, from this thread.
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    before = {name: os.environ.get(name) for name in _ONE_THREAD}
+    os.environ.update(_ONE_THREAD)
+    try:
+        pool.submit(int)  # The first job starts the process.
+    finally:
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value
+    return pool
 
 
 _stopping = False

@@ -57,7 +57,7 @@ def paper_filters(scenario: PaperScenario) -> dict[str, Tracker]:
                               updater=updater),
         CPHD: SpawningCPHDTracker(**models),
         CPHD_THRESHOLD: SpawningCPHDTracker(**models, extraction_threshold=0.08),
-        PHD: SpawningPHDTracker(**models, extraction_threshold=0.12)}
+        PHD: SpawningPHDTracker(**models, extraction_threshold=0.12, prune_threshold=1e-3)}
 
 
 class PaperMetric(Component, MetricGenerator):
