@@ -38,7 +38,8 @@ class TwoBody(GaussianTransitionModel):
         first = slope(x)
         second = slope(x + step / 2 * first)
         third = slope(x + step / 2 * second)
-        return StateVectors(x + step / 6 * (first + 2 * second + 2 * third + slope(x + step * third)))
+        fourth = slope(x + step * third)
+        return StateVectors(x + step / 6 * (first + 2 * second + 2 * third + fourth))
 
     def covar(self, time_interval=STEP, **kwargs):
         return self.noise_diff_coeff * integrated_noise(abs(time_interval.total_seconds()))

@@ -28,12 +28,12 @@ if TYPE_CHECKING:
     from .models.probability import MaximumGeneration as MaximumGeneration
     from .models.probability import MinimumAge as MinimumAge
     from .models.probability import StateProbability as StateProbability
-    from .models.sensor import ClutterDensity as ClutterDensity
-    from .models.sensor import ClutterMap as ClutterMap
     from .models.sensor import SensorProfile as SensorProfile
+    from .models.spatial import DensityGrid as DensityGrid
+    from .models.spatial import SpatialDensity as SpatialDensity
     from .models.spawn import BearingSpawnKernel as BearingSpawnKernel
-    from .models.spawn import LMBSpawnModel as LMBSpawnModel
     from .models.spawn import LinearSpawnKernel as LinearSpawnKernel
+    from .models.spawn import LMBSpawnModel as LMBSpawnModel
     from .models.spawn import SpawnKernel as SpawnKernel
     from .plotter import plot_family_tree as plot_family_tree
     from .plotter import plot_lineage as plot_lineage
@@ -58,8 +58,7 @@ _MODULES = {
     "AgeProbability": "models.probability",
     "BearingSpawnKernel": "models.spawn",
     "Branch": "models.linearise",
-    "ClutterDensity": "models.sensor",
-    "ClutterMap": "models.sensor",
+    "DensityGrid": "models.spatial",
     "DetectionTableReader": "io.reader",
     "DivisionModel": "models.division",
     "FieldOfView": "models.probability",
@@ -83,6 +82,7 @@ _MODULES = {
     "PersistentRandomWalk": "models.motion",
     "Scenario": "study.scenario",
     "SensorProfile": "models.sensor",
+    "SpatialDensity": "models.spatial",
     "SpawnKernel": "models.spawn",
     "SpawnLabel": "types.label",
     "SpawningCPHDTracker": "study.cphd",

@@ -61,7 +61,7 @@ class Hindsight:
             owner = np.full(len(step.log_death), -1)
             owner[family.rows[-1]] = family.objects[-1]
             objects = np.append(owner[source], np.full(len(begun), -1))
-            number = np.append(step.index[members], layer.restart_index + layer.detection[begun])
+            number = np.append(step.sibling[members], layer.restart_index + layer.detection[begun])
             born = (source >= known).nonzero()[0]
             number[born] = layer.birth_index[source[born] - known]
             for place in number.nonzero()[0].tolist():
@@ -132,7 +132,7 @@ class Hindsight:
             mean[objects[ended]], covar[objects[ended]] = own[0][ended], own[1][ended]
             pending[objects[ended]] = True
             last = mean[pending], covar[pending]
-            for number, state in zip(pending.nonzero()[0],
+            for number, state in zip(pending.nonzero()[0].tolist(),
                                      make_states(last, last, time, seen[pending])):
                 states[number].append(state)
         return states
@@ -182,8 +182,9 @@ class Hindsight:
         """Return the candidates for the parent of the object behind a track's last detection."""
         for state in reversed(track.states):
             detection = detection_of(state)
-            for index in range(len(self.records) - 1, 0, -1) if detection is not None else ():
-                record = self.records[index]
+            if detection is None:
+                continue
+            for index, record in enumerate(self.records):
                 if record.timestamp != state.timestamp:
                     continue
                 place = next((place for place, other in enumerate(record.detections)

@@ -9,8 +9,8 @@ from stonesoup.hypothesiser.base import Hypothesiser
 from stonesoup.types.detection import Detection
 
 from .base import Component, as_choice, as_count, as_probability, check_ndim, check_type, prop
-from .core.propose import Budget, Scan, Strategy, propose
 from .core.parallel import default_threads
+from .core.propose import Budget, Scan, Strategy, propose
 from .predictor import GLMBPredictor
 from .sensors import SensorKey, split_scan
 from .types.density import GLMBHypotheses, GLMBState

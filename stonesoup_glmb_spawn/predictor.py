@@ -17,6 +17,7 @@ from .models.birth import AdaptiveBirthModel, LMBBirthModel, gaussian_components
 from .models.division import DivisionModel
 from .models.linearise import LINEARISATIONS, Branch, check_model, linearise_transition, pooled
 from .models.probability import StateProbability, as_state_probability, evaluate
+from .models.spatial import SpatialDensity
 from .models.spawn import LMBSpawnModel, kernel_branches
 from .types.batch import ObjectBatch
 from .types.density import GLMBPrediction, GLMBState, certain_density
@@ -44,7 +45,7 @@ class GLMBPredictor(Component, Predictor):
         "this interval and are scaled to the time elapsed. Default: they hold for any scan.")
     alignment: VelocityAlignment | None = prop(
         default=None, doc="How neighbours move together. Default: they do not.")
-    control_model = None
+    control_model = None  # type: ignore[assignment]  # Withdraws Stone Soup's property.
 
     def _setup(self) -> None:
         check_model("transition_model", self.transition_model, TransitionModel)
@@ -114,20 +115,21 @@ class GLMBPredictor(Component, Predictor):
         maps = [(each.matrix, np.broadcast_to(each.offset, mixtures.mean.shape), each.covar,
                  each.weight) for each in branches]
 
-        birth, sites, density, birth_prior = self.birth_model, 0, 0.0, None
+        birth, sites, birth_prior = self.birth_model, 0, None
+        density: float | SpatialDensity = 0.0
         if isinstance(birth, LMBBirthModel) and scan > prior.scan:
             born = _stack(birth._components, mixtures.mean.shape[1])
             chance = _scaled(np.array(birth.probabilities), scale)[owners(born.start)]
             mixtures, sites = mixtures.join(born), len(birth.states)
             fates = np.concatenate([fates, [chance, 1 - chance, 0 * chance]], axis=1)
         elif isinstance(birth, AdaptiveBirthModel):
-            density, birth_prior = birth.birth_spatial_density * scale, birth.prior_state
+            density, birth_prior = birth.birth_spatial_density, birth.prior_state
             if scan == 1 and birth.initial_spatial_density is not None:
-                density = birth.initial_spatial_density
+                density, scale = birth.initial_spatial_density, 1.0
         children = getattr(self.spawn_model, "max_children", 0)
         return GLMBPrediction(prior, timestamp, scan,
                               predict(mixtures, maps, modes, children, fates), division, sites,
-                              density, birth_prior, self._motion)
+                              density, scale, birth_prior, self._motion)
 
     def _motion(self, means: np.ndarray, covars: np.ndarray, interval: timedelta) -> Branch:
         return pooled(linearise_transition(self.transition_model, means, covars, interval,

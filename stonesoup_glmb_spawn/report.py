@@ -1,7 +1,7 @@
 """The online tracks: one ``Track`` for a label, with one state for every scan time."""
 from collections import deque
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from stonesoup.types.detection import Detection
@@ -92,7 +92,8 @@ class Reporter:
         Stone Soup's smoothers need each prediction to follow from the track's previous state,
         which the filter's own does not when the best hypothesis has changed.
         """
-        time, behind = self.times[-1], {}
+        time = self.times[-1]
+        behind: dict[datetime, list[tuple[int, Track, Any]]] = {}
         for place, track in enumerate(tracks):
             if track is None:
                 continue

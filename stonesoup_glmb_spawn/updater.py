@@ -25,7 +25,8 @@ from .models.linearise import (
     wrapped_dimensions,
 )
 from .models.probability import StateProbability, as_state_probability
-from .models.sensor import ClutterDensity, SensorProfile, as_clutter, clutter_at
+from .models.sensor import SensorProfile
+from .models.spatial import SpatialDensity, as_density, density_at
 from .sensing import over_intervals, sense
 from .types.density import GLMBHypotheses, GLMBPrediction, GLMBState, LabelTable
 from .types.label import link
@@ -42,11 +43,11 @@ class GLMBUpdater(Component, Updater):
     the candidates (the paper's Proposition 2).
     """
 
-    measurement_model: MeasurementModel | None = prop(
+    measurement_model: MeasurementModel | None = prop(  # type: ignore[assignment]
         default=None, doc="The model for detections that do not carry their own.")
     prob_detection: float | StateProbability = prop(
         default=0.9, doc="The probability that a sensor detects an object in a scan.")
-    clutter_spatial_density: float | ClutterDensity = prop(
+    clutter_spatial_density: float | SpatialDensity = prop(
         default=0.0, doc="Expected false alarms per scan and unit volume of measurement space: "
         "their number per scan divided by the volume they fall in.")
     sensors: Sequence[SensorProfile] = prop(
@@ -69,7 +70,8 @@ class GLMBUpdater(Component, Updater):
         if self.measurement_model is not None:
             check_model("measurement_model", self.measurement_model, MeasurementModel)
         self.prob_detection = as_state_probability("prob_detection", self.prob_detection)
-        self.clutter_spatial_density = as_clutter(self.clutter_spatial_density)
+        self.clutter_spatial_density = as_density("clutter_spatial_density",
+                                                  self.clutter_spatial_density)
         if len(check_type("sensors", self.sensors, list, tuple)):
             self.sensors = [check_type("Each of sensors", sensor, SensorProfile)
                             for sensor in self.sensors]
@@ -102,7 +104,7 @@ class GLMBUpdater(Component, Updater):
         check_type("What a GLMBUpdater updates", hypothesis, GLMBHypotheses)
         prediction, scan = hypothesis.prediction, hypothesis.scan
         prior = prediction.prior
-        births = prediction.sites + (len(scan.clutter) if scan.births else 0)
+        births = prediction.sites + len(scan.births) * scan.births.any()
         source_label = np.append(prior._arrays.label, len(prior._table.labels) + np.arange(births))
         settled = np.zeros(len(source_label), bool)
         if self.label_patience is not None:
@@ -122,7 +124,8 @@ class GLMBUpdater(Component, Updater):
         """Return the arrays that describe a look at a prediction."""
         sensed = sense(prediction, look, self.linearisation)
         scan = Scan(prediction.predicted, prediction.division, sensed,
-                    clutter_at(look.clutter, sensed.values), prediction.birth_density,
+                    density_at(look.clutter, sensed.values),
+                    prediction.birth_scale * density_at(prediction.birth_density, sensed.values),
                     prediction.sites)
         if len(scan.clutter) and not self._warned_of_clutter:
             typical = np.linalg.det(2 * np.pi * np.e * look.noises).min() ** -0.5
@@ -173,11 +176,9 @@ def _layer(posterior: Posterior, hypotheses: GLMBHypotheses, births_used: int) -
     density, step, known = posterior.density, posterior.step, len(prior._table.labels)
     carried = (posterior.label_source < known) & (posterior.label_index == 0)
     old = step.outcomes.source < len(prior._arrays.label)
-    restart = np.full(len(density.label), _UNMODELLED_BIRTH)
-    if hypotheses.scan.births:
-        # A little dearer than the true birth at that detection, whose state is the right one.
-        restart = (np.log(hypotheses.scan.births) - 2
-                   - np.append(hypotheses.proposal.log_clutter, 0)[density.detection])
+    # A little dearer than the true birth at that detection, whose state is the right one.
+    restart = np.maximum(np.append(hypotheses.proposal.log_births - 2, 0),
+                         _UNMODELLED_BIRTH)[density.detection]
     return Layer(step, births_used + 1 + np.arange(len(step.log_death) - len(prior._arrays.label)),
                  restart, births_used + sites + 1, density.mean, density.covar, density.detection,
                  density.probability, density.label, np.where(carried, posterior.label_source, -1),

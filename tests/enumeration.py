@@ -34,7 +34,8 @@ class World:
         if not seen:
             return weight, mean, covar
         matrix = np.kron(np.eye(len(fates))[seen], self.sensor)
-        noises = [self.noise[fates[i]] if isinstance(self.noise, list) else self.noise for i in seen]
+        noises = [self.noise[fates[i]] if isinstance(self.noise, list) else self.noise
+                  for i in seen]
         spread = matrix @ covar @ matrix.T + block_diag(*noises)
         residual = np.concatenate([scan[fates[i]] for i in seen]) - matrix @ mean
         gain = covar @ matrix.T @ np.linalg.inv(spread)

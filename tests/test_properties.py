@@ -79,7 +79,8 @@ def test_densities_and_histories_are_well_formed(seed, kind, noise, clutter, dou
         for state in track:
             assert_semi_definite(state.covar)
         if track.metadata["parent_id"] is not None:
-            assert at(first - 1) in {state.timestamp for state in by_id[track.metadata["parent_id"]]}
+            parent = by_id[track.metadata["parent_id"]]
+            assert at(first - 1) in {state.timestamp for state in parent}
 
 
 @seeded

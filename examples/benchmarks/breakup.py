@@ -27,7 +27,7 @@ def main():
             shares.append(score(tracker.tracks, truth))
         if warm_up:
             print(f"| {fragments} | {np.mean(shares):.1%} | {min(shares):.0%} | "
-                  f"{np.mean(seconds):.2f} | {1e3 * np.mean(seconds) / fragments:.1f} |", flush=True)
+                  f"{np.mean(seconds):.2f} | {1e3 * np.mean(seconds) / fragments:.1f} |")
 
 
 if __name__ == "__main__":

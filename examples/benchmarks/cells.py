@@ -71,7 +71,8 @@ def main():
             theirs, their_seconds = run_laptrack(data / name / f"{stem}.csv",
                                                  json.loads(peers.loc["laptrack", "params"]))
             *ours, daughters = judge(tracks, truth, radius)
-            judged += [(tracks["parent_probability"][row], right) for row, right in daughters.items()]
+            judged += [(tracks["parent_probability"][row], right)
+                       for row, right in daughters.items()]
             scores = [ours, judge(theirs, truth, radius)[:2],
                       *peers.loc[["laptrack", "btrack"], ["link_f1", "division_f1"]].to_numpy()]
             print(f"| {name}{', degraded' * (stem != 'detections')} | "
@@ -82,8 +83,8 @@ def main():
     judged = pd.DataFrame(judged, columns=["chance", "right"])
     for band, own in judged.groupby(pd.cut(judged["chance"], [0, 0.5, 0.8, 0.95, 0.99, 1],
                                            include_lowest=True), observed=True):
-        print(f"| {max(band.left, 0):g} to {band.right:g} | {len(own)} | {own['chance'].mean():.3f} "
-              f"| {own['right'].mean():.3f} |")
+        print(f"| {max(band.left, 0):g} to {band.right:g} | {len(own)} | "
+              f"{own['chance'].mean():.3f} | {own['right'].mean():.3f} |")
 
 
 if __name__ == "__main__":

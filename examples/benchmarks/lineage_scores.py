@@ -43,7 +43,8 @@ def around(graph, mother, first, last):
     for daughter in graph.successors(mother):
         points = [daughter]
         while early := [point for point in points if graph.nodes[point]["frame"] < last]:
-            points = [*set(points) - set(early), *(after for point in early for after in graph[point])]
+            points = [*set(points) - set(early),
+                      *(after for point in early for after in graph[point])]
         branches.append(set(points))
     return before, branches
 
@@ -61,8 +62,8 @@ def judge(found, truth, radius):
             span = min(frames), max(frames) + 1
             (before, branches), (true_before, true_branches) = (
                 around(ours, mothers[row], *span), around(true, true_mothers[column], *span))
-            shared = np.array([[bool({*map(matches.get, branch)} & other) for other in true_branches]
-                               for branch in branches])
+            shared = np.array([[bool({*map(matches.get, branch)} & other)
+                                for other in true_branches] for branch in branches])
             same[row, column] = (matches.get(before) == true_before
                                  and shared[linear_sum_assignment(shared, maximize=True)].sum() > 1)
     divisions = same[linear_sum_assignment(same, maximize=True)].sum()

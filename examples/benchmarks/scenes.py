@@ -61,8 +61,8 @@ def crowd_tracker(spacing=SPACING, history_limit=None, **options):
 def detection_f1(tracks, truth, radius=30.0):
     found = np.array([[track.state_vector[0], track.state_vector[2]] for track in tracks])
     near = KDTree(found).sparse_distance_matrix(KDTree(truth), radius, output_type="ndarray")
-    pairs = csr_array((np.ones(len(near)), (near["i"].astype(np.int32), near["j"].astype(np.int32))),
-                      shape=(len(found), len(truth)))
+    ends = near["i"].astype(np.int32), near["j"].astype(np.int32)
+    pairs = csr_array((np.ones(len(near)), ends), shape=(len(found), len(truth)))
     return 2 * (maximum_bipartite_matching(pairs) >= 0).sum() / (len(found) + len(truth))
 
 

@@ -24,7 +24,8 @@ def trace_origins(layers: Sequence[Layer], flows: Sequence[Flows], layer: np.nda
 
     A history that is older than the layer ``earliest`` counts as having no parent.
     """
-    query, row, weight = np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)
+    query: np.ndarray = np.empty(0, np.int64)
+    row, weight = query, query * 1.0
     found = [(query, query, query, np.empty(0, bool), weight)]
 
     def record(chosen: np.ndarray, index: int, rows: np.ndarray | int, spawned: bool) -> None:

@@ -15,7 +15,7 @@ class Step(NamedTuple):
     outcomes: Outcomes
     score: np.ndarray  # (outcomes,) log evidence over that of clutter
     probability: np.ndarray  # (outcomes,) as the filter saw it then
-    index: np.ndarray  # (members,) in a child's label; 0 for a survivor
+    sibling: np.ndarray  # (members,) the index in a child's label; 0 for a survivor
     target: np.ndarray  # (members,) row, or -1 if it was pruned
     log_death: np.ndarray  # (sources,)
 
@@ -103,7 +103,7 @@ def thin(layers: Sequence[Layer], threshold: float) -> list[Layer]:
                                | (flow.row >= threshold) | (layer is layers[-1]))
         thinned.append(layer._replace(
             step=Step(outcomes._replace(source=source_place[outcomes.source]), step.score[kept],
-                      step.probability[kept], step.index[members], np.append(place, -1)[target],
+                      step.probability[kept], step.sibling[members], np.append(place, -1)[target],
                       step.log_death[sources]),
             birth_index=layer.birth_index[reached[known:]], restart=layer.restart[rows],
             mean=layer.mean[rows],

@@ -46,9 +46,9 @@ def kernel(function: F) -> F:
 
 def inner(function: F) -> F:
     """Compile a function that only other compiled functions call."""
-    compiler = _InnerCompiler if _KNOWN_NUMBA else Compiler
-    compiled: Any = numba.njit(no_cpython_wrapper=True, pipeline_class=compiler,
-                               **_OPTIONS)(function)
+    options = {"pipeline_class": _InnerCompiler if _KNOWN_NUMBA else Compiler,
+               "no_cpython_wrapper": True, **_OPTIONS}
+    compiled: Any = numba.njit(**options)(function)
     if resolve := getattr(compiled, "get_call_template", None):
         # One version for all integers, where Numba would compile one for each constant.
         compiled.get_call_template = lambda args, kws: resolve([*map(types.unliteral, args)], kws)
@@ -116,7 +116,7 @@ def _lower_ref(context: Any, builder: Any, signature: Any, arguments: Any) -> An
 class _Fields(AttributeTemplate):
     key = _Reference
 
-    def generic_resolve(self, kind: _Reference, name: str) -> Any:
+    def generic_resolve(self, kind: _Reference, name: str) -> Any:  # type: ignore[override]
         return kind.target[kind.target.fields.index(name)] if name in kind.target.fields else None
 
 

@@ -32,7 +32,7 @@ class _Pool(NamedTuple):
     log_weight: np.ndarray
     item_start: np.ndarray
     items: np.ndarray
-    count: np.ndarray  # (1,) candidates written
+    written: np.ndarray  # (1,) candidates
 
 
 class _Sides(NamedTuple):
@@ -161,7 +161,7 @@ def _score(pool: _Pool, outcomes: Outcomes, claims: Claims, group: int, side: in
 def _multiply(pool: _Pool, one: int, other: int, limits: MergeLimits, sides: _Sides) -> bool:
     """Replace two groups by their best compatible pairs; return whether there was room."""
     best, least, seen, total, kept = -np.inf, -np.inf, 0, 0.0, 0.0
-    begin = count = pool.count[0]
+    begin = count = pool.written[0]
     for writing in range(2):
         for mine in sides.order[0][:pool.end[one] - pool.first[one]]:
             for theirs in sides.order[1][:pool.end[other] - pool.first[other]]:
@@ -182,7 +182,7 @@ def _multiply(pool: _Pool, one: int, other: int, limits: MergeLimits, sides: _Si
                         return False
                     count, kept = count + 1, kept + weight
     if count > begin:
-        pool.first[one], pool.end[one], pool.count[0] = begin, count, count
+        pool.first[one], pool.end[one], pool.written[0] = begin, count, count
         pool.parent[other] = one
         pool.following[one], pool.following[other] = pool.following[other], pool.following[one]
         pool.objects[one] += pool.objects[other]

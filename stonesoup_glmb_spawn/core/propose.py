@@ -48,7 +48,7 @@ class Scan(NamedTuple):
     division: Division
     sensed: Sensed
     clutter: np.ndarray  # (D,) density
-    births: float  # density of adaptive births
+    births: np.ndarray  # (D,) density of adaptive births
     sites: int  # birth sites, which are the last rows
 
     def rarest_event(self) -> float:
@@ -57,8 +57,8 @@ class Scan(NamedTuple):
         known = predicted.start[-1 - self.sites]
         odds = [predicted.stay[known:].max(initial=0), predicted.die[:known].max(initial=0),
                 predicted.spawn.max(initial=0)]
-        if self.births and self.clutter.any():
-            odds.append(self.births / self.clutter.mean())
+        if self.clutter.any():
+            odds.append(self.births.mean() / self.clutter.mean())
         return min((each for each in odds if each > 0), default=1.0)
 
 
@@ -68,6 +68,7 @@ class Proposal(NamedTuple):
     candidates: Groups  # at the weights of their prior hypotheses
     outcomes: Outcomes
     log_clutter: np.ndarray  # (D,)
+    log_births: np.ndarray  # (D,) odds against clutter
     budget: Budget
     lost: float  # the largest share of probability that a limit cost any group
 
@@ -77,12 +78,13 @@ def propose(density: Density, scan: Scan, budget: Budget, strategy: Strategy) ->
     prior = _add_birth_sites(density, len(scan.predicted.start) - 1, budget.grouping)
     table, capped = build_table(scan.predicted, scan.division, scan.sensed, strategy.gate,
                                 min(max(budget.hypotheses // 32, 32), 256), budget.threads)
-    log_density = log_clutter(table, scan.clutter, scan.births)
+    log_density = log_clutter(table, scan.clutter, _log(scan.births))
     table = divide_clutter(table, log_density)
     detections = len(log_density)
-    if _all_fit(table, prior, detections * (scan.births > 0), budget.hypotheses):
+    if _all_fit(table, prior, int(np.count_nonzero(scan.births)), budget.hypotheses):
         budget = budget.unlimited()
-    claims = anticipate(density, prior, table, scan.births * np.exp(-log_density))
+    log_births = _log(scan.births) - log_density
+    claims = anticipate(density, prior, table, np.exp(log_births))
     lost = (capped[:len(density.label)] * density.probability).max(initial=0)
 
     nothing = np.empty(0, np.int64)
@@ -103,9 +105,14 @@ def propose(density: Density, scan: Scan, budget: Budget, strategy: Strategy) ->
             tempered = temper(table, scan.predicted, scan.sensed.detection, len(density.label),
                               strategy.tempering)
             more = sample_candidates(table, price_options(tempered, prior, claims), prior,
-                                     detections, draws, random.integers(2**63), budget.threads)
+                                     detections, draws, int(random.integers(2**63)),
+                                     budget.threads)
         choices = distinct(choices, more)
-    return Proposal(*collect(table, prior, choices), log_density, budget, float(lost))
+    return Proposal(*collect(table, prior, choices), log_density, log_births, budget, float(lost))
+
+
+def _log(values: np.ndarray) -> np.ndarray:
+    return np.log(values, out=np.full(len(values), -np.inf), where=values > 0)
 
 
 def _add_birth_sites(density: Density, rows: int, grouping: bool) -> Groups:

@@ -198,7 +198,7 @@ def _tally(hypotheses: Groups, weight: np.ndarray, group: int, part: np.ndarray,
                                     hypotheses.item_start[hypothesis + 1]]:
             if part[row] == which:
                 key += scramble(np.uint64(row))
-        slot = np.int64(key >> np.uint64(20)) & (size - 1)
+        slot = int(np.int64(key >> np.uint64(20))) & (size - 1)
         while tally.slots[slot] >= 0 and tally.key[tally.slots[slot]] != key:
             slot = (slot + 1) & (size - 1)
         if tally.slots[slot] < 0:

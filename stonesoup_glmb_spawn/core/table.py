@@ -92,14 +92,14 @@ def build_table(predicted: Predicted, division: Division, sensed: Sensed, limit:
                  predicted.max_children), lost
 
 
-def log_clutter(table: Table, clutter: np.ndarray, births: float) -> np.ndarray:
+def log_clutter(table: Table, clutter: np.ndarray, log_births: np.ndarray) -> np.ndarray:
     """Return the log clutter density at each detection.
 
     Where it is 0, a density far below the detection's best other explanation stands in.
     """
     if clutter.all():
         return np.log(clutter)
-    best = np.full(len(clutter) + 1, np.log(births) if births else -np.inf)
+    best = np.append(log_births, 0.0)
     alone = table.second == MISSED
     np.maximum.at(best, table.first[alone], table.log_weight[alone])
     floor = np.where(np.isfinite(best[:-1]), best[:-1] - 36, 0.0)

@@ -17,6 +17,7 @@ from .merge import MergeLimits, find_ties, merge, taken_detections
 from .propose import Budget, Proposal, Scan
 
 _PAIRS_PER_HYPOTHESIS = 20
+_IMPOSSIBLE = -1e6
 
 
 def weigh(scan: Scan, proposal: Proposal) -> tuple[Groups, Outcomes, np.ndarray]:
@@ -30,13 +31,13 @@ def weigh(scan: Scan, proposal: Proposal) -> tuple[Groups, Outcomes, np.ndarray]
                          proposal.budget.threads)
     score -= totals(owners(outcomes.start), np.append(proposal.log_clutter, 0)[outcomes.detection],
                     len(score))
-    gained = totals(owners(candidates.item_start), np.maximum(score, -1e6)[candidates.items],
+    gained = totals(owners(candidates.item_start), np.maximum(score, _IMPOSSIBLE)[candidates.items],
                     len(candidates.log_weight))
     candidates = candidates._replace(log_weight=candidates.log_weight + gained)
     count = len(proposal.log_clutter)
-    if not (scan.births and count):
+    if not scan.births.any():
         return candidates, outcomes, score
-    each, odds = np.arange(count + 1), np.log(scan.births) - proposal.log_clutter
+    each, odds = np.arange(count + 1), np.maximum(proposal.log_births, _IMPOSSIBLE)
     births = Groups(2 * each, np.column_stack([np.zeros(count), odds]).ravel(),
                     np.arange(2 * count + 1) // 2, len(score) + each[:-1])
     outcomes = Outcomes(np.append(outcomes.source, len(scan.predicted.start) - 1 + each[:-1]),

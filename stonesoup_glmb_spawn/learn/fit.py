@@ -13,6 +13,7 @@ from ..tracker import GLMBTracker
 from ..types.history import History
 from ..types.look import Look
 from .alignment import learn_alignment
+from .border import learn_border
 from .guess import guess_motion, guess_offspring, guess_rates, neighbour_statistics
 from .motion import learn_motion
 from .offspring import (
@@ -104,7 +105,8 @@ def _learn(guess: Parameters, lineages: Lineages, sample: Sample, volume: float,
                        f"{_FEWEST_STEPS} needed). The values above are defaults, scaled to the "
                        "distances between detections."]
     motion = learn_motion(lineages, sample, guess.motion)
-    learnt = guess._replace(motion=motion, rates=learn_rates(lineages, sample, volume),
+    rates, border = learn_border(lineages, sample, learn_rates(lineages, sample, volume))
+    learnt = guess._replace(motion=motion, rates=rates, border=border,
                             alignment=learn_alignment(lineages, sample, motion))
     splits = find_splits(lineages, sample, motion)
     if len(splits.position) < FEWEST_EVENTS:

@@ -25,7 +25,7 @@ def neighbour_statistics(sample: Sample) -> tuple[float, float, float]:
     across, within = np.concatenate(ahead), np.concatenate(beside)
     whole = float(sample.extent.max()) or 1.0
     if not len(across):
-        spacing = whole / sample.count ** (1 / len(sample.extent))
+        spacing = whole / sample.total ** (1 / len(sample.extent))
         return spacing / 10, spacing, 0.9
     spacing = min(float(np.median(within[:, 0])), whole) or whole / 100
     radii = spacing * np.geomspace(1e-3, 1, 70)
@@ -47,7 +47,7 @@ def guess_motion(step: float, sample: Sample) -> Motion:
 
 def guess_rates(share: float, sample: Sample, volume: float) -> Rates:
     """Return rates for which ``share`` of the detections have a successor."""
-    each, real = sample.count / len(sample.times), min(share / 0.85, 0.95)
+    each, real = sample.total / len(sample.times), min(share / 0.85, 0.95)
     return Rates(0.9, 0.99, each * (1 - real) / volume, 0.005 * each * real / volume,
                  max(len(sample.points[0]) * real, 1) / volume)
 

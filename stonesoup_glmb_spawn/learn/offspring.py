@@ -90,7 +90,7 @@ def _rings(distances: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, fl
     std = max(0.7 * (high - low) / 2 * (1 + 3 / len(distances)), middle / 12,
               middle / len(distances))
     std = max(std, middle / 6) if size == 3 else std
-    lengths = middle + 2 * std * np.arange(-2, 5)
+    lengths = middle + 2 * std * np.arange(-1, 6)
     lengths = lengths[lengths > 0]
     # The density of the length of a round Gaussian vector, up to a factor common to all rings.
     product = np.maximum(distances[:, None] * lengths / std**2, 1e-12)

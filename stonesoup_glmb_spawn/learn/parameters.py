@@ -12,6 +12,8 @@ from ..models.alignment import VelocityAlignment
 from ..models.birth import AdaptiveBirthModel
 from ..models.division import DivisionModel
 from ..models.motion import HeavyTailedMotion, PersistentRandomWalk
+from ..models.probability import FieldOfView
+from ..models.spatial import DensityGrid
 from ..models.spawn import LMBSpawnModel
 from ..predictor import GLMBPredictor
 from ..tracker import GLMBTracker
@@ -42,6 +44,14 @@ class Rates(NamedTuple):
     initial: float
 
 
+class Border(NamedTuple):
+    """The rim of the field of view, where objects come and go at rates of their own."""
+
+    inner: np.ndarray  # (m, 2) the box inside it
+    survival: float
+    birth: float
+
+
 class Parameters(NamedTuple):
     """Everything that is learnt."""
 
@@ -50,6 +60,7 @@ class Parameters(NamedTuple):
     offspring: DivisionModel | LMBSpawnModel
     reference_interval: timedelta | None
     alignment: VelocityAlignment | None = None
+    border: Border | None = None
 
 
 def tidy(value: Any) -> Any:
@@ -64,7 +75,7 @@ def state_covar(position: np.ndarray, velocity: np.ndarray) -> np.ndarray:
 
 def build_tracker(parameters: Parameters) -> GLMBTracker:
     """Return a new tracker with these parameters."""
-    motion, rates, offspring, reference_interval, alignment = parameters
+    motion, rates, offspring, reference_interval, alignment, border = parameters
     size = len(motion.velocity_noise)
     transition: TransitionModel = PersistentRandomWalk(
         tidy(motion.velocity_noise), damping_coeff=tidy(motion.damping),
@@ -74,10 +85,18 @@ def build_tracker(parameters: Parameters) -> GLMBTracker:
     prior = GaussianState(np.zeros(2 * size),
                           state_covar(motion.measurement_noise, motion.initial_velocity))
     # A birth that the threshold would drop at once could never recover a lost object.
-    birth = max(rates.birth, 10 * _WEIGHT_THRESHOLD * rates.clutter)
+    birth = tidy(max(rates.birth, 10 * _WEIGHT_THRESHOLD * rates.clutter))
+    survival = 1 - tidy(1 - rates.survival)
+    if border is not None:
+        survival = FieldOfView(survival, border.inner, range(0, 2 * size, 2),
+                               1 - tidy(1 - border.survival))
+        cells = np.pad(np.full([1] * size, birth), 1,
+                       constant_values=tidy(max(border.birth, birth)))
+        birth = DensityGrid([[2 * low - high, low, high, 2 * high - low]
+                             for low, high in border.inner], cells)
     predictor = GLMBPredictor(
-        transition, prob_survival=1 - tidy(1 - rates.survival), spawn_model=offspring,
-        birth_model=AdaptiveBirthModel(prior, tidy(birth), tidy(rates.initial)),
+        transition, prob_survival=survival, spawn_model=offspring,
+        birth_model=AdaptiveBirthModel(prior, birth, tidy(rates.initial)),
         reference_interval=reference_interval, alignment=alignment)
     updater = GLMBUpdater(
         LinearGaussian(2 * size, tuple(range(0, 2 * size, 2)),

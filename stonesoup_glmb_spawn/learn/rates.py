@@ -10,6 +10,8 @@ from .sample import Lineages, Sample
 
 # Age matters only if it gains this much log likelihood over a constant rate.
 _WORTHWHILE = 8.0
+# Near the filter's threshold, below which a track that has lost its object could never end.
+LEAST_DEATH = 5e-4
 
 
 def learn_rates(lineages: Lineages, sample: Sample, volume: float) -> Rates:
@@ -22,7 +24,8 @@ def learn_rates(lineages: Lineages, sample: Sample, volume: float) -> Rates:
     looks = max(len(seen) - orphans.sum() - deaths, (~seen).sum())
     detection = 1 - ((~seen).sum() + 2) / (looks + 20)
     death = (deaths + 1) / ((lineages.scan < scans - 1).sum() + 50)
-    return Rates(detection, 1 - max(death, 5e-4), (sample.count - seen.sum() + 1) / scans / volume,
+    return Rates(detection, 1 - max(death, LEAST_DEATH),
+                 (sample.total - seen.sum() + 1) / scans / volume,
                  (births + 1) / max(scans - 1, 1) / volume,
                  ((lineages.first == 0).sum() + 1) / volume)
 
@@ -43,7 +46,7 @@ def learn_division_rate(lineages: Lineages, scans: int) -> float | AgeProbabilit
     ages = np.arange(1, len(exposed) + 1)
 
     def hazard(values: np.ndarray) -> np.ndarray:
-        centre, spread, floor, top = values[0], *np.exp(values[1:])
+        centre, (spread, floor, top) = values[0], np.exp(values[1:])
         alive = log_ndtr((centre - np.log(np.append(1e-9, ages + 0.5))) / spread)
         return np.minimum(floor + np.minimum(-np.expm1(np.diff(alive)), top), 0.9)
 

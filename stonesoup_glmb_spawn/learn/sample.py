@@ -21,7 +21,13 @@ class Sample(NamedTuple):
 
     times: list[datetime]
     points: list[np.ndarray]  # each (D, m), sorted
-    extent: np.ndarray  # (m,) of the box that holds them
+    box: np.ndarray  # (m, 2) that holds them
+    whole: np.ndarray  # (m, 2) that holds the recording they were taken from
+
+    @property
+    def extent(self) -> np.ndarray:
+        """The size of the box."""
+        return self.box[:, 1] - self.box[:, 0]
 
     @property
     def seconds(self) -> np.ndarray:
@@ -34,7 +40,7 @@ class Sample(NamedTuple):
         return float(np.median(np.diff(self.seconds))) if len(self.times) > 1 else 1.0
 
     @property
-    def count(self) -> int:
+    def total(self) -> int:
         """The number of detections."""
         return sum(map(len, self.points))
 
@@ -101,12 +107,17 @@ def take_sample(scans: Iterable[tuple[datetime, Iterable[Detection]]]) -> Sample
     times = sorted(by_time)
     points = [measurement_values(by_time[time], size, time) for time in times]
     points = [each[np.lexsort(each.T[::-1])] for each in points]
-    counts = np.concatenate([[0], np.cumsum([len(each) for each in points])])
+    whole, counts = _box(points), np.concatenate([[0], np.cumsum([len(each) for each in points])])
     if len(times) > _MOST_SCANS:
         first = int((counts[_MOST_SCANS:] - counts[:-_MOST_SCANS]).argmax())
         times, points = times[first:first + _MOST_SCANS], points[first:first + _MOST_SCANS]
     times, points = _cropped(times, points)
-    return Sample(times, points, np.ptp(np.concatenate(points), axis=0))
+    return Sample(times, points, _box(points), whole)
+
+
+def _box(points: list[np.ndarray]) -> np.ndarray:
+    every = np.concatenate(points)
+    return np.column_stack([every.min(axis=0), every.max(axis=0)])
 
 
 def _cropped(times: list[datetime],

@@ -10,7 +10,7 @@ from .sample import Sample
 
 def describe(parameters: Parameters, sample: Sample, volume: float) -> str:
     """Return one line for each parameter, in the detections' unit of length and in seconds."""
-    motion, rates, offspring, _, alignment = parameters
+    motion, rates, offspring, _, alignment, border = parameters
     lines = {
         "measurement noise": f"{_each(np.sqrt(motion.measurement_noise))} (standard deviation)",
         "velocity noise": f"{_each(motion.velocity_noise)} (variance a second), damped at "
@@ -26,6 +26,9 @@ def describe(parameters: Parameters, sample: Sample, volume: float) -> str:
         "births": f"{rates.birth * volume:.3g} a scan (density {rates.birth:.3g})",
         "clutter": f"{rates.clutter * volume:.3g} a scan (density {rates.clutter:.3g})",
     }
+    if border is not None:
+        lines["at the border"] = (f"survival {border.survival:.3g}, birth density "
+                                  f"{border.birth:.3g}; those above hold further in")
     chance = offspring.probability
     if isinstance(chance, AgeProbability):
         half = np.array(chance.ages)[np.array(chance.probabilities) > max(chance.probabilities) / 2]
@@ -39,7 +42,7 @@ def describe(parameters: Parameters, sample: Sample, volume: float) -> str:
     elif isinstance(offspring.kernel, LinearSpawnKernel):
         spread = np.sqrt(np.diag(offspring.kernel.covar)[::2])
         lines["spawning"] = f"{rate}; children spread by {_each(spread)}"
-    return "\n".join([f"Learnt from {sample.count} detections in {len(sample.times)} scans:",
+    return "\n".join([f"Learnt from {sample.total} detections in {len(sample.times)} scans:",
                       *(f"  {name:<19}{text}" for name, text in lines.items())])
 
 

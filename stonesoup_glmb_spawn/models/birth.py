@@ -14,13 +14,13 @@ from ..base import (
     Component,
     as_array,
     as_covariance,
-    as_number,
     as_probability,
     as_weights,
     check_type,
     prop,
 )
 from .linearise import linearise_measurement
+from .spatial import SpatialDensity, as_density
 
 
 class LMBBirthModel(Component):
@@ -51,19 +51,20 @@ class AdaptiveBirthModel(Component):
     """
 
     prior_state: GaussianState = prop(doc="Gives the dimensions that the sensor does not measure.")
-    birth_spatial_density: float = prop(
+    birth_spatial_density: float | SpatialDensity = prop(
         doc="Expected detections of new objects per scan and unit volume of measurement space.")
-    initial_spatial_density: float | None = prop(
+    initial_spatial_density: float | SpatialDensity | None = prop(
         default=None, doc="The same for the first scan, when every object is new. Default: "
         "``birth_spatial_density``.")
 
     def _setup(self) -> None:
         gaussian_components("prior_state", check_type("prior_state", self.prior_state,
                                                       GaussianState))
-        self.birth_spatial_density = as_number("birth_spatial_density", self.birth_spatial_density)
+        self.birth_spatial_density = as_density("birth_spatial_density",
+                                                self.birth_spatial_density)
         if self.initial_spatial_density is not None:
-            self.initial_spatial_density = as_number("initial_spatial_density",
-                                                     self.initial_spatial_density)
+            self.initial_spatial_density = as_density("initial_spatial_density",
+                                                      self.initial_spatial_density)
 
 
 def gaussian_components(name: str, state: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

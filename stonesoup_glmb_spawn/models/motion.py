@@ -49,7 +49,8 @@ class PersistentRandomWalk(Component, LinearGaussianTransitionModel, TimeVariant
         """Return the covariance of the noise."""
         seconds = abs(time_interval.total_seconds())
         position, cross, velocity = damped_step(self.damping_coeff, seconds)[2:]
-        covar = np.kron(np.diag(self.noise_diff_coeffs), [[position, cross], [cross, velocity]])
+        covar: np.ndarray = np.kron(np.diag(self.noise_diff_coeffs),
+                                    [[position, cross], [cross, velocity]])
         covar[::2, ::2] += seconds * np.diag(self.position_diff_coeffs)
         return CovarianceMatrix(covar)
 

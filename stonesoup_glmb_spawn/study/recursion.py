@@ -178,9 +178,10 @@ class IntensityTracker(Component, Tracker):
             parts += [fresh(chance * weights, means, covars, scan)
                       for chance, (weights, means, covars) in zip(sites, birth._components)]
         elif isinstance(birth, AdaptiveBirthModel):
-            density = birth.birth_spatial_density
-            if scan == 1 and birth.initial_spatial_density is not None:
-                density = birth.initial_spatial_density
+            initial = scan == 1 and birth.initial_spatial_density is not None
+            density = as_number(f"The birth density of a {type(self).__name__}",
+                                birth.initial_spatial_density if initial
+                                else birth.birth_spatial_density)
         intensity = joined(parts)
         return Belief(intensity.take(intensity.weights > 0),
                       self._count(belief.cardinality, offspring, sites), time, scan), density

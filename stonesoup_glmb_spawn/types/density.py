@@ -13,6 +13,7 @@ from ..core.history import Layer
 from ..core.mixture import moments
 from ..core.propose import Proposal, Scan
 from ..models.linearise import Motion
+from ..models.spatial import SpatialDensity
 from .label import SpawnLabel, link
 from .look import Look
 
@@ -111,7 +112,8 @@ class GLMBPrediction(NamedTuple):
     predicted: Predicted
     division: Division
     sites: int
-    birth_density: float
+    birth_density: float | SpatialDensity
+    birth_scale: float
     birth_prior: GaussianState | None
     motion: Motion
 

@@ -1,7 +1,8 @@
 """One sensor's detections at one time, checked and in a fixed order."""
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from stonesoup.base import Base
@@ -11,23 +12,30 @@ from stonesoup.types.detection import Detection, MissedDetection
 from ..base import as_covariance, check_type
 from ..models.linearise import check_model
 from ..models.probability import StateProbability
-from ..models.sensor import ClutterDensity
+from ..models.spatial import SpatialDensity
 
 # What may differ between the measurement models of one sensor's detections.
 _NOT_GEOMETRY = ("noise_covar", "seed")
 
 
-class Look(NamedTuple):
-    """What the updater needs of one sensor in one scan."""
+@dataclass(frozen=True)
+class Look:
+    """One sensor's detections in one scan, with what the updater needs to know of them."""
 
     timestamp: datetime
     detections: list[Detection]
     model: MeasurementModel | None
     prob_detection: float | StateProbability
-    clutter: float | ClutterDensity
+    clutter: float | SpatialDensity
     values: np.ndarray  # (D, m)
     noises: np.ndarray  # (D or 1, m, m)
     lags: np.ndarray | None = None  # (D,) seconds before `timestamp`, if any is earlier
+
+    def __iter__(self) -> Iterator[Detection]:
+        return iter(self.detections)
+
+    def __len__(self) -> int:
+        return len(self.values)
 
 
 def by_source(detections: Iterable[Detection]) -> dict[tuple[Any, Any], list[Detection]]:
@@ -59,7 +67,7 @@ def signature(model: Any, ignored: tuple[str, ...] = _NOT_GEOMETRY) -> tuple[Any
 
 
 def make_look(time: datetime, parts: list[tuple[MeasurementModel, list[Detection]]],
-              prob_detection: float | StateProbability, clutter: float | ClutterDensity,
+              prob_detection: float | StateProbability, clutter: float | SpatialDensity,
               ndim_state: int) -> Look:
     """Check and sort the detections of models that differ at most in their noise.
 

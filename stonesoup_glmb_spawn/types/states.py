@@ -48,7 +48,7 @@ def make_track(states: Sequence[Any], metadata: dict[str, Any]) -> Track:
 
 def detection_of(state: Any) -> Detection | None:
     """Return the detection that a state was updated with."""
-    return state.hypothesis.measurement if isinstance(state, GaussianStateUpdate) else None
+    return state.hypothesis.measurement if hasattr(state, "hypothesis") else None
 
 
 def _views(gaussians: Gaussians) -> tuple[Iterable[Any], Iterable[Any]]:

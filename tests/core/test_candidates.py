@@ -51,13 +51,14 @@ def test_enumeration_finds_exactly_the_best(seed, pairs):
         choices, unfinished, _ = enumerate_candidates(table, priced, prior, DETECTIONS, log_ratio,
                                                       most, 10**6, 1)
         assert not unfinished.any()
-        assert set(listed(choices)) == set(ordered[:min(most, (scores > scores[0] + log_ratio).sum())])
+        near_best = ordered[:(scores > scores[0] + log_ratio).sum()]
+        assert set(listed(choices)) == set(near_best[:most])
 
 
 def test_gibbs_visits_the_likely_candidates_and_only_feasible_ones():
     table, priced, prior, ordered = problem(0, True)
-    drawn = set(listed(sample_candidates(table, priced, prior, DETECTIONS, np.array([20_000]), 1, 1)))
-    assert set(ordered[:30]) <= drawn <= set(ordered)
+    drawn = sample_candidates(table, priced, prior, DETECTIONS, np.array([20_000]), 1, 1)
+    assert set(ordered[:30]) <= set(listed(drawn)) <= set(ordered)
 
 
 def test_belief_propagation_is_exact_on_a_chain():

@@ -55,7 +55,8 @@ class Recoil(glmb.SpawnKernel):
     shape = 4
 
     def branches(self, parents, motion):
-        return [glmb.Branch(motion.matrix * [[1], [-1], [1], [-1]], np.zeros(self.shape), np.eye(4))]
+        return [glmb.Branch(motion.matrix * [[1], [-1], [1], [-1]], np.zeros(self.shape),
+                            np.eye(4))]
 
 
 def test_a_users_kernel():

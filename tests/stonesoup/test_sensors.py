@@ -22,7 +22,7 @@ from stonesoup.updater.kalman import KalmanUpdater
 
 from stonesoup_glmb_spawn import (
     AdaptiveBirthModel,
-    ClutterMap,
+    DensityGrid,
     FieldOfView,
     LinearSpawnKernel,
     LMBBirthModel,
@@ -248,7 +248,7 @@ def test_a_miss_counts_only_inside_the_field_of_view(mapping):
 
 
 def test_a_detection_in_heavy_clutter_is_weak_evidence():
-    clutter = ClutterMap([[-100, 0, 100], [-100, 100]], [[1e-2], [1e-5]])
+    clutter = DensityGrid([[-100, 0, 100], [-100, 100]], [[1e-2], [1e-5]])
     tracker = build(clutter_spatial_density=clutter,
                     birth_model=AdaptiveBirthModel(known(0, 0, 0, 0), 1e-3))
     run(tracker, [[(-50, 0), (50, 0)]])

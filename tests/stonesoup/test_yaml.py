@@ -32,7 +32,7 @@ COMPONENTS = [
     TRACKER.updater, ours.MinimumAge(0.1, 2), ours.MaximumGeneration(0.2, 1),
     ours.AdaptiveBirthModel(known(0, 0, 0, 0), 1e-5, 1e-3), ours.AgeProbability([1, 9], [0, 0.2]),
     ours.BearingSpawnKernel(70, np.radians([80, 90]), np.eye(4)),
-    ours.ClutterMap([[0, 1, 2], [0, 1]], [[0.1], [0.2]]), ours.DivisionModel(0.1, (5, 9), 1.0),
+    ours.DensityGrid([[0, 1, 2], [0, 1]], [[0.1], [0.2]]), ours.DivisionModel(0.1, (5, 9), 1.0),
     ours.SensorProfile(ours.FieldOfView(0.9, [[-1, 1], [0, 99]]), 1e-4, RADAR, "north"),
     ours.FieldOfView(0.9, [[0, 1]], (2,)), ours.HeavyTailedMotion(MOTION),
     ours.PersistentRandomWalk([1, 2], 0.5, [0, 1]), ours.LineageMetric(5),

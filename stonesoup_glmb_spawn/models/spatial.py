@@ -1,0 +1,60 @@
+"""Densities of clutter and births over measurement space."""
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..base import Component, as_array, as_number, prop
+
+
+class SpatialDensity(Component):
+    """Clutter or births that vary over measurement space. Subclass it and write ``__call__``."""
+
+    @abstractmethod
+    def __call__(self, measurements: np.ndarray) -> np.ndarray:
+        """Return the expected number per unit volume at each row of ``measurements``."""
+
+
+class DensityGrid(SpatialDensity):
+    """A density on a grid. Beyond the grid, the nearest cell's value holds."""
+
+    edges: Sequence[Sequence[float]] = prop(
+        doc="The increasing cell edges along each measured axis, as ``numpy.histogramdd`` gives.")
+    densities: np.ndarray = prop(doc="The density in each cell, one axis for each of ``edges``.")
+
+    def _setup(self) -> None:
+        self.edges = [as_array("edges", axis, 1).tolist() for axis in self.edges]
+        self.densities = as_array("densities", self.densities, len(self.edges))
+        cells = tuple(len(axis) - 1 for axis in self.edges)
+        if self.densities.shape != cells or any((np.diff(axis) <= 0).any() for axis in self.edges):
+            raise ValueError(f"edges must increase and enclose densities: they make {cells} cells "
+                             f"and densities has shape {self.densities.shape}.")
+        as_number("densities", self.densities.min())
+
+    def __call__(self, measurements: np.ndarray) -> np.ndarray:
+        if measurements.shape[1] != len(self.edges):
+            raise ValueError(f"DensityGrid has {len(self.edges)} axes, but the measurements have "
+                             f"{measurements.shape[1]}.")
+        return self.densities[tuple(np.searchsorted(axis[1:-1], values, side="right")
+                                    for axis, values in zip(self.edges, measurements.T))]
+
+
+def as_density(name: str, value: Any) -> float | SpatialDensity:
+    """Return a density that is not negative, or a :class:`SpatialDensity`."""
+    if isinstance(value, SpatialDensity):
+        return value
+    return as_number(name, value)
+
+
+def density_at(density: float | SpatialDensity, measurements: np.ndarray) -> np.ndarray:
+    """Return the checked density at each measurement."""
+    if not isinstance(density, SpatialDensity):
+        return np.full(len(measurements), as_number("A spatial density", density))
+    if not len(measurements):
+        return np.empty(0)
+    values = np.asarray(density(measurements), dtype=float)
+    if values.shape != (len(measurements),) or not (np.isfinite(values) & (values >= 0)).all():
+        raise ValueError(f"{type(density).__name__} must return one finite density, at least 0, "
+                         f"for each of {len(measurements)} measurements.")
+    return values
