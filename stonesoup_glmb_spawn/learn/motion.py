@@ -13,12 +13,8 @@ from .sample import Lineages, Sample
 _MOST_POINTS = 6000
 # An addition to the model must gain this much log likelihood to be kept.
 _WORTHWHILE = 6.0
-# Levels of noise are at most this far apart: a wider gap makes a spike that fits a few very
-# smooth tracks and misjudges the rest.
-_WIDEST_RATIO = 6.0
-# Measurement noise below this share of a step's own noise cannot be told from none, and
-# assuming none makes velocities follow every jitter.
-_LEAST_NOISE = 0.1
+# The least measurement noise and the calmest level of motion, as shares of the mean step's noise.
+_LEAST_NOISE, _CALMEST = 0.05, 0.4
 
 
 class Forecast(NamedTuple):
@@ -78,13 +74,30 @@ def learn_motion(lineages: Lineages, sample: Sample, guess: Motion) -> Motion:
     start = np.log([0.3, 0.1, 0.1, 0.05, 0.5] + [1] * shaped)
     stiffness = np.array([0.02] * 5 + [2] * shaped)
     bounds = np.log([(1e-4, 3), (1e-7, 30), (1e-7, 10), (1e-5, 10), (1e-3, 100)]
-                    + [(1e-3, 1e3)] * shaped + [(2, _WIDEST_RATIO), (1e-3, 3), (3e-3, 1)])
+                    + [(1e-3, 1e3)] * shaped + [(2, 12), (1e-3, 3), (3e-3, 1)])
     options = {"method": "L-BFGS-B", "options": {"ftol": 1e-6, "maxiter": 60}}
     plain = minimize(cost, start, bounds=bounds[:-3], **options)
     tailed = minimize(cost, np.append(plain.x, np.log([4, 0.2, 0.1])), bounds=bounds, **options)
-    best = unpack(tailed.x if (plain.fun - tailed.fun) * count > _WORTHWHILE else plain.x)
-    step = best.weights @ step_variances(np.zeros((1, size)), sample, best)[0]
-    return best._replace(measurement_noise=np.maximum(best.measurement_noise, _LEAST_NOISE * step))
+    better = (plain.fun - tailed.fun) * count > _WORTHWHILE
+    return _hedged(unpack(tailed.x if better else plain.x), sample)
+
+
+def _hedged(motion: Motion, sample: Sample) -> Motion:
+    """Widen what the likelihood makes too narrow to tell close objects apart.
+
+    Links were chosen for being smooth, so a fit to them is too sure of itself. Noise far below a
+    step's cannot be told from none, yet assuming none makes velocities follow every jitter. Heavy
+    tails show that the motion is irregular: their calmest level then fits the smoothest tracks
+    alone, and a large step is as likely to be a jump as a lasting change of velocity.
+    """
+    if len(motion.scales) > 1:
+        lasting = motion.velocity_noise * damped_step(motion.damping, sample.interval)[2]
+        motion = motion._replace(
+            scales=np.maximum(motion.scales, _CALMEST * motion.scales @ motion.weights),
+            position_noise=np.maximum(motion.position_noise, 2 * lasting / sample.interval))
+    step = motion.weights @ step_variances(np.zeros((1, len(sample.extent))), sample, motion)[0]
+    return motion._replace(measurement_noise=np.maximum(motion.measurement_noise,
+                                                        _LEAST_NOISE * step))
 
 
 def _log_likelihood(lineages: Lineages, intervals: np.ndarray, motion: Motion, tracks: np.ndarray,

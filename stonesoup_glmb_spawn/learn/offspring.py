@@ -90,8 +90,11 @@ def _rings(distances: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, fl
     std = max(0.7 * (high - low) / 2 * (1 + 3 / len(distances)), middle / 12,
               middle / len(distances))
     std = max(std, middle / 6) if size == 3 else std
-    lengths = middle + 2 * std * np.arange(-1, 6)
-    lengths = lengths[lengths > 0]
+    # Wide pairs are found only if the model allows them, so outer rings always keep some weight.
+    # In 3-D each ring takes many more directions.
+    lengths = middle + 2 * std * np.arange(-1, 8 if size < 3 else 3)
+    # A few wrong pairs must not earn a ring of their own, which would then breed more.
+    lengths = lengths[lengths > max(np.quantile(distances, 0.1) - std / 2, 0)]
     # The density of the length of a round Gaussian vector, up to a factor common to all rings.
     product = np.maximum(distances[:, None] * lengths / std**2, 1e-12)
     density = (np.exp(-(distances[:, None] - lengths)**2 / (2 * std**2))
@@ -99,10 +102,9 @@ def _rings(distances: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, fl
     weights = np.ones(len(lengths))
     for _ in range(30):
         shares = density * weights
-        weights = (shares / shares.sum(axis=1, keepdims=True)).sum(axis=0) + np.exp(
-            -np.abs(lengths - middle) / (2 * std)) / 2
-    kept = weights > 0.004 * weights.sum()
-    return lengths[kept], weights[kept] / weights[kept].sum(), float(std)
+        weights = (shares / shares.sum(axis=1, keepdims=True)).sum(axis=0) + 1 / (
+            1 + np.abs(lengths - middle) / (2 * std))
+    return lengths, weights / weights.sum(), float(std)
 
 
 def learn_spawning(splits: Splits, lineages: Lineages, sample: Sample,
