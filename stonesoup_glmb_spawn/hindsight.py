@@ -39,7 +39,7 @@ class Hindsight:
 
     def __init__(self, history: History) -> None:
         self.records = list(history.records)
-        self.layers = thin([record.layer for record in self.records], UNLIKELY)
+        self.layers = thin([record.layer for record in self.records], UNLIKELY, final=True)
 
     @cached_property
     def flows(self) -> list[Any]:
@@ -188,7 +188,8 @@ class Hindsight:
                 if record.timestamp != state.timestamp:
                     continue
                 place = next((place for place, other in enumerate(record.detections)
-                              if np.array_equal(other.state_vector, detection.state_vector)), None)
+                              if other is not None
+                              and np.array_equal(other.state_vector, detection.state_vector)), None)
                 if place is not None and place in self.layers[index].detection:
                     return self._candidates(index, place)
         raise ValueError(f"Track {track.id} has no detection that this tracker's history still "

@@ -17,6 +17,9 @@ from .types.density import GLMBHypotheses, GLMBState
 from .types.look import Look
 from .updater import GLMBUpdater
 
+# Beyond this many objects and detections, unlikely hypotheses would take most of the memory.
+_HUGE_SCENE = 30_000
+
 
 class GLMBHypothesiser(Component, Hypothesiser):
     """Find the ways in which births, deaths, spawning and detection may explain a scan.
@@ -51,7 +54,8 @@ class GLMBHypothesiser(Component, Hypothesiser):
     weight_threshold: float | None = prop(
         default=None, doc="Hypotheses below this share of the best in their group are dropped. "
         "Default: ``100 / max_hypotheses ** 2``, but at most 0.001, and at most 1% of the odds "
-        "of a birth, a death or a spawning, so that rare events can prove themselves.")
+        "of a birth, a death or a spawning, so that rare events can prove themselves. It rises "
+        "by up to 10 times in scenes of over 30,000 objects and detections.")
     independence_threshold: float | None = prop(
         default=None, doc="Labels share a group while their joint distribution is further than "
         "this from independence, in total variation. Default: "
@@ -103,7 +107,7 @@ class GLMBHypothesiser(Component, Hypothesiser):
         strategy = Strategy(gate, self.enumeration, self.method, self.allocation, self.tempering,
                             (self.seed, track._updates))
         return GLMBHypotheses(prediction, look, scan,
-                              propose(track._arrays, scan, self._budget(scan), strategy))
+                              propose(track._arrays, scan, self._budget(track, scan), strategy))
 
     def _looks(self, detections: Iterable[Detection], timestamp: datetime,
                sensor: SensorKey | None) -> list[Look]:
@@ -111,13 +115,16 @@ class GLMBHypothesiser(Component, Hypothesiser):
         return split_scan(detections, timestamp, sensor, self.updater.sensors, self.updater,
                           self.predictor.transition_model.ndim_state)
 
-    def _budget(self, scan: Scan) -> Budget:
+    def _budget(self, prior: GLMBState, scan: Scan) -> Budget:
         ratio, dependence = self.weight_threshold, self.independence_threshold
         usual = min(100 / self.max_hypotheses**2, 1e-3)
+        size = len(scan.clutter) + prior._arrays.probability.sum()
         if ratio is None:
             ratio = min(usual, max(scan.rarest_event() / 100, 1e-12))
+            ratio *= min(max(size / _HUGE_SCENE, 1), 10)
         if dependence is None:
             dependence = min(50 * usual, 0.03)
-        return Budget(self.max_hypotheses, max(ratio, 1e-30), dependence,
+        scene = int(20 * (self.max_hypotheses + size * max(self.max_hypotheses / 1000, 1) ** 0.5))
+        return Budget(self.max_hypotheses, scene, max(ratio, 1e-30), dependence,
                       float(self.max_group_size) if self.grouping else np.inf, self.grouping,
                       self.threads or default_threads())

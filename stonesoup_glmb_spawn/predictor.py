@@ -112,9 +112,7 @@ class GLMBPredictor(Component, Predictor):
         scale = interval / self.reference_interval if interval and self.reference_interval else 1.0
         mixtures, division = prior._arrays.mixtures, self._division()
         branches, modes, fates = self._branches(prior, timestamp, scan, interval, scale, division)
-        maps = [(each.matrix, np.broadcast_to(each.offset, mixtures.mean.shape), each.covar,
-                 each.weight) for each in branches]
-
+        moved = len(mixtures.weight)
         birth, sites, birth_prior = self.birth_model, 0, None
         density: float | SpatialDensity = 0.0
         if isinstance(birth, LMBBirthModel) and scan > prior.scan:
@@ -128,8 +126,8 @@ class GLMBPredictor(Component, Predictor):
                 density, scale = birth.initial_spatial_density, 1.0
         children = getattr(self.spawn_model, "max_children", 0)
         return GLMBPrediction(prior, timestamp, scan,
-                              predict(mixtures, maps, modes, children, fates), division, sites,
-                              density, scale, birth_prior, self._motion)
+                              predict(mixtures, moved, branches, modes, children, fates), division,
+                              sites, density, scale, birth_prior, self._motion)
 
     def _motion(self, means: np.ndarray, covars: np.ndarray, interval: timedelta) -> Branch:
         return pooled(linearise_transition(self.transition_model, means, covars, interval,
@@ -162,8 +160,9 @@ class GLMBPredictor(Component, Predictor):
         if isinstance(spawning, LMBSpawnModel):
             offspring = kernel_branches(spawning.kernel, parents, pooled(moves))
         elif isinstance(spawning, DivisionModel):
-            extra = division.spread + (0 if spawning.covar is None else spawning.covar)
-            offspring = [move._replace(covar=move.covar + extra) for move in moves]
+            extra = 0 if spawning.covar is None else spawning.covar
+            offspring = [move._replace(covar=move.covar + division.spread + level * extra) for
+                         move, level in zip(moves, getattr(self.transition_model, "scales", [1]))]
             stay, spawn = survives * (1 - spawn), survives * spawn
         return moves + offspring, len(moves), np.array([stay, 1 - survives, spawn])
 

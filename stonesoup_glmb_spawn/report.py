@@ -81,9 +81,13 @@ class Reporter:
                              if label in possible}
 
     def _append(self, track: Track, state: object) -> None:
-        track.append(state)
-        if self.limit is not None and len(track.states) > self.limit:
-            del track.states[:-self.limit], track.metadatas[:-self.limit]
+        # What `Track.append` does, at a tenth of the cost.
+        states, metadatas, detection = track.states, track.metadatas, detection_of(state)
+        states.append(state)
+        metadatas.append({**(metadatas[-1] if metadatas else track.init_metadata),
+                          **(detection.metadata or {} if detection is not None else {})})
+        if self.limit is not None and len(states) > self.limit:
+            del states[:-self.limit], metadatas[:-self.limit]
 
     def _prepare(self, tracks: list[Track | None], detections: list[Detection | None],
                  predicted: Gaussians) -> None:
@@ -98,12 +102,15 @@ class Reporter:
             if track is None:
                 continue
             states = track.states
-            if states[-1].timestamp == time:
+            last = states[-1].timestamp
+            if last == time:
                 if detections[place] is None:
                     detections[place] = detection_of(states[-1])
                 del states[-1], track.metadatas[-1]
-            if states:
-                behind.setdefault(states[-1].timestamp, []).append((place, track, states[-1]))
+                if not states:
+                    continue
+                last = states[-1].timestamp
+            behind.setdefault(last, []).append((place, track, states[-1]))
         for last, entries in behind.items():
             places, own, latest = zip(*entries)
             mean = np.array([state.state_vector for state in latest], dtype=float)[:, :, 0]

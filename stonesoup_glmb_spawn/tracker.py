@@ -23,7 +23,7 @@ from .types.history import History
 from .types.look import signature
 from .updater import GLMBUpdater
 
-_NOTABLE_LOSS = 0.05
+_NOTABLE_LOSS = 0.2
 
 
 class GLMBTracker(Component, Tracker):

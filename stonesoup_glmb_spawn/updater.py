@@ -12,7 +12,7 @@ from stonesoup.types.state import GaussianState
 from stonesoup.updater.base import Updater
 
 from .base import Component, as_choice, as_count, as_number, as_probability, check_type, prop
-from .core.arrays import Mixtures, totals
+from .core.arrays import Mixtures, padded, totals
 from .core.history import Layer
 from .core.mixture import Reduction
 from .core.propose import Scan
@@ -177,7 +177,7 @@ def _layer(posterior: Posterior, hypotheses: GLMBHypotheses, births_used: int) -
     carried = (posterior.label_source < known) & (posterior.label_index == 0)
     old = step.outcomes.source < len(prior._arrays.label)
     # A little dearer than the true birth at that detection, whose state is the right one.
-    restart = np.maximum(np.append(hypotheses.proposal.log_births - 2, 0),
+    restart = np.maximum(padded(hypotheses.proposal.log_births - 2, 0),
                          _UNMODELLED_BIRTH)[density.detection]
     return Layer(step, births_used + 1 + np.arange(len(step.log_death) - len(prior._arrays.label)),
                  restart, births_used + sites + 1, density.mean, density.covar, density.detection,

@@ -160,7 +160,7 @@ def sizes(start: np.ndarray) -> np.ndarray:
 def starts(lengths: np.ndarray) -> np.ndarray:
     """Return where lists of these lengths begin, and where the last one ends."""
     start = np.zeros(len(lengths) + 1, np.int64)
-    lengths.cumsum(out=start[1:])
+    np.add.accumulate(lengths, dtype=np.int64, out=start[1:])
     return start
 
 
@@ -171,7 +171,21 @@ def join_starts(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def owners(start: np.ndarray) -> np.ndarray:
     """Return the list that each value belongs to."""
-    return np.arange(len(start) - 1).repeat(sizes(start))
+    owner = np.empty(start[-1], np.int64)
+    _own(start, owner)
+    return owner
+
+
+@kernel
+def _own(start: np.ndarray, owner: np.ndarray) -> None:
+    for index in range(len(start) - 1):
+        for position in range(start[index], start[index + 1]):
+            owner[position] = index
+
+
+def padded(values: np.ndarray, last: float) -> np.ndarray:
+    """Return the values and one more, for an index of -1 to find."""
+    return np.concatenate((values, (last,)))
 
 
 def totals(index: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
@@ -182,9 +196,17 @@ def totals(index: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
 def gather(start: np.ndarray, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the starts of the chosen lists, and the positions of their values."""
     first = start[which]
-    lengths = start[1:][which] - first
-    taken = starts(lengths)
-    return taken, (first - taken[:-1]).repeat(lengths) + np.arange(taken[-1])
+    taken = starts(start[1:][which] - first)
+    positions = np.empty(taken[-1], np.int64)
+    _count_up(taken, first, positions)
+    return taken, positions
+
+
+@kernel
+def _count_up(start: np.ndarray, first: np.ndarray, positions: np.ndarray) -> None:
+    for index in range(len(first)):
+        for place in range(start[index], start[index + 1]):
+            positions[place] = first[index] + place - start[index]
 
 
 def renumber(used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

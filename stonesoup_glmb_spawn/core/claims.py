@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import CHILD, MISSED, Density, Groups, gather, group_by, owners, starts, totals
+from .arrays import CHILD, MISSED, Density, Groups, gather, group_by, owners, sizes, starts, totals
 from .jit import inner, kernel, ref
 from .order import unite
 from .table import Table
@@ -138,7 +138,7 @@ def anticipate(density: Density, prior: Groups, table: Table, births: np.ndarray
 
     row_start, order = group_by(node, count)
     fate_start, fates = gather(table.option_start, table.slot_start[order])
-    log_weight = table.log_weight[fates] + np.log(probability[order]).repeat(np.diff(fate_start))
+    log_weight = table.log_weight[fates] + np.log(probability[order]).repeat(sizes(fate_start))
     taken = np.column_stack([table.first[fates], table.second[fates]])
     seen = taken != MISSED
     nodes = Groups(fate_start[row_start], log_weight, starts(seen[:, 0] * 1 + seen[:, 1]),

@@ -7,7 +7,7 @@ from scipy.optimize import LinearConstraint, linprog, milp
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from .arrays import MISSED, group_by, owners, sizes, totals
+from .arrays import MISSED, group_by, owners, padded, sizes, totals
 from .history import Layer
 
 _BATCH = 4000
@@ -33,7 +33,7 @@ def best_history(layers: Sequence[Layer]) -> list[tuple[np.ndarray, np.ndarray]]
         step, count = layer.step, len(layer.label)
         outcome = owners(step.outcomes.start)
         gain = step.score - step.log_death[step.outcomes.source] + totals(
-            outcome, np.append(death, -np.inf)[step.target], len(step.score))
+            outcome, padded(death, -np.inf)[step.target], len(step.score))
         taken = program.add(np.where(sizes(step.outcomes.start) > 0, gain, -np.inf))
         program.limit(1.0 * (np.arange(len(step.log_death)) >= len(before.label)),
                       step.outcomes.source, taken, rows, ways)

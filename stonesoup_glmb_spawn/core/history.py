@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Outcomes, gather, owners, renumber, sizes, totals
+from .arrays import Outcomes, gather, owners, padded, renumber, sizes, totals
 
 _CERTAIN = 1e-9
 
@@ -45,12 +45,13 @@ class Flows(NamedTuple):
     outcome: np.ndarray
 
 
-def flow_back(layers: Sequence[Layer]) -> list[Flows]:
+def flow_back(layers: Sequence[Layer], least: float = 0.0) -> list[Flows]:
     """Pass each row's probability back to the outcomes that led to it.
 
-    This treats labels as independent, so it ranks histories but is not exact.
+    This treats labels as independent, so it ranks histories but is not exact. A row of the last
+    layer counts as having at least the probability ``least``.
     """
-    row, absent = layers[-1].probability, np.ones(len(layers[-1].existence))
+    row, absent = np.maximum(layers[-1].probability, least), np.ones(len(layers[-1].existence))
     flows = []
     for before, layer in zip(reversed([None, *layers[:-1]]), reversed(layers)):
         step = layer.step
@@ -77,19 +78,20 @@ def flow_back(layers: Sequence[Layer]) -> list[Flows]:
 def _member_flows(layer: Layer, row: np.ndarray) -> np.ndarray:
     """Share each row's probability among its members, discounted by how their siblings fared."""
     step, outcome = layer.step, owners(layer.step.outcomes.start)
-    fared = np.log(np.clip(np.append(row / layer.probability, 0), 1e-8, 1))[step.target]
+    fared = np.log(np.clip(padded(row / layer.probability, 0), 1e-8, 1))[step.target]
     siblings = totals(outcome, fared, len(step.score))[outcome] - fared
     weight = step.probability[outcome] * np.exp(np.maximum(siblings, -200))
     total = totals(step.target + 1, weight, len(row) + 1)[step.target + 1]
-    return np.append(row, 0)[step.target] * weight / total
+    return padded(row, 0)[step.target] * weight / total
 
 
-def thin(layers: Sequence[Layer], threshold: float) -> list[Layer]:
+def thin(layers: Sequence[Layer], threshold: float, final: bool) -> list[Layer]:
     """Drop what hindsight has made less likely than ``threshold``.
 
     The rows of the first and last layers all stay, since what lies outside refers to them.
+    Unless the last is ``final``, so does the past of its rows, which may yet prove right.
     """
-    flows = flow_back(layers)
+    flows = flow_back(layers, 0.0 if final else 5 * threshold)
     thinned, place = [layers[0]], np.arange(len(layers[0].label))
     for layer, flow in zip(layers[1:], flows[1:]):
         step, known = layer.step, len(place)
@@ -103,7 +105,7 @@ def thin(layers: Sequence[Layer], threshold: float) -> list[Layer]:
                                | (flow.row >= threshold) | (layer is layers[-1]))
         thinned.append(layer._replace(
             step=Step(outcomes._replace(source=source_place[outcomes.source]), step.score[kept],
-                      step.probability[kept], step.sibling[members], np.append(place, -1)[target],
+                      step.probability[kept], step.sibling[members], padded(place, -1)[target],
                       step.log_death[sources]),
             birth_index=layer.birth_index[reached[known:]], restart=layer.restart[rows],
             mean=layer.mean[rows],

@@ -3,23 +3,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .arrays import Mixtures, Predicted, gather
+from .arrays import Mixtures, Predicted, gather, sizes
 from .gaussian import add_sandwich, assign
 from .jit import kernel, ref
 from .mixture import moments
-from .parallel import Arrays, run_pieces
 
 Map = tuple[np.ndarray, np.ndarray, np.ndarray, float | np.ndarray]
 """A branch's matrix, offset, noise and weight, each shared or given for every component."""
 
 
-def predict(mixtures: Mixtures, maps: Sequence[Map], modes: int, max_children: int,
-            fates: np.ndarray, threads: int = 1) -> Predicted:
+def predict(mixtures: Mixtures, moved: int, maps: Sequence[Map], modes: int, max_children: int,
+            fates: np.ndarray) -> Predicted:
     """Predict the rows. ``fates`` holds each component's stay, die and spawn probabilities.
 
-    Components beyond those that the maps were built for are birth sites, which stay as they are.
+    The maps are for the first ``moved`` components. The rest are birth sites, which stay put.
     """
-    (count, ndim), moved = mixtures.mean.shape, len(maps[0][1])
+    count, ndim = mixtures.mean.shape
     share = np.zeros((count, len(maps)))
     share[moved:, 0] = 1
     mean = np.zeros((count, len(maps), ndim))
@@ -32,11 +31,7 @@ def predict(mixtures: Mixtures, maps: Sequence[Map], modes: int, max_children: i
                           mean, np.empty((count, len(maps), ndim, ndim)), matrix_index,
                           noise_index, matrices, noises, modes, max_children)
 
-    def attempt(first: int, last: int, _: int) -> tuple[int, Arrays]:
-        _move(predicted, mixtures.mean, first, last, np.empty((ndim, ndim)))
-        return last, ()
-
-    run_pieces(attempt, count, 0, threads)
+    _move(predicted, mixtures.mean, np.empty((ndim, ndim)))
     return predicted
 
 
@@ -56,10 +51,9 @@ def _stack(blocks: list[np.ndarray], resting: np.ndarray, moved: int,
 
 
 @kernel
-def _move(predicted: Predicted, means: np.ndarray, first: int, last: int,
-          cross: np.ndarray) -> None:
+def _move(predicted: Predicted, means: np.ndarray, cross: np.ndarray) -> None:
     predicted = ref(predicted)
-    for part in range(first, last):
+    for part in range(len(means)):
         for branch in range(predicted.share.shape[1]):
             matrix = predicted.matrices[predicted.matrix_index[part, branch]]
             for row in range(len(matrix)):
@@ -76,7 +70,7 @@ def predicted_moments(predicted: Predicted, rows: np.ndarray,
     """Return the mean and covariance of each row's survivor, or where asked of its offspring."""
     start, parts = gather(predicted.start, rows)
     branches, ndim = predicted.branch_mean.shape[1:]
-    wanted = (np.arange(branches) >= predicted.modes) == offspring.repeat(np.diff(start))[:, None]
+    wanted = (np.arange(branches) >= predicted.modes) == offspring.repeat(sizes(start))[:, None]
     weight = predicted.weight[parts, None] * predicted.share[parts] * wanted
     return moments(Mixtures(start * branches, weight.ravel(),
                             predicted.branch_mean[parts].reshape(-1, ndim),

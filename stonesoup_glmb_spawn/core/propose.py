@@ -13,12 +13,14 @@ from .table import Table, build_table, divide_clutter, log_clutter
 
 _NEGLIGIBLE = 1e-15
 _STEPS_PER_CANDIDATE = 400
+_FEW_GROUPS, _PLAIN_GROUP = 200, 32
 
 
 class Budget(NamedTuple):
     """How much of the density is kept."""
 
     hypotheses: int  # in a group
+    scene: int  # candidates in all groups together
     ratio: float  # the least weight, relative to the best of its group
     dependence: float  # that is too weak to keep two labels in one group
     objects: float  # expected in a group
@@ -58,7 +60,7 @@ class Scan(NamedTuple):
         odds = [predicted.stay[known:].max(initial=0), predicted.die[:known].max(initial=0),
                 predicted.spawn.max(initial=0)]
         if self.clutter.any():
-            odds.append(self.births.mean() / self.clutter.mean())
+            odds.append(self.births.sum() / self.clutter.sum())
         return min((each for each in odds if each > 0), default=1.0)
 
 
@@ -91,9 +93,19 @@ def propose(density: Density, scan: Scan, budget: Budget, strategy: Strategy) ->
     choices = Choices(nothing, np.zeros(1, np.int64), nothing)
     unfinished = np.ones(prior.size, bool)
     if strategy.enumeration:
-        choices, unfinished, cut = enumerate_candidates(
-            table, price_options(table, prior, claims), prior, detections, np.log(budget.ratio),
-            budget.hypotheses, _STEPS_PER_CANDIDATE * max(budget.hypotheses, 100), budget.threads)
+        priced = price_options(table, prior, claims)
+
+        def search(most: int) -> tuple[Choices, np.ndarray, np.ndarray]:
+            return enumerate_candidates(table, priced, prior, detections, np.log(budget.ratio),
+                                        most, _STEPS_PER_CANDIDATE * max(most, 100), budget.threads)
+
+        if prior.size > _FEW_GROUPS and budget.hypotheses > _PLAIN_GROUP:
+            # The groups that a small budget does not cover share what the scene may have.
+            counts = sizes(search(_PLAIN_GROUP)[0].hypothesis.searchsorted(prior.start))
+            share = 2 * budget.scene // max((counts >= _PLAIN_GROUP).sum(), 1)
+            budget = budget._replace(
+                hypotheses=int(np.clip(share, _PLAIN_GROUP, budget.hypotheses)))
+        choices, unfinished, cut = search(budget.hypotheses)
         lost = max(lost, cut.max(initial=0))
     if unfinished.any():
         random = np.random.default_rng(strategy.seed)

@@ -20,6 +20,7 @@ from .arrays import (
     Division,
     Predicted,
     Sensed,
+    padded,
     sizes,
     starts,
 )
@@ -99,7 +100,7 @@ def log_clutter(table: Table, clutter: np.ndarray, log_births: np.ndarray) -> np
     """
     if clutter.all():
         return np.log(clutter)
-    best = np.append(log_births, 0.0)
+    best = padded(log_births, 0.0)
     alone = table.second == MISSED
     np.maximum.at(best, table.first[alone], table.log_weight[alone])
     floor = np.where(np.isfinite(best[:-1]), best[:-1] - 36, 0.0)
@@ -108,8 +109,8 @@ def log_clutter(table: Table, clutter: np.ndarray, log_births: np.ndarray) -> np
 
 def divide_clutter(table: Table, log_density: np.ndarray) -> Table:
     """Return the table with each detection's clutter density divided out."""
-    padded = np.append(log_density, 0.0)
-    return table._replace(log_weight=table.log_weight - padded[table.first] - padded[table.second])
+    each = padded(log_density, 0.0)
+    return table._replace(log_weight=table.log_weight - each[table.first] - each[table.second])
 
 
 @inner

@@ -13,6 +13,7 @@ from .arrays import (
     gather,
     group_by,
     owners,
+    padded,
     renumber,
     sizes,
     totals,
@@ -142,7 +143,7 @@ def _split(density: Density, budget: Budget) -> tuple[Density, np.ndarray]:
     kept, place = renumber(probability > 0)
     return Density(groups._replace(items=place[groups.items]), density.mixtures.take(kept),
                    density.mean.take(kept, 0), density.covar.take(kept, 0), density.label[kept],
-                   density.detection[kept], probability[kept]), np.append(place, -1)
+                   density.detection[kept], probability[kept]), padded(place, -1)
 
 
 def _compact_labels(density: Density, count: int) -> tuple[np.ndarray, Density]:

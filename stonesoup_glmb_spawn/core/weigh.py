@@ -9,6 +9,7 @@ from .arrays import (
     near_best,
     normalise,
     owners,
+    padded,
     totals,
 )
 from .claims import Claims, propagate
@@ -29,7 +30,7 @@ def weigh(scan: Scan, proposal: Proposal) -> tuple[Groups, Outcomes, np.ndarray]
     candidates, outcomes = proposal.candidates, proposal.outcomes
     score = log_evidence(scan.predicted, scan.division, scan.sensed, outcomes,
                          proposal.budget.threads)
-    score -= totals(owners(outcomes.start), np.append(proposal.log_clutter, 0)[outcomes.detection],
+    score -= totals(owners(outcomes.start), padded(proposal.log_clutter, 0)[outcomes.detection],
                     len(score))
     gained = totals(owners(candidates.item_start), np.maximum(score, _IMPOSSIBLE)[candidates.items],
                     len(candidates.log_weight))
@@ -74,6 +75,12 @@ def settle(candidates: Groups, outcomes: Outcomes, detections: int,
         order = np.lexsort((-priced, group))
         over = order[np.arange(len(order)) - candidates.start[group] >= budget.hypotheses]
         lost = max(lost, totals(group[over], np.exp(candidates.log_weight[over]), 1).max())
+        kept[over] = False
+    if np.count_nonzero(kept) > budget.scene + candidates.size:
+        least = np.partition(candidates.log_weight[kept], -budget.scene)[-budget.scene]
+        over = kept & (candidates.log_weight <= least) & ~near_best(candidates.start, priced, 0.0)
+        lost = max(lost, totals(owners(candidates.start)[over], np.exp(candidates.log_weight[over]),
+                                1).max())
         kept[over] = False
     return normalise(candidates.keep(kept)), lost
 

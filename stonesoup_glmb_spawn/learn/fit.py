@@ -28,8 +28,10 @@ from .rates import learn_rates
 from .sample import Lineages, Sample, read_lineages, take_sample
 from .summary import describe
 
-_ROUNDS = 4
+_FEWEST_ROUNDS, _MOST_ROUNDS = 3, 7
 _FEWEST_STEPS = 20
+# Learning ends when the numbers of detections used and of tracks change by less than this.
+_SETTLED = np.array([0.03, 0.15])
 
 
 class FitResult:
@@ -73,11 +75,15 @@ def fit(scans: Iterable[tuple[datetime, Iterable[Detection]]], *, lineage: str =
                             guess_offspring(step, spacing, sample, lineage == "spawning"),
                             timedelta(seconds=sample.interval) if irregular else None)
     notes: list[str] = []
-    with tqdm(total=_ROUNDS * len(sample.times), desc="Fitting", unit="scan", leave=False,
-              disable=None if progress else True) as bar:
-        for _ in range(_ROUNDS):
+    counts = np.zeros(2)
+    for turn in range(1, _MOST_ROUNDS + 1):
+        with tqdm(total=len(sample.times), desc=f"Fitting, round {turn}", unit="scan", leave=False,
+                  disable=None if progress else True) as bar:
             lineages = _track(parameters, sample, bar)
-            parameters, notes = _learn(parameters, lineages, sample, volume, lineage)
+        parameters, notes = _learn(parameters, lineages, sample, volume, lineage)
+        before, counts = counts, np.array([lineages.seen.sum(), len(lineages.parent)])
+        if turn >= _FEWEST_ROUNDS and (np.abs(counts - before) <= _SETTLED * counts + 2).all():
+            break
     return FitResult(build_tracker(parameters), notes, describe(parameters, sample, volume))
 
 

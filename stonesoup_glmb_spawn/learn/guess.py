@@ -65,4 +65,4 @@ def guess_offspring(step: float, spacing: float, sample: Sample,
                              LinearSpawnKernel(state_covar(np.full(size, reach**2 / 2), speed)))
     return DivisionModel(probability, tidy([reach / 2, 1.25 * reach, 2 * reach]), tidy(0.4 * reach),
                          tuple(range(0, 2 * size, 2)), [0.4, 0.4, 0.2],
-                         state_covar(np.full(size, reach**2 / 50), speed))
+                         state_covar(np.full(size, reach**2 / 100), speed / 2))

@@ -10,7 +10,7 @@ from .parameters import Motion
 from .sample import Lineages, Sample
 
 # The likelihood is optimised over this many points at most.
-_MOST_POINTS = 6000
+_MOST_POINTS = 4000
 # An addition to the model must gain this much log likelihood to be kept.
 _WORTHWHILE = 6.0
 # The least measurement noise and the calmest level of motion, as shares of the mean step's noise.
@@ -75,7 +75,7 @@ def learn_motion(lineages: Lineages, sample: Sample, guess: Motion) -> Motion:
     stiffness = np.array([0.02] * 5 + [2] * shaped)
     bounds = np.log([(1e-4, 3), (1e-7, 30), (1e-7, 10), (1e-5, 10), (1e-3, 100)]
                     + [(1e-3, 1e3)] * shaped + [(2, 12), (1e-3, 3), (3e-3, 1)])
-    options = {"method": "L-BFGS-B", "options": {"ftol": 1e-6, "maxiter": 60}}
+    options = {"method": "L-BFGS-B", "options": {"ftol": 1e-5, "maxiter": 40}}
     plain = minimize(cost, start, bounds=bounds[:-3], **options)
     tailed = minimize(cost, np.append(plain.x, np.log([4, 0.2, 0.1])), bounds=bounds, **options)
     better = (plain.fun - tailed.fun) * count > _WORTHWHILE

@@ -53,20 +53,21 @@ def looks_like_spawning(splits: Splits, motion: Motion) -> bool:
     return bool(np.clip(either - middle, -3, 3).sum() > 2 * np.sqrt(len(middle)))
 
 
-def _extra_position(offsets: np.ndarray, variances: np.ndarray, motion: Motion) -> np.ndarray:
+def _extra_position(offsets: np.ndarray, variances: np.ndarray, motion: Motion,
+                    levels: np.ndarray) -> np.ndarray:
     """Return the variance to add to that of ordinary steps to make the offsets likeliest."""
-    extras = np.geomspace(1e-2, 1e4, 61)[:, None] * np.median(variances[:, 0], axis=0)
-    return extras[np.argmax([step_log_density(offsets, variances + extra, motion).sum()
-                             for extra in extras])]
+    extras = np.geomspace(1e-3, 1e4, 71)[:, None] * np.median(variances[:, 0], axis=0)
+    return extras[np.argmax([step_log_density(offsets, variances + levels[:, None] * extra,
+                                              motion).sum() for extra in extras])]
 
 
-def _extra_velocity(velocity: np.ndarray, variances: np.ndarray, sample: Sample,
-                    motion: Motion) -> np.ndarray:
+def _extra_velocity(velocity: np.ndarray, variances: np.ndarray, sample: Sample, motion: Motion,
+                    levels: np.ndarray) -> np.ndarray:
     """Return the variance that splitting adds to velocities."""
     reach, known = damped_step(motion.damping, sample.interval)[0], np.isfinite(velocity[:, 0])
     if known.sum() < FEWEST_EVENTS:
         return motion.initial_velocity
-    return _extra_position(velocity[known] * reach, variances[known], motion) / reach**2
+    return _extra_position(velocity[known] * reach, variances[known], motion, levels) / reach**2
 
 
 def learn_division(splits: Splits, lineages: Lineages, sample: Sample,
@@ -80,8 +81,10 @@ def learn_division(splits: Splits, lineages: Lineages, sample: Sample,
     return DivisionModel(
         learn_division_rate(lineages, len(sample.times)), tidy(lengths), tidy(std),
         tuple(range(0, 2 * size, 2)), tidy(weights),
-        state_covar(_extra_position(splits.position.mean(axis=1), splits.variance, motion),
-                    _extra_velocity(velocity, np.tile(splits.variance, (2, 1, 1)), sample, motion)))
+        state_covar(_extra_position(splits.position.mean(axis=1), splits.variance, motion,
+                                    motion.scales),
+                    _extra_velocity(velocity, np.tile(splits.variance, (2, 1, 1)), sample, motion,
+                                    motion.scales)))
 
 
 def _rings(distances: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, float]:
@@ -123,5 +126,5 @@ def learn_spawning(splits: Splits, lineages: Lineages, sample: Sample,
         LinearSpawnKernel(
             state_covar(np.maximum(spread - variance, spread / 4),
                         _extra_velocity(splits.velocity[events, child], splits.variance, sample,
-                                        motion)),
+                                        motion, np.ones(1))),
             np.column_stack([tidy(mean), 0 * mean]).reshape(1, -1) if mean.any() else None))

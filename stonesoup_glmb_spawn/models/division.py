@@ -42,7 +42,8 @@ class DivisionModel(Component):
     weights: Sequence[float] | None = prop(
         default=None, doc="The weight of each separation. Default: equal.")
     covar: np.ndarray | None = prop(
-        default=None, doc="Covariance added to the midpoint's state. Default: none.")
+        default=None, doc="Covariance added to the midpoint's process noise, which heavy tails "
+        "scale with the rest. Default: none.")
 
     def _setup(self) -> None:
         self.probability = as_state_probability("probability", self.probability)

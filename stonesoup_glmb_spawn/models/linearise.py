@@ -35,7 +35,7 @@ class Branch(NamedTuple):
     def apply(self, means: np.ndarray) -> np.ndarray:
         """Return ``matrix @ x + offset`` for each row ``x`` of ``means``."""
         if self.matrix.ndim == 2:
-            return np.einsum("ij,nj->ni", self.matrix, means) + self.offset
+            return means @ self.matrix.T + self.offset
         return np.einsum("nij,nj->ni", self.matrix, means) + self.offset
 
     def spread(self, covars: np.ndarray) -> np.ndarray:

@@ -147,6 +147,8 @@ class LMBSpawnModel(Component):
 
 def kernel_branches(kernel: SpawnKernel, parents: ObjectBatch, motion: Branch) -> list[Branch]:
     """Return a kernel's branches as float arrays, checked."""
+    if type(kernel) in (LinearSpawnKernel, BearingSpawnKernel):  # Checked when they were built.
+        return list(kernel.branches(parents, motion))
     count, ndim = parents.means.shape
     source = f"{type(kernel).__name__}.branches"
     branches = []

@@ -21,7 +21,7 @@ class Record(NamedTuple):
     layer: Layer
     timestamp: datetime | None
     scan: int
-    detections: Sequence[Detection]
+    detections: Sequence[Detection | None]
     table: LabelTable
 
 
@@ -55,7 +55,15 @@ class History:
         size = len(density._layer.step.score)
         if self.fresh > 1 and self.fresh * (size + 200) > _THIN_AFTER:
             first = max(len(records) - 1 - self.fresh - _THIN_AGAIN, 0)
-            layers = thin([record.layer for record in records[first:]], UNLIKELY / 10)
-            records[first:] = [record._replace(layer=layer)
-                               for record, layer in zip(records[first:], layers)]
+            layers = thin([record.layer for record in records[first:]], UNLIKELY, final=False)
+            records[first:] = map(_thinned, records[first:], layers)
             self.fresh = 0
+
+
+def _thinned(record: Record, layer: Layer) -> Record:
+    """Return the record with a thinner layer, and without what that no longer refers to."""
+    detections = np.full(len(record.detections) + 1, None, object)
+    if len(record.detections):
+        used = layer.detection
+        detections[used] = np.fromiter((*record.detections, None), object)[used]
+    return record._replace(layer=layer, detections=detections[:-1].tolist())

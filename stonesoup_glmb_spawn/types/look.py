@@ -41,13 +41,15 @@ class Look:
 def by_source(detections: Iterable[Detection]) -> dict[tuple[Any, Any], list[Detection]]:
     """Sort detections by their measurement model and named sensor."""
     sources: dict[tuple[Any, Any], list[Detection]] = {}
+    checked = set()
     for detection in detections:
-        if type(detection) is not Detection:
+        if type(detection) not in checked:
             if isinstance(detection, MissedDetection):
                 continue
-            check_type("Each of detections", detection, Detection)
-        name = (detection.metadata or {}).get("sensor")
-        key = detection.measurement_model, name if isinstance(name, str | int) else None
+            checked.add(type(check_type("Each of detections", detection, Detection)))
+        metadata = detection.metadata
+        name = metadata.get("sensor") if metadata else None
+        key = detection.measurement_model, name if isinstance(name, (str, int)) else None
         sources.setdefault(key, []).append(detection)
     return sources
 

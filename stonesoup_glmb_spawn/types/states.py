@@ -6,6 +6,7 @@ own work for that object. These arrays need neither, so the properties are store
 from collections.abc import Iterable, Sequence
 from copy import copy
 from datetime import datetime
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -52,10 +53,11 @@ def detection_of(state: Any) -> Detection | None:
 
 
 def _views(gaussians: Gaussians) -> tuple[Iterable[Any], Iterable[Any]]:
-    # Plain iteration, which skips the indexing that Stone Soup's arrays override.
+    # NumPy's own indexing, which Stone Soup's arrays override, makes one object for each.
     means, covars = gaussians
-    return ([mean.view(StateVector) for mean in means[:, :, None]],
-            [covar.view(CovarianceMatrix) for covar in covars])
+    item: Any = np.ndarray.__getitem__
+    return (map(item, repeat(means[:, :, None].view(StateVector)), range(len(means))),
+            map(item, repeat(covars.view(CovarianceMatrix)), range(len(means))))
 
 
 def _prediction(mean: Any, covar: Any, timestamp: datetime) -> GaussianStatePrediction:

@@ -1,0 +1,50 @@
+"""Time and memory for each object as a crowd grows. Each size runs in a process of its own."""
+import argparse
+import logging
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+from scenes import crowd, crowd_tracker, detection_f1, kalman_seconds
+
+SCANS = 15
+
+
+def peak_bytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024)
+
+
+def measure(count, threads):
+    logging.disable(logging.WARNING)
+    tracker = crowd_tracker()
+    for scan, _ in crowd(50, SCANS):  # Loads the compiled code.
+        tracker.update_tracker(*scan)
+    kalman, before, seconds = kalman_seconds(), peak_bytes(), 0.0
+    tracker = crowd_tracker(threads=threads)
+    for scan, truth in crowd(count, SCANS):
+        began = time.perf_counter()
+        tracker.update_tracker(*scan)
+        seconds, last = seconds + time.perf_counter() - began, truth
+    peak, each = peak_bytes(), seconds / SCANS / count
+    return (f"| {count:,} | {threads} | {1e6 * each:.0f} | "
+            f"{2 * each / (kalman + kalman_seconds()):.2f} | {(peak - before) / count / 1e3:.0f} | "
+            f"{peak / 1e9:.2f} | {detection_f1(tracker.tracks, last):.3f} | "
+            f"{sum(tracker.density.existence.values())!r} |")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sizes", type=int, nargs="+", default=[1000, 10_000, 100_000])
+    sizes = parser.parse_args().sizes
+    print("| Objects | Threads | us an object and scan | Share of a Kalman step | kB an object | "
+          "Peak GB | Detection F1 | Objects expected |\n|---|---|---|---|---|---|---|---|")
+    for count, threads in [*((count, 2) for count in sizes), (sizes[len(sizes) // 2], 1)]:
+        with ProcessPoolExecutor(1, get_context("spawn")) as process:
+            print(process.submit(measure, count, threads).result(), flush=True)
+
+
+if __name__ == "__main__":
+    main()
