@@ -134,7 +134,8 @@ class GLMBPredictor(Component, Predictor):
                                            self.linearisation))
 
     def _branches(self, prior: GLMBState, timestamp: datetime, scan: int, interval: timedelta,
-                  scale: float, division: Division) -> tuple[list[Branch], int, np.ndarray]:
+                  scale: float,
+                  division: Division | None) -> tuple[list[Branch], int, np.ndarray]:
         """Return all branches, how many are the survivor's, and the chances of each fate."""
         arrays, table = prior._arrays, prior._table
         _, _, means, covars = arrays.mixtures
@@ -159,18 +160,17 @@ class GLMBPredictor(Component, Predictor):
                             scale)
         if isinstance(spawning, LMBSpawnModel):
             offspring = kernel_branches(spawning.kernel, parents, pooled(moves))
-        elif isinstance(spawning, DivisionModel):
+        elif spawning is not None and division is not None:
             extra = 0 if spawning.covar is None else spawning.covar
             offspring = [move._replace(covar=move.covar + division.spread + level * extra) for
                          move, level in zip(moves, getattr(self.transition_model, "scales", [1]))]
             stay, spawn = survives * (1 - spawn), survives * spawn
         return moves + offspring, len(moves), np.array([stay, 1 - survives, spawn])
 
-    def _division(self) -> Division:
-        ndim = self.transition_model.ndim_state
+    def _division(self) -> Division | None:
         if not isinstance(self.spawn_model, DivisionModel):
-            return Division(np.empty(0), np.empty((0, ndim)), *np.zeros((2, ndim, ndim)))
-        weights, offsets, covar = self.spawn_model.half_separation(ndim)
+            return None
+        weights, offsets, covar = self.spawn_model.half_separation(self.transition_model.ndim_state)
         return Division(weights, offsets, covar, covar + (weights * offsets.T) @ offsets)
 
 

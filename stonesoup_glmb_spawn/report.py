@@ -1,13 +1,13 @@
 """The online tracks: one ``Track`` for a label, with one state for every scan time."""
 from collections import deque
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from stonesoup.types.detection import Detection
 from stonesoup.types.track import Track
 
-from .core.arrays import MISSED, SURVIVOR, owners
+from .core.arrays import MISSED, SURVIVOR, Predicted, owners
 from .core.estimate import best_rows, pool_nearby
 from .core.predict import predicted_moments
 from .models.linearise import Motion
@@ -16,34 +16,20 @@ from .types.label import SpawnLabel, lineage_metadata
 from .types.states import Gaussians, detection_of, make_states, make_track
 
 
-class Estimate(NamedTuple):
-    """The objects to report after one update."""
-
-    density: GLMBState
-    rows: np.ndarray
-    detections: list[Detection | None]
-    predicted: Gaussians
-
-
-def estimate(density: GLMBState, hypotheses: GLMBHypotheses) -> Estimate:
-    """Return the best estimate, with the prediction that led to each of its objects."""
+def _as_predicted(density: GLMBState, predicted: Predicted, rows: np.ndarray) -> Gaussians:
+    """Return the prediction that led to each row; for an adaptive birth, its own state."""
     arrays, layer = density._arrays, density._layer
     assert layer is not None
-    rows, step = best_rows(arrays), layer.step
-    outcome = owners(step.outcomes.start)
+    step, outcome = layer.step, owners(layer.step.outcomes.start)
     member = np.full(len(arrays.label) + 1, -1)
     order = step.probability[outcome].argsort(kind="stable")
     member[step.target[order]] = order  # The likeliest is written last.
-    member, predicted = member[rows], hypotheses.prediction.predicted
-    mean, covar = arrays.mean[rows], arrays.covar[rows]
-    moved = (member >= 0).nonzero()[0]
-    moved = moved[step.outcomes.source[outcome[member[moved]]] < len(predicted.start) - 1]
-    mean[moved], covar[moved] = predicted_moments(
-        predicted, step.outcomes.source[outcome[member[moved]]],
-        step.outcomes.role[member[moved]] != SURVIVOR)
-    seen = [None if index == MISSED else hypotheses.look.detections[index]
-            for index in arrays.detection[rows].tolist()]
-    return Estimate(density, rows, seen, (mean, covar))
+    member, mean, covar = member[rows], arrays.mean[rows], arrays.covar[rows]
+    source = step.outcomes.source[outcome[member]]
+    moved = (member >= 0) & (source < len(predicted.start) - 1)
+    mean[moved], covar[moved] = predicted_moments(predicted, source[moved],
+                                                  step.outcomes.role[member[moved]] != SURVIVOR)
+    return mean, covar
 
 
 class Reporter:
@@ -55,18 +41,22 @@ class Reporter:
         self.by_label: dict[SpawnLabel, Track] = {}
         self.times: deque[datetime] = deque(maxlen=limit)
 
-    def report(self, found: Estimate) -> None:
-        """Extend the tracks of an estimate. A second one for a time replaces the first."""
-        arrays, table, time = found.density._arrays, found.density._table, found.density.timestamp
-        assert time is not None
+    def report(self, density: GLMBState, hypotheses: GLMBHypotheses) -> None:
+        """Extend the tracks of the best estimate. A second for one time replaces the first."""
+        arrays, table, time = density._arrays, density._table, hypotheses.look.timestamp
         if not self.times or self.times[-1] != time:
             self.times.append(time)
-        numbers = arrays.label[found.rows]
+        rows = best_rows(arrays)
+        numbers = arrays.label[rows]
         labels = table.labels[numbers].tolist()
         tracks = [self.by_label.get(label) for label in labels]
-        detections = list(found.detections)
-        self._prepare(tracks, detections, found.predicted)
-        states = make_states(pool_nearby(arrays, found.rows), found.predicted, time, detections)
+        detections = [None if index == MISSED else hypotheses.look.detections[index]
+                      for index in arrays.detection[rows].tolist()]
+        predicted = arrays.mean[rows], arrays.covar[rows]
+        if new := self._prepare(tracks, detections, predicted):
+            predicted[0][new], predicted[1][new] = _as_predicted(
+                density, hypotheses.prediction.predicted, rows[new])
+        states = make_states(pool_nearby(arrays, rows), predicted, time, detections)
         self.tracks = set()
         for label, number, track, state in zip(labels, numbers.tolist(), tracks, states):
             if track is None:
@@ -75,12 +65,12 @@ class Reporter:
             else:
                 self._append(track, state)
             self.tracks.add(track)
-        if len(self.by_label) > 2 * len(self.tracks) + 16 or found.density.scan % 16 == 0:
+        if len(self.by_label) > 2 * len(self.tracks) + 16 or density.scan % 16 == 0:
             possible = set(table.labels.tolist())
             self.by_label = {label: track for label, track in self.by_label.items()
                              if label in possible}
 
-    def _append(self, track: Track, state: object) -> None:
+    def _append(self, track: Track, state: Any) -> None:
         # What `Track.append` does, at a tenth of the cost.
         states, metadatas, detection = track.states, track.metadatas, detection_of(state)
         states.append(state)
@@ -90,16 +80,17 @@ class Reporter:
             del states[:-self.limit], metadatas[:-self.limit]
 
     def _prepare(self, tracks: list[Track | None], detections: list[Detection | None],
-                 predicted: Gaussians) -> None:
-        """Bring each track up to the scan before, and predict it from there.
+                 predicted: Gaussians) -> list[int]:
+        """Bring each track up to the scan before and predict it; return those with no past.
 
         Stone Soup's smoothers need each prediction to follow from the track's previous state,
         which the filter's own does not when the best hypothesis has changed.
         """
-        time = self.times[-1]
+        time, new = self.times[-1], []
         behind: dict[datetime, list[tuple[int, Track, Any]]] = {}
         for place, track in enumerate(tracks):
             if track is None:
+                new.append(place)
                 continue
             states = track.states
             last = states[-1].timestamp
@@ -108,6 +99,7 @@ class Reporter:
                     detections[place] = detection_of(states[-1])
                 del states[-1], track.metadatas[-1]
                 if not states:
+                    new.append(place)
                     continue
                 last = states[-1].timestamp
             behind.setdefault(last, []).append((place, track, states[-1]))
@@ -123,6 +115,7 @@ class Reporter:
                     for track, state in zip(own, gaps):
                         self._append(track, state)
             predicted[0][list(places)], predicted[1][list(places)] = mean, covar
+        return new
 
     def _times_after(self, time: datetime) -> list[datetime]:
         later = []

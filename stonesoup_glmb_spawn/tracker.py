@@ -16,7 +16,7 @@ from .base import Component, as_count, check_type, prop
 from .checkpoint import Progress, load, save
 from .hindsight import Hindsight
 from .hypothesiser import GLMBHypothesiser
-from .report import Reporter, estimate
+from .report import Reporter
 from .sensors import SensorKey
 from .types.density import GLMBState
 from .types.history import History
@@ -107,12 +107,12 @@ class GLMBTracker(Component, Tracker):
         for look in self.hypothesiser._looks(detections, time, sensor):
             hypotheses = self.hypothesiser.hypothesise(density, look, look.timestamp)
             density = self.updater.update(hypotheses)
-            steps.append((estimate(density, hypotheses), look.detections))
+            steps.append((density, hypotheses))
         self._density, self._hindsight, self._resumed = density, None, False
         self._last = time, 1 + (self._last[1] if self._last[0] == time else 0)
-        for found, seen in steps:
-            self._history.record(found.density, seen)
-            self._reporter.report(found)
+        for posterior, hypotheses in steps:
+            self._reporter.report(posterior, hypotheses)
+            self._history.record(posterior, hypotheses.look.detections)
         if density.discarded > _NOTABLE_LOSS and not self._warned_of_budget:
             self._warned_of_budget = True
             logging.getLogger(__name__).warning(

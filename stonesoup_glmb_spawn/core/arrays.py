@@ -94,7 +94,7 @@ class Density(NamedTuple):
 
 
 class Division(NamedTuple):
-    """Half the separation of two daughters: K Gaussians with one covariance. K is 0 if unused."""
+    """Half the separation of two daughters: K Gaussians with one covariance."""
 
     weight: np.ndarray  # (K,)
     offset: np.ndarray  # (K, d)

@@ -1,28 +1,30 @@
 """Weigh every distinct family outcome exactly, and find its members' marginals."""
+from typing import Any
+
 import numpy as np
 
 from .arrays import DAUGHTER, Division, Mixtures, Outcomes, Predicted, Sensed, sizes, starts
-from .daughters import Pair, condition_daughters, new_pair
+from .daughters import condition_daughters, new_pair
 from .family import Beam, condition_family, new_beam
 from .jit import kernel, ref
 from .mixture import Reduction, empty_mixtures, written
 from .parallel import Arrays, run_pieces
 
 
-def log_evidence(predicted: Predicted, division: Division, sensed: Sensed, outcomes: Outcomes,
-                 threads: int) -> np.ndarray:
+def log_evidence(predicted: Predicted, division: Division | None, sensed: Sensed,
+                 outcomes: Outcomes, threads: int) -> np.ndarray:
     """Return the log probability density of each outcome and its detections."""
     return _run(predicted, division, sensed, outcomes, Reduction(0, 0.0, 0.0), threads)[0]
 
 
-def marginals(predicted: Predicted, division: Division, sensed: Sensed, outcomes: Outcomes,
+def marginals(predicted: Predicted, division: Division | None, sensed: Sensed, outcomes: Outcomes,
               reduction: Reduction, threads: int) -> Mixtures:
     """Return the posterior of each member of each outcome, all of which must be possible."""
     _, lengths, *parts = _run(predicted, division, sensed, outcomes, reduction, threads)
     return Mixtures(starts(lengths), *parts)
 
 
-def _run(predicted: Predicted, division: Division, sensed: Sensed, outcomes: Outcomes,
+def _run(predicted: Predicted, division: Division | None, sensed: Sensed, outcomes: Outcomes,
          reduction: Reduction, threads: int) -> Arrays:
     branches, ndim = predicted.branch_mean.shape[1:]
     parts, size = int(sizes(predicted.start).max(initial=0)), len(sensed.angles)
@@ -32,10 +34,9 @@ def _run(predicted: Predicted, division: Division, sensed: Sensed, outcomes: Out
         members = outcomes.start[first:last + 1] - outcomes.start[first]
         evidence = np.empty(last - first)
         into = empty_mixtures(members[-1] if reduction.cap else 0, room, ndim)
+        pair = division and new_pair(parts * branches, len(division.weight), ndim, size)
         done = _condition(predicted, division, sensed, outcomes, first, reduction,
-                          new_beam(parts, branches, family, ndim, size),
-                          new_pair(parts * branches, len(division.weight), ndim, size), into,
-                          evidence)
+                          new_beam(parts, branches, family, ndim, size), pair, into, evidence)
         return first + done, (evidence[:done], *written(into, members[done]))
 
     return run_pieces(attempt, len(outcomes.source), min(reduction.cap, 3) * len(outcomes.role),
@@ -43,20 +44,21 @@ def _run(predicted: Predicted, division: Division, sensed: Sensed, outcomes: Out
 
 
 @kernel
-def _condition(predicted: Predicted, division: Division, sensed: Sensed, outcomes: Outcomes,
-               first: int, reduction: Reduction, beam: Beam, pair: Pair, into: Mixtures,
+def _condition(predicted: Predicted, division: Division | None, sensed: Sensed, outcomes: Outcomes,
+               first: int, reduction: Reduction, beam: Beam, pair: Any, into: Mixtures,
                evidence: np.ndarray) -> int:
-    predicted, division, sensed = ref(predicted), ref(division), ref(sensed)
-    outcomes, beam, pair, into = ref(outcomes), ref(beam), ref(pair), ref(into)
+    predicted, sensed, outcomes = ref(predicted), ref(sensed), ref(outcomes)
+    beam, into = ref(beam), ref(into)
     for outcome in range(first, first + len(evidence)):
         member, end = outcomes.start[outcome], outcomes.start[outcome + 1]
         place = member - outcomes.start[first] if reduction.cap else -1
         if place >= 0 and into.start[place] + (end - member) * reduction.cap > len(into.weight):
             return outcome - first
-        if end > member and outcomes.role[member] == DAUGHTER:
-            evidence[outcome - first] = condition_daughters(
-                predicted, division, sensed, outcomes, outcome, reduction, pair, into, place)
-        else:
+        if end == member or outcomes.role[member] != DAUGHTER:
             evidence[outcome - first] = condition_family(
                 predicted, sensed, outcomes, outcome, reduction, beam, into, place)
+        elif division is not None:
+            evidence[outcome - first] = condition_daughters(
+                predicted, ref(division), sensed, outcomes, outcome, reduction, ref(pair), into,
+                place)
     return len(evidence)

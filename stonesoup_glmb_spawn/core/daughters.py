@@ -3,7 +3,6 @@
 They are stacked into one state, the midpoint plus and minus half the separation. Every direction
 of the separation has the same covariance, so all share one Kalman gain and differ in their means.
 """
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -46,18 +45,13 @@ class Pair(NamedTuple):
     noise: np.ndarray  # (m, m)
 
 
-@cache
-def _signs(ndim: int) -> np.ndarray:
-    return np.concatenate([np.eye(ndim), -np.eye(ndim)])
-
-
 def new_pair(terms: int, directions: int, ndim: int, size: int) -> Pair:
     """Return scratch space."""
     both, seen = 2 * ndim, 2 * size
     return Pair(np.empty(terms), np.empty(terms, np.int64), np.empty((terms, both)),
                 np.empty((terms, both, both)), np.zeros((seen, both)), np.empty((seen, both)),
                 np.empty((seen, seen)), np.empty(seen),
-                _signs(ndim), np.empty((seen, ndim)),
+                np.concatenate([np.eye(ndim), -np.eye(ndim)]), np.empty((seen, ndim)),
                 np.empty((2, both, ndim)), np.empty(directions), np.empty(ndim),
                 np.empty((ndim, ndim)), np.empty((size, size)))
 

@@ -69,15 +69,16 @@ def build_index(sensed: Sensed) -> Index:
                  sensed.noises.diagonal(0, 1, 2).max(axis=0, initial=0))
 
 
-def new_gate(terms: int, sensed: Sensed, division: Division, cap: int) -> Gate:
+def new_gate(terms: int, sensed: Sensed, division: Division | None, cap: int) -> Gate:
     """Return scratch space for rows of up to ``terms`` branches."""
     (count, size), ndim = sensed.values.shape, sensed.matrices.shape[2]
-    found = count + (cap * cap if len(division.weight) else 0)
-    memo = min(count * count + 1, 65521) if len(division.weight) else 0
+    found, memo, directions = count, 0, 0
+    if division is not None:
+        found, memo, directions = count + cap**2, min(count**2 + 1, 65521), len(division.weight)
     return Gate(np.empty(terms, np.int64), np.empty(terms), np.empty((terms, size, size)),
                 np.empty((terms, size, size)), np.empty(terms), np.empty((2, size)),
                 np.empty(found, np.int64), np.empty(found, np.int64), np.empty(found),
-                np.empty(cap), np.empty((len(division.weight), size)), np.empty((size, ndim)),
+                np.empty(cap), np.empty((directions, size)), np.empty((size, ndim)),
                 np.empty((size, size)), np.empty((cap, size)), np.full(memo, -1), np.empty(memo),
                 np.empty((3, size)))
 

@@ -38,6 +38,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", **_SAVINGS}
 def kernel(function: F) -> F:
     """Compile a function that Python calls."""
     options = {"pipeline_class": _KernelCompiler if _KNOWN_NUMBA else Compiler, **_OPTIONS}
+    options.pop("no_rewrites", None)  # Rewrites drop the branches for arguments that are None.
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # Neither the installation nor the user's cache folder can be written.

@@ -47,7 +47,7 @@ class Scan(NamedTuple):
     """Everything that the models say about one scan."""
 
     predicted: Predicted
-    division: Division
+    division: Division | None
     sensed: Sensed
     clutter: np.ndarray  # (D,) density
     births: np.ndarray  # (D,) density of adaptive births

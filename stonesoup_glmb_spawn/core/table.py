@@ -65,8 +65,8 @@ class _Sheet(NamedTuple):
     cursor: np.ndarray  # slots and options written
 
 
-def build_table(predicted: Predicted, division: Division, sensed: Sensed, limit: float, cap: int,
-                threads: int) -> tuple[Table, np.ndarray]:
+def build_table(predicted: Predicted, division: Division | None, sensed: Sensed, limit: float,
+                cap: int, threads: int) -> tuple[Table, np.ndarray]:
     """Return the table before clutter is divided out, and the share each row lost to ``cap``.
 
     ``limit`` is the gate, as a squared Mahalanobis distance.
@@ -159,10 +159,11 @@ def _chance_missed(gate: Gate, terms: int, exists: float) -> float:
 
 
 @kernel
-def _fill(predicted: Predicted, division: Division, sensed: Sensed, index: Index, first: int,
-          limit: float, most: int, gate: Gate, visited: np.ndarray, sheet: _Sheet) -> int:
-    predicted, division, sensed = ref(predicted), ref(division), ref(sensed)
-    index, gate, sheet = ref(index), ref(gate), ref(sheet)
+def _fill(predicted: Predicted, division: Division | None, sensed: Sensed, index: Index,
+          first: int, limit: float, most: int, gate: Gate, visited: np.ndarray,
+          sheet: _Sheet) -> int:
+    predicted, sensed, index = ref(predicted), ref(sensed), ref(index)
+    gate, sheet = ref(gate), ref(sheet)
     chances = predicted.max_children
     for place in range(len(sheet.slots)):
         if sheet.cursor[1] + most > len(sheet.log_weight):
@@ -186,11 +187,11 @@ def _fill(predicted: Predicted, division: Division, sensed: Sensed, index: Index
                     _open_slot(sheet, np.log(max(1 - exists, 0.0)))
                 _add(sheet, np.log(missed), role, MISSED, MISSED, side)
                 _add_finds(sheet, gate, 0, found, 0.0, role)
-            elif chances == 0:
+            elif division is not None:
                 role = DAUGHTER
                 _add(sheet, np.log(missed * missed / exists), role, MISSED, MISSED, 0)
                 _add_finds(sheet, gate, 0, found, np.log(2 * missed / exists), role)
-                end = gate_pairs(sensed, index, division, row, terms, found, limit, gate)
+                end = gate_pairs(sensed, index, ref(division), row, terms, found, limit, gate)
                 _add_finds(sheet, gate, found, keep_best(gate, found, end)[0], 0.0, role)
             else:
                 _add_brood(sheet, gate, fate, found, exists, missed, chances)

@@ -123,6 +123,8 @@ def _resolve_rivals(density: Density, settled: np.ndarray,
     group = np.where(settled, density.groups.item_groups(len(rows)), -1)
     leader, _ = find_leaders(group, density.detection, density.probability, density.mean,
                              density.covar, threshold)
+    if (leader == rows).all():
+        return density, rows
     groups = substitute(density.groups, leader, density.label)
     probability = groups.item_probabilities(len(rows))
     return (density._replace(groups=groups, probability=probability),

@@ -110,7 +110,7 @@ class GLMBPrediction(NamedTuple):
     timestamp: datetime
     scan: int
     predicted: Predicted
-    division: Division
+    division: Division | None
     sites: int
     birth_density: float | SpatialDensity
     birth_scale: float
