@@ -18,8 +18,7 @@ def learn_alignment(lineages: Lineages, sample: Sample, motion: Motion) -> Veloc
     errors = (lineages.following - ahead.position)[seen]
     usable = np.isfinite(errors[:, 0])
     variances = step_variances(ahead.variance[seen][usable], sample, motion)
-    # Scans are set far apart along one more axis, so that one search serves them all.
-    place = np.column_stack([lineages.position, 100 * sample.extent.sum() * lineages.scan])[seen]
+    place = sample.placed(lineages)[seen]
     size, (reach, kept) = len(sample.extent), damped_step(motion.damping, sample.interval)[:2]
     spacing = np.median(KDTree(place).query(place, 2)[0][:, 1])
     if not 0 < spacing < sample.extent.sum():

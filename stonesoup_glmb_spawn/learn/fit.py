@@ -15,6 +15,7 @@ from ..types.look import Look
 from .alignment import learn_alignment
 from .border import learn_border
 from .guess import guess_motion, guess_offspring, guess_rates, neighbour_statistics
+from .hidden_spawning import spawning_among_births
 from .motion import learn_motion
 from .offspring import (
     FEWEST_EVENTS,
@@ -116,7 +117,9 @@ def _learn(guess: Parameters, lineages: Lineages, sample: Sample, volume: float,
                             alignment=learn_alignment(lineages, sample, motion))
     splits = find_splits(lineages, sample, motion)
     if len(splits.position) < FEWEST_EVENTS:
-        kind = "division" if isinstance(guess.offspring, DivisionModel) else "spawning"
+        if lineage != "division" and (hidden := spawning_among_births(lineages, sample, motion)):
+            learnt = learnt._replace(offspring=hidden)
+        kind = "division" if isinstance(learnt.offspring, DivisionModel) else "spawning"
         return learnt, [f"Too little data to learn how objects split ({len(splits.position)} "
                         f"events, of {FEWEST_EVENTS} needed). The values for {kind} are defaults."]
     spawning = lineage == "spawning" or (lineage == "auto" and looks_like_spawning(splits, motion))

@@ -44,6 +44,10 @@ class Sample(NamedTuple):
         """The number of detections."""
         return sum(map(len, self.points))
 
+    def placed(self, lineages: "Lineages") -> np.ndarray:
+        """Return the points with scans far apart on one more axis, so one search serves all."""
+        return np.column_stack([lineages.position, 100 * self.extent.sum() * lineages.scan])
+
 
 class Lineages(NamedTuple):
     """Tracks with a point in every scan from their first to their last."""

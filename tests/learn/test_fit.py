@@ -64,6 +64,16 @@ def test_the_true_parameters_are_recovered(kind, ndim, unit):
             SEPARATION * unit, rel=0.2)
 
 
+def test_children_far_from_their_parents_are_not_left_as_births():
+    scans = glmb.PaperScenario().simulate(0)[1]
+    result = glmb.fit(scans)
+    for scan in scans:
+        result.tracker.update_tracker(*scan)
+    generations = [track.metadata["generation"] for track in result.tracker.trajectories()]
+    assert "spawning" in str(result)
+    assert 5 <= np.count_nonzero(generations) <= 7  # Six are true.
+
+
 def test_the_kind_can_be_forced_and_the_result_is_ordinary_yaml():
     scans = simulate("division", 2, 1, scans=20, objects=20)
     tracker = glmb.fit(scans, lineage="spawning").tracker
