@@ -19,7 +19,7 @@ from ..predictor import GLMBPredictor
 from ..tracker import GLMBTracker
 from ..updater import GLMBUpdater
 
-_WEIGHT_THRESHOLD = 1e-3
+_WEIGHT_THRESHOLDS = 1e-4, 1e-3
 
 
 class Motion(NamedTuple):
@@ -85,7 +85,8 @@ def build_tracker(parameters: Parameters) -> GLMBTracker:
     prior = GaussianState(np.zeros(2 * size),
                           state_covar(motion.measurement_noise, motion.initial_velocity))
     # A birth that the threshold would drop at once could never recover a lost object.
-    birth = tidy(max(rates.birth, 10 * _WEIGHT_THRESHOLD * rates.clutter))
+    threshold = tidy(np.clip(rates.birth / max(rates.clutter, 1e-300) / 10, *_WEIGHT_THRESHOLDS))
+    birth = tidy(max(rates.birth, 10 * threshold * rates.clutter))
     survival = 1 - tidy(1 - rates.survival)
     if border is not None:
         survival = FieldOfView(survival, border.inner, range(0, 2 * size, 2),
@@ -105,5 +106,5 @@ def build_tracker(parameters: Parameters) -> GLMBTracker:
         max_components=1, merge_threshold=2.0)
     # In a packed colony a larger budget costs several times as much and gains little.
     hypothesiser = GLMBHypothesiser(predictor, updater, max_hypotheses=50, prob_gate=0.9999,
-                                    weight_threshold=_WEIGHT_THRESHOLD)
+                                    weight_threshold=threshold)
     return GLMBTracker(hypothesiser, updater)

@@ -1,0 +1,24 @@
+import re
+from pathlib import Path
+
+import pytest
+
+import stonesoup_glmb_spawn
+
+ROOT = Path(__file__).parents[1]
+SAMPLES = {page.name: blocks for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+           if (blocks := re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S))}
+
+
+@pytest.mark.parametrize("page", SAMPLES)
+def test_the_samples_of_a_page_run_in_order(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "sample"}
+    for block in SAMPLES[page]:
+        exec(compile(block, page, "exec"), namespace)
+    assert len(namespace) > 2
+
+
+def test_the_reference_lists_exactly_the_public_names():
+    listed = re.findall(r"^\.\. auto\w+:: (\w+)", (ROOT / "docs/api.md").read_text("utf-8"), re.M)
+    assert sorted(listed) == sorted(stonesoup_glmb_spawn.__all__)
