@@ -7,7 +7,7 @@ import stonesoup_glmb_spawn
 
 ROOT = Path(__file__).parents[1]
 SAMPLES = {page.name: blocks for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-           if (blocks := re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S))}
+           if (blocks := re.findall(r"(?ms)^```python\n(.*?)^```", page.read_text("utf-8")))}
 
 
 @pytest.mark.parametrize("page", SAMPLES)

@@ -1,5 +1,6 @@
 """The paper's scenario: accuracy over many runs, and speed beside Stone Soup's simplest tracker."""
 import argparse
+import gc
 import time
 from collections import defaultdict
 
@@ -35,6 +36,7 @@ def nearest_neighbour_tracker():
 
 
 def seconds_for(tracker, scans):
+    gc.collect()  # Neither pays for the other's garbage.
     began = time.perf_counter()
     for scan in scans:
         tracker.update_tracker(*scan)

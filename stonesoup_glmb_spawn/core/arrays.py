@@ -160,8 +160,8 @@ def sizes(start: np.ndarray) -> np.ndarray:
 def starts(lengths: np.ndarray) -> np.ndarray:
     """Return where lists of these lengths begin, and where the last one ends."""
     start = np.zeros(len(lengths) + 1, np.int64)
-    np.add.accumulate(lengths, dtype=np.int64, out=start[1:])
-    return start
+    start[1:] = lengths
+    return np.add.accumulate(start, out=start)
 
 
 def join_starts(first: np.ndarray, second: np.ndarray) -> np.ndarray:

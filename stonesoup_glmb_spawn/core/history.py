@@ -91,7 +91,7 @@ def thin(layers: Sequence[Layer], threshold: float, final: bool) -> list[Layer]:
     The rows of the first and last layers all stay, since what lies outside refers to them.
     Unless the last is ``final``, so does the past of its rows, which may yet prove right.
     """
-    flows = flow_back(layers, 0.0 if final else 5 * threshold)
+    flows = flow_back(layers, 0.0 if final else 2 * threshold)
     thinned, place = [layers[0]], np.arange(len(layers[0].label))
     for layer, flow in zip(layers[1:], flows[1:]):
         step, known = layer.step, len(place)

@@ -13,6 +13,8 @@ from .density import GLMBState, LabelTable
 UNLIKELY = 1e-3
 """Hindsight does not consider what is less probable than this."""
 _THIN_AFTER, _THIN_AGAIN = 200_000, 6
+# Beyond this many outcomes a scan, the threshold rises, or history would take most of the memory.
+_HUGE_LAYER = 100_000
 
 
 class Record(NamedTuple):
@@ -55,7 +57,8 @@ class History:
         size = len(density._layer.step.score)
         if self.fresh > 1 and self.fresh * (size + 200) > _THIN_AFTER:
             first = max(len(records) - 1 - self.fresh - _THIN_AGAIN, 0)
-            layers = thin([record.layer for record in records[first:]], UNLIKELY, final=False)
+            layers = thin([record.layer for record in records[first:]],
+                          UNLIKELY * min(max(size / _HUGE_LAYER, 1), 10), final=False)
             records[first:] = map(_thinned, records[first:], layers)
             self.fresh = 0
 

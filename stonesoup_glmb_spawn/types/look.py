@@ -2,12 +2,13 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from stonesoup.base import Base
 from stonesoup.models.measurement.base import MeasurementModel
-from stonesoup.types.detection import Detection, MissedDetection
+from stonesoup.types.detection import Clutter, Detection, MissedDetection, TrueDetection
 
 from ..base import as_covariance, check_type
 from ..models.linearise import check_model
@@ -16,6 +17,7 @@ from ..models.spatial import SpatialDensity
 
 # What may differ between the measurement models of one sensor's detections.
 _NOT_GEOMETRY = ("noise_covar", "seed")
+_PLAIN = frozenset((Detection, TrueDetection, Clutter))
 
 
 @dataclass(frozen=True)
@@ -40,18 +42,25 @@ class Look:
 
 def by_source(detections: Iterable[Detection]) -> dict[tuple[Any, Any], list[Detection]]:
     """Sort detections by their measurement model and named sensor."""
+    listed = list(detections)
+    for example in dict(zip(map(type, listed), listed)).values():
+        if isinstance(check_type("Each of detections", example, Detection), MissedDetection):
+            listed = [detection for detection in listed if type(detection) is not type(example)]
+    models, notes = _column(listed, "measurement_model"), _column(listed, "metadata")
+    if len(set(models)) == 1 and not any(notes):
+        return {(models[0], None): listed}
     sources: dict[tuple[Any, Any], list[Detection]] = {}
-    checked = set()
-    for detection in detections:
-        if type(detection) not in checked:
-            if isinstance(detection, MissedDetection):
-                continue
-            checked.add(type(check_type("Each of detections", detection, Detection)))
-        metadata = detection.metadata
+    for detection, model, metadata in zip(listed, models, notes):
         name = metadata.get("sensor") if metadata else None
-        key = detection.measurement_model, name if isinstance(name, (str, int)) else None
+        key = model, name if isinstance(name, (str, int)) else None
         sources.setdefault(key, []).append(detection)
     return sources
+
+
+def _column(detections: list[Detection], name: str) -> list[Any]:
+    """Return one property of each detection; for Stone Soup's own classes, as it is stored."""
+    plain = _PLAIN.issuperset(map(type, detections))
+    return list(map(attrgetter(f"_property_{name}" if plain else name), detections))
 
 
 def signature(model: Any, ignored: tuple[str, ...] = _NOT_GEOMETRY) -> tuple[Any, ...]:
@@ -81,7 +90,7 @@ def make_look(time: datetime, parts: list[tuple[MeasurementModel, list[Detection
         raise ValueError(f"The measurement model {type(model).__name__} has ndim_state "
                          f"{model.ndim_state}, but the transition model's state has {ndim_state}.")
     detections = [detection for _, own in parts for detection in own]
-    times = [detection.timestamp or time for detection in detections]
+    times = [each or time for each in _column(detections, "timestamp")]
     distinct = set(times)
     timestamp = max(distinct, default=time)
     values = measurement_values(detections, model.ndim_meas, timestamp)
@@ -90,14 +99,15 @@ def make_look(time: datetime, parts: list[tuple[MeasurementModel, list[Detection
     if len(distinct) > 1:
         lags = np.array([(timestamp - each).total_seconds() for each in times])
         keys = np.column_stack([keys, lags])
-    if (noises == noises[0]).all():
+    if len(noises) == 1 or (noises == noises[0]).all():
         noises = noises[:1]
     else:
         noises = noises.repeat([len(own) for _, own in parts], axis=0)
         keys = np.column_stack([keys, noises.reshape(len(values), -1)])
     # Sets come in an order that differs between runs, which must not change the result.
     order = np.lexsort(keys.T[::-1])
-    if (same := (keys[order[1:]] == keys[order[:-1]]).all(axis=1)).any():
+    ordered = keys.take(order, 0)
+    if (same := (ordered[1:] == ordered[:-1]).all(axis=1)).any():
         tied = np.union1d(order[1:][same], order[:-1][same])
         notes = np.zeros(len(order), np.int64)
         notes[tied] = np.unique([str(detections[place].metadata) for place in tied],
@@ -110,7 +120,7 @@ def make_look(time: datetime, parts: list[tuple[MeasurementModel, list[Detection
 
 def measurement_values(detections: list[Detection], size: int, timestamp: datetime) -> np.ndarray:
     """Return the detections' vectors as checked rows."""
-    vectors = [detection.state_vector for detection in detections]
+    vectors = _column(detections, "state_vector")
     for vector in vectors:
         if vector.shape != (size, 1):
             raise ValueError(f"A detection at {timestamp} has {vector.size} elements, but its "
