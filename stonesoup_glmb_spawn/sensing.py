@@ -4,6 +4,7 @@ from datetime import timedelta
 import numpy as np
 from scipy.spatial import KDTree
 
+from .base import as_probability
 from .core.arrays import Sensed, owners
 from .models.linearise import (
     Branch,
@@ -44,8 +45,8 @@ def sense(prediction: GLMBPrediction, look: Look, linearisation: str) -> Sensed:
         if objects is not None:
             objects.measurements, objects.angles = expected, angles
             objects.measurement_covars = sensor.spread(covars)
-    chance = (np.full(len(means), look.prob_detection) if objects is None
-              else evaluate("prob_detection", look.prob_detection, objects))
+    chance = (np.full(len(means), as_probability("prob_detection", look.prob_detection))
+              if objects is None else evaluate("prob_detection", look.prob_detection, objects))
     return Sensed(wrap(look.values.copy(), angles), look.noises, angles,
                   chance.reshape(predicted.share.shape), np.ascontiguousarray(expected),
                   np.array(matrices.reshape(-1, size, ndim), order="C"),

@@ -1,5 +1,6 @@
 """A satellite breaks into more and more fragments: how many are traced, and at what cost."""
 import argparse
+import logging
 import sys
 import time
 from pathlib import Path
@@ -13,6 +14,7 @@ from satellite_breakup import build_tracker, score, simulate
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=10)
+    logging.disable(logging.WARNING)
     runs = parser.parse_args().runs
     print("| Fragments | Tracked and traced | Worst run | Seconds a run | ms a fragment |")
     print("|---|---|---|---|---|")
