@@ -9,6 +9,7 @@ from stonesoup.hypothesiser.base import Hypothesiser
 from stonesoup.types.detection import Detection
 
 from .base import Component, as_choice, as_count, as_probability, check_ndim, check_type, prop
+from .core.first_use import compile_ahead
 from .core.parallel import default_threads
 from .core.propose import Budget, Scan, Strategy, propose
 from .predictor import GLMBPredictor
@@ -106,8 +107,10 @@ class GLMBHypothesiser(Component, Hypothesiser):
         gate = min(float(chdtri(look.values.shape[1], 1 - self.prob_gate)), 1400.0)
         strategy = Strategy(gate, self.enumeration, self.method, self.allocation, self.tempering,
                             (self.seed, track._updates))
-        return GLMBHypotheses(prediction, look, scan,
-                              propose(track._arrays, scan, self._budget(track, scan), strategy))
+        budget = self._budget(track, scan)
+        with compile_ahead(scan.division is not None, budget.threads):
+            proposal = propose(track._arrays, scan, budget, strategy)
+        return GLMBHypotheses(prediction, look, scan, proposal)
 
     def _looks(self, detections: Iterable[Detection], timestamp: datetime,
                sensor: SensorKey | None) -> list[Look]:

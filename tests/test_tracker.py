@@ -80,6 +80,16 @@ def test_results_do_not_depend_on_the_number_of_threads(spawn_model):
     assert len(tracker.tracks) == pytest.approx(3500, rel=0.02)
 
 
+def test_later_processes_compile_nothing_that_the_first_did():
+    run(build(birth_model=BIRTH, spawn_model=SPAWN), wandering_scans(2))
+    for script in ("from test_tracker import *; "
+                   "run(build(birth_model=BIRTH, spawn_model=SPAWN), wandering_scans(2))",
+                   "from stonesoup_glmb_spawn.core.warm import *; update_tiny_scan(False)"):
+        assert "Compiling" not in subprocess.run(
+            [sys.executable, "-c", script], cwd=Path(__file__).parent, check=True,
+            capture_output=True, text=True).stderr
+
+
 def test_groups_agree_with_one_glmb():
     found = []
     for options in ({}, {"grouping": False, "max_hypotheses": 20_000}):

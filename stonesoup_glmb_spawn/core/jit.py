@@ -5,13 +5,12 @@ reference counting, and lets threads run them without the GIL. Two additions to 
 halve the time to compile them: `ref`, and leaving `inner` functions to be optimised only once, as
 part of each kernel that calls them.
 """
-import logging
 from collections.abc import Callable
 from copy import copy
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import cgutils, event, types
+from numba.core import cgutils, types
 from numba.core.compiler import Compiler
 from numba.core.cpu import CPUTargetOptions
 from numba.core.typing.templates import AttributeTemplate
@@ -124,21 +123,3 @@ class _Fields(AttributeTemplate):
 @lower_getattr_generic(_Reference)
 def _lower_field(context: Any, builder: Any, kind: _Reference, address: Any, name: str) -> Any:
     return builder.load(cgutils.gep_inbounds(builder, address, 0, kind.target.fields.index(name)))
-
-
-class _CompilationNotice(event.Listener):
-    given = False
-
-    def on_start(self, started: Any) -> None:
-        module = getattr(started.data["dispatcher"].py_func, "__module__", None) or ""
-        if not self.given and module.startswith(__name__.split(".")[0]):
-            self.given = True
-            logging.getLogger(__name__).warning(
-                "Compiling the GLMB filter for this machine. This takes up to half a minute, "
-                "and later runs load the result from a cache.")
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _CompilationNotice())

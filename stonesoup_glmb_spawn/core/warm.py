@@ -1,0 +1,34 @@
+"""Fill the cache with the update's kernels, by running them on a tiny scan.
+
+`first_use.compile_ahead` runs this in a second process while the first compiles the search.
+"""
+import sys
+
+import numpy as np
+
+from .arrays import SURVIVOR, Division, Groups, Mixtures, Outcomes, Sensed
+from .mixture import Reduction
+from .predict import predict
+from .propose import Budget, Proposal, Scan
+from .update import Likeness, update
+
+
+def update_tiny_scan(divides: bool) -> None:
+    """Update two objects on a line that compete for one detection."""
+    ones, each = np.ones((2, 1, 1)), np.arange(3)
+    prior = Mixtures(each, np.ones(2), np.zeros((2, 1)), ones)
+    predicted = predict(prior, 2, [(ones[0], np.zeros(1), ones[0], 1.0)], 1, 0,
+                        np.full((3, 2), 0.5))
+    division = Division(np.ones(1), ones[0], ones[0], ones[0]) if divides else None
+    sensed = Sensed(ones[0], ones[:1], np.zeros(1, bool), np.full((2, 1), 0.5), np.zeros((2, 1)),
+                    ones[:1], ones[:1])
+    outcomes = Outcomes(np.array([0, 0, 1, 1]), np.arange(5), np.full(4, SURVIVOR),
+                        np.array([0, -1, 0, -1]))
+    proposal = Proposal(Groups(2 * each, np.zeros(4), np.arange(5), np.arange(4)), outcomes,
+                        np.zeros(1), np.zeros(1), Budget(10, 100, 1e-3, 1e-3, 6.0, True, 1), 0.0)
+    update(Scan(predicted, division, sensed, np.ones(1), np.zeros(1), 0), proposal, np.arange(2),
+           Likeness(Reduction(1, 1.0, 0.0), 1.0, np.zeros(2, bool)), prior.take)
+
+
+if __name__ == "__main__":
+    update_tiny_scan("division" in sys.argv)
