@@ -29,10 +29,9 @@ def learn_border(lineages: Lineages, sample: Sample, rates: Rates) -> tuple[Rate
                                    for own in (born, died, at_risk))
         gain = _gain(births, volumes) + _gain(deaths, exposed + 1)
         if gain > best:
-            # The border is widened a little, since a wrong guess inside it costs far more.
             birth, death = (births + 1) / volumes, (deaths + 1) / (exposed + [50, 2])
             inner = rates._replace(birth=birth[0], survival=1 - max(death[0], LEAST_DEATH))
-            best, border = gain, Border(sample.whole + [1.5 * width, -1.5 * width],
+            best, border = gain, Border(sample.whole + [width, -width],
                                         1 - min(death[1], 0.5), birth[1])
     return inner, border
 

@@ -93,7 +93,7 @@ def _rings(distances: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, fl
     std = max(0.7 * (high - low) / 2 * (1 + 3 / len(distances)), middle / 12,
               middle / len(distances))
     std = max(std, middle / 6) if size == 3 else std
-    # Wide pairs are found only if the model allows them, so outer rings always keep some weight.
+    # Wide pairs are found only if the model allows them, so the outer rings' weights fall slowly.
     # In 3-D each ring takes many more directions.
     lengths = middle + 2 * std * np.arange(-1, 8 if size < 3 else 3)
     # A few wrong pairs must not earn a ring of their own, which would then breed more.
@@ -107,6 +107,8 @@ def _rings(distances: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, fl
         shares = density * weights
         weights = (shares / shares.sum(axis=1, keepdims=True)).sum(axis=0) + 1 / (
             1 + np.abs(lengths - middle) / (2 * std))
+    for ring in range(weights.argmax() + 2, len(weights)):
+        weights[ring] = max(weights[ring], weights[ring - 1] / 2)
     return lengths, weights / weights.sum(), float(std)
 
 
