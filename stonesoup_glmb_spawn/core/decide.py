@@ -74,6 +74,8 @@ class _Program:
 
     def arrays(self) -> tuple[np.ndarray, csr_array, np.ndarray]:
         values, rules, variables = map(np.concatenate, zip(*self.entries))
+        # Older SciPy's integer solver takes only 32-bit indices.
+        rules, variables = rules.astype(np.int32), variables.astype(np.int32)
         return (np.concatenate(self.gains),
                 csr_array((values, (rules, variables)), shape=(self.rules, self.variables)),
                 np.concatenate(self.limits))
