@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from builders import run
 from stonesoup.serialise import YAML
 
 from stonesoup_glmb_spawn import PaperScenario
@@ -14,13 +15,13 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 
 @pytest.fixture
 def output(capsys, monkeypatch, tmp_path):
-    def run(script, *arguments):
+    def execute(script, *arguments):
         monkeypatch.chdir(tmp_path)
         monkeypatch.setattr(sys, "argv", [script, *arguments])
         runpy.run_path(str(EXAMPLES / script), run_name="__main__")
         return capsys.readouterr().out
 
-    return run
+    return execute
 
 
 def figures(text, title):
@@ -43,6 +44,17 @@ def test_the_decoys_are_traced_to_their_aircraft(output, tmp_path):
 def test_two_radars_follow_the_papers_objects(output):
     text = output("benchmarks/two_radars.py", "--runs", "1")
     assert figures(text, "order 1):")[0] < 14
+
+
+def test_the_fragments_are_traced_to_their_satellite(output):
+    assert figures(output("satellite_breakup.py"), "tracks;")[0] >= 90
+
+
+def test_the_cell_configuration_finds_a_division():
+    tracker = YAML().load(EXAMPLES / "cells.yaml")
+    run(tracker, [[[5 * k, 0]] for k in range(6)]
+        + [[[5 * k, -7], [5 * k, 7]] for k in range(6, 12)])
+    assert {track.id for track in tracker.trajectories()} == {"b1.1", "b1.1/s7.1", "b1.1/s7.2"}
 
 
 def test_the_papers_configuration_is_the_papers_tracker():
