@@ -1,4 +1,5 @@
 """The updater: exact weights and marginals for each family, then aggregation."""
+import math
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -128,7 +129,7 @@ class GLMBUpdater(Component, Updater):
                     prediction.birth_scale * density_at(prediction.birth_density, sensed.values),
                     prediction.sites)
         if len(scan.clutter) and not self._warned_of_clutter:
-            typical = np.linalg.det(2 * np.pi * np.e * look.noises).min() ** -0.5
+            typical = np.linalg.det(2 * np.pi * math.e * look.noises).min() ** -0.5
             if scan.clutter.min() > typical:
                 self._warned_of_clutter = True
                 warnings.warn(
