@@ -80,12 +80,14 @@ def propose(density: Density, scan: Scan, budget: Budget, strategy: Strategy) ->
     prior = _add_birth_sites(density, len(scan.predicted.start) - 1, budget.grouping)
     table, capped = build_table(scan.predicted, scan.division, scan.sensed, strategy.gate,
                                 min(max(budget.hypotheses // 32, 32), 256), budget.threads)
-    log_density = log_clutter(table, scan.clutter, _log(scan.births))
+    log_birth_density = np.log(scan.births, out=np.full(len(scan.births), -np.inf),
+                               where=scan.births > 0)
+    log_density = log_clutter(table, scan.clutter, log_birth_density)
     table = divide_clutter(table, log_density)
     detections = len(log_density)
     if _all_fit(table, prior, int(np.count_nonzero(scan.births)), budget.hypotheses):
         budget = budget.unlimited()
-    log_births = _log(scan.births) - log_density
+    log_births = log_birth_density - log_density
     claims = anticipate(density, prior, table, np.exp(log_births))
     lost = (capped[:len(density.label)] * density.probability).max(initial=0)
 
@@ -121,10 +123,6 @@ def propose(density: Density, scan: Scan, budget: Budget, strategy: Strategy) ->
                                      budget.threads)
         choices = distinct(choices, more)
     return Proposal(*collect(table, prior, choices), log_density, log_births, budget, float(lost))
-
-
-def _log(values: np.ndarray) -> np.ndarray:
-    return np.log(values, out=np.full(len(values), -np.inf), where=values > 0)
 
 
 def _add_birth_sites(density: Density, rows: int, grouping: bool) -> Groups:
