@@ -11,7 +11,8 @@ from stonesoup.types.detection import Detection
 
 from .base import Component, as_choice, as_count, as_probability, check_ndim, check_type, prop
 from .breakups.outlook import expect_fragments
-from .core.associate.proposal import Budget, Proposal, Strategy, propose
+from .core.associate.budget import Budget
+from .core.associate.proposal import Proposal, Strategy, propose
 from .core.numerics.first_use import compile_ahead
 from .core.numerics.parallel import default_threads
 from .core.predict.scan import Scan
@@ -174,7 +175,7 @@ class GLMBHypothesiser(Component, Hypothesiser):
             dependence = min(5000 / self.max_hypotheses**2,
                              _BEARINGS_DEPENDENCE if ghosts else 0.03)
         scene = int(20 * (self.max_hypotheses + size * max(self.max_hypotheses / 1000, 1) ** 0.5))
-        return Budget(self.max_hypotheses, scene, max(ratio, 1e-30), dependence,
+        return Budget(self.max_hypotheses, scene, max(float(ratio), 1e-30), float(dependence),
                       float(self.max_group_size) if self.grouping else np.inf, self.grouping,
                       self.threads or default_threads())
 

@@ -15,9 +15,7 @@ from .base import Component, as_choice, as_count, as_number, as_probability, che
 from .breakups.outlook import newborn_or_fragment
 from .breakups.update import update_with_breakups
 from .core.numerics.mixture import Reduction
-from .core.update.posterior import match_posterior
-from .core.update.truncation import truncate
-from .core.update.weights import weigh
+from .core.update.posterior import update
 from .models.birth import gaussian_components
 from .models.features import FeatureModel
 from .models.linearise import (
@@ -115,18 +113,14 @@ class GLMBUpdater(Component, Updater):
         return update_with_breakups(hypothesis, self._update_density)
 
     def _update_density(self, hypothesis: GLMBHypotheses) -> GLMBState:
-        scan, proposal = hypothesis.scan, hypothesis.proposal
-        sources = label_sources(hypothesis, self.label_patience)
-        reduction = self._reduction(hypothesis)
-
-        kept, verdict = truncate(weigh(scan, proposal), proposal)
-        posterior = match_posterior(scan, kept, sources, reduction, proposal.budget,
-                                    partial(newborn_or_fragment, hypothesis))
+        posterior = update(hypothesis.scan, hypothesis.proposal,
+                           label_sources(hypothesis, self.label_patience),
+                           self._reduction(hypothesis), partial(newborn_or_fragment, hypothesis))
         self._advice.check(hypothesis, posterior)
-        return next_density(posterior, verdict, hypothesis)
+        return next_density(posterior, hypothesis)
 
     def _reduction(self, hypotheses: GLMBHypotheses) -> Reduction:
         switching = hypotheses.prediction.motion.switching
         return Reduction(max(self.max_components, components_needed(hypotheses)),
-                         self.merge_threshold, self.prune_threshold,
+                         float(self.merge_threshold), float(self.prune_threshold),
                          1 if switching is None else len(switching.models))

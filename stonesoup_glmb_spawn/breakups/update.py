@@ -72,7 +72,7 @@ def _unexplained(hypotheses: GLMBHypotheses, state: GLMBState) -> tuple[np.ndarr
     known = (arrays.detection != MISSED) & ~_newborn(state, hypotheses)[arrays.label]
     spare = 1 - totals(arrays.detection[known], arrays.probability[known], count)
     spare[spare < 1e-3] = 0
-    density = np.exp(hypotheses.proposal.log_clutter) + hypotheses.scan.births
+    density = np.exp(hypotheses.proposal.log_clutter[:-1]) + hypotheses.scan.births
     return spare, np.divide(density, spare, out=np.full(count, np.inf), where=spare > 0)
 
 

@@ -6,7 +6,8 @@ import sys
 
 import numpy as np
 
-from .associate.proposal import Budget, Proposal
+from .associate.budget import Budget
+from .associate.proposal import Block, Proposal
 from .density.glmb import SURVIVOR, Outcomes
 from .density.groups import Groups
 from .numerics.mixture import Mixtures, Reduction
@@ -14,9 +15,7 @@ from .predict.measurement import Sensed
 from .predict.scan import Scan
 from .predict.transition import Division, predict
 from .update.aggregation import Sources
-from .update.posterior import match_posterior
-from .update.truncation import truncate
-from .update.weights import weigh
+from .update.posterior import update
 
 
 def update_tiny_scan(divides: bool) -> None:
@@ -30,13 +29,13 @@ def update_tiny_scan(divides: bool) -> None:
                     ones[:1], ones[:1])
     outcomes = Outcomes(np.array([0, 0, 1, 1]), np.arange(5), np.full(4, SURVIVOR),
                         np.array([0, -1, 0, -1]))
-    proposal = Proposal(Groups(2 * each, np.zeros(4), np.arange(5), np.arange(4)), outcomes,
-                        np.full(4, np.nan), np.zeros(1), np.zeros(1),
-                        Budget(10, 100, 1e-3, 1e-3, 6.0, True, 1), np.zeros(1))
-    scan = Scan(predicted, division, sensed, np.ones(1), np.zeros(1), 0)
-    kept, _ = truncate(weigh(scan, proposal), proposal)
-    match_posterior(scan, kept, Sources(np.arange(2), 2, np.zeros(2, bool)), Reduction(1, 1.0, 0.0),
-                    proposal.budget, prior.take)
+    budget = Budget(10, 100, 1e-3, 1e-3, 6.0, True, 1)
+    block = Block(Groups(2 * each, np.zeros(4), np.arange(5), np.arange(4)), outcomes,
+                  np.full(4, np.nan), each[:1], budget, (0.0, 0.0))
+    update(Scan(predicted, division, sensed, np.ones(1), np.zeros(1), 0),
+           Proposal([block], np.array([0, -1]), np.zeros(2), np.full(1, -np.inf), budget,
+                    block.loss),
+           Sources(np.arange(2), 2, np.zeros(2, bool)), Reduction(1, 1.0, 0.0), prior.take)
 
 
 if __name__ == "__main__":

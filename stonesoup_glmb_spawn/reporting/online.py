@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from stonesoup.types.track import Track
 
-from ..core.density.estimate import best_tracks, pool_nearby
+from ..core.density.estimate import best_estimate
 from ..core.density.glmb import MISSED, SURVIVOR
 from ..core.history.lattice import Nodes
+from ..core.numerics.jit import run
 from ..core.predict.transition import Predicted, predicted_moments
 from ..models.linearise import Motion
 from ..types.density import GLMBState
@@ -72,16 +73,19 @@ class Reporter:
         ``past`` gives the earlier states of those that are reported for the first time.
         """
         part, current = density.updated or density, set()
-        arrays, chosen = part.arrays, best_tracks(part.arrays)
+        arrays = part.arrays
+        chosen, mean, covar = run(best_estimate, arrays)
         if density.updated is not None:
             # Those that slept stay as they were, and those that were silent gain no state.
             woken = hypotheses.prediction.prior.label_table.labels.tolist()
             current = self.tracks.difference(map(self.by_label.get, woken))
             known = list(map(self.by_label.get, part.label_table.labels[arrays.label[chosen]]))
             current.update(track for track in known if track is not None)
-            chosen = chosen[(arrays.detection[chosen] != MISSED)
-                            | np.array([track is None for track in known], bool)]
-        current.update(self._extend(part, hypotheses, chosen, density.updated is None, past))
+            heard = (arrays.detection[chosen] != MISSED) | np.array([track is None
+                                                                     for track in known], bool)
+            chosen, mean, covar = chosen[heard], mean[heard], covar[heard]
+        current.update(self._extend(part, hypotheses, chosen, (mean, covar),
+                                    density.updated is None, past))
         self.tracks = current
         if len(self.by_label) > 2 * len(self.tracks) + 16 or density.scan % 16 == 0:
             possible = set(density.label_table.labels.tolist())
@@ -89,7 +93,8 @@ class Reporter:
                              if label in possible}
 
     def _extend(self, density: GLMBState, hypotheses: GLMBHypotheses, chosen: np.ndarray,
-                every: bool, past: Callable[[np.ndarray], list[Earlier]] | None) -> list[Track]:
+                posterior: Gaussians, every: bool,
+                past: Callable[[np.ndarray], list[Earlier]] | None) -> list[Track]:
         """Give each chosen track's label a state for this scan, and return their tracks."""
         arrays, table, prediction = density.arrays, density.label_table, hypotheses.prediction
         numbers, modes = arrays.label[chosen], density.layer and density.layer.modes
@@ -111,7 +116,7 @@ class Reporter:
             prediction.timestamp, self.times, every, tracks,
             [None if index == MISSED else listed[index]
              for index in arrays.detection[chosen].tolist()],
-            pool_nearby(arrays, chosen), first, prediction.shift,
+            posterior, first, prediction.shift,
             None if modes is None else modes[chosen]))
         return tracks
 

@@ -10,11 +10,10 @@ import numpy as np
 
 from ..density.glmb import MISSED
 from ..density.groups import Groups
-from ..numerics.jit import inner, kernel, ref
-from ..numerics.parallel import Arrays, run_pieces
-from ..numerics.ragged import starts
+from ..numerics.jit import Heap, floats, full, inner, integers, ref
 from .costs import Costs
-from .enumeration import Choices, Priced, Walk, load_variables, most_variables, new_walk, write
+from .pricing import Priced
+from .walk import Choices, Walk, enlarged_walk, load_variables, new_walk, write, written_choices
 
 
 class _Tree(NamedTuple):
@@ -32,57 +31,52 @@ class _Tree(NamedTuple):
     by_option: np.ndarray  # (S + 1,)
 
 
-def rank_assignments(costs: Costs, priced: Priced, prior: Groups, draws: np.ndarray) -> Choices:
-    """Return the ``draws`` best candidates of each hypothesis, best first."""
-    variables, wanted, most = most_variables(costs, prior), draws.nonzero()[0], draws.max(initial=0)
-    detections = int(costs.first.max(initial=0)) + 1
-    tree = _Tree(np.empty((most, variables), np.int64), np.empty(most, np.int64),
-                 np.empty(most, np.int64), np.empty((most, variables)), np.empty(most),
-                 np.full(detections + 1, -1), np.zeros(len(costs.role), bool),
-                 np.empty(variables + 1), np.empty(variables + 1, np.int64),
-                 np.empty(variables + 1, np.int64))
-
-    def attempt(first: int, last: int, room: int) -> tuple[int, Arrays]:
-        walk = new_walk(variables, detections, room)
-        done = _rank(costs, priced, prior, wanted[first:last], draws, walk, tree)
-        return first + done, walk.written()
-
-    hypothesis, lengths, options = run_pieces(attempt, len(wanted),
-                                              int(draws.sum()) * min(variables + 1, 16), 1)
-    return Choices(hypothesis, starts(lengths), options)
-
-
-@kernel
-def _rank(costs: Costs, priced: Priced, prior: Groups, wanted: np.ndarray, draws: np.ndarray,
-          walk: Walk, tree: _Tree) -> int:
-    costs, priced, prior, walk, tree = ref(costs), ref(priced), ref(prior), ref(walk), ref(tree)
-    for place, hypothesis in enumerate(wanted):
+@inner
+def rank_assignments(heap: Heap, costs: Costs, priced: Priced, prior: Groups, draws: np.ndarray,
+                     most: int, detections: int) -> Choices:
+    """Return the ``draws`` best candidates of each hypothesis, which are at ``most`` so many."""
+    walk = ref(new_walk(heap, costs, prior, detections))
+    size = len(walk.variable)
+    tree = ref(_Tree(integers(heap, most, size), integers(heap, most), integers(heap, most),
+                     floats(heap, most, size), floats(heap, most), full(heap, detections + 1, -1),
+                     full(heap, len(costs.role), False), floats(heap, size + 1),
+                     integers(heap, size + 1), integers(heap, size + 1)))
+    for hypothesis in range(len(draws)):
         count, end = walk.cursor[0], walk.cursor[1]
-        size = load_variables(costs, prior, hypothesis, walk)
-        _solve(costs, priced, size, walk, tree)
-        parent, depth = -1, 0
-        for rank in range(draws[hypothesis]):
-            if not write(costs, hypothesis, size, 0.0, walk):
-                walk.cursor[0], walk.cursor[1] = count, end
-                return place
-            tree.parent[rank], tree.depth[rank], total = parent, depth, 0.0
-            for variable in range(size):
-                tree.chosen[rank, variable] = walk.chosen[variable]
-                total += priced.score[walk.chosen[variable]]
-            for variable in range(size):
-                tree.scores[rank, variable] = -np.inf if variable < depth else total - _subproblem(
-                    costs, priced, rank, variable, size, False, walk, tree)
-            _note_best(tree, rank, size)
-            parent = 0
-            for other in range(rank + 1):
-                parent = other if tree.best[other] > tree.best[parent] else parent
-            if tree.best[parent] == -np.inf:
-                break
-            depth = _note_best(tree, parent, size)
-            tree.scores[parent, depth] = -np.inf
-            _note_best(tree, parent, size)
-            _subproblem(costs, priced, parent, depth, size, True, walk, tree)
-    return len(wanted)
+        while draws[hypothesis] and not _rank(costs, priced, prior, hypothesis, draws[hypothesis],
+                                              walk, tree):
+            walk = ref(enlarged_walk(heap, walk, count, end))
+    return written_choices(heap, walk)
+
+
+@inner
+def _rank(costs: Costs, priced: Priced, prior: Groups, hypothesis: int, draws: int, walk: Walk,
+          tree: _Tree) -> bool:
+    """Write a hypothesis's best candidates, best first; return whether there was room."""
+    size = load_variables(costs, prior, hypothesis, walk)
+    _solve(costs, priced, size, walk, tree)
+    parent, depth = -1, 0
+    for rank in range(draws):
+        if not write(costs, hypothesis, size, 0.0, walk):
+            return False
+        tree.parent[rank], tree.depth[rank], total = parent, depth, 0.0
+        for variable in range(size):
+            tree.chosen[rank, variable] = walk.chosen[variable]
+            total += priced.score[walk.chosen[variable]]
+        for variable in range(size):
+            tree.scores[rank, variable] = -np.inf if variable < depth else total - _subproblem(
+                costs, priced, rank, variable, size, False, walk, tree)
+        _note_best(tree, rank, size)
+        parent = 0
+        for other in range(rank + 1):
+            parent = other if tree.best[other] > tree.best[parent] else parent
+        if tree.best[parent] == -np.inf:
+            break
+        depth = _note_best(tree, parent, size)
+        tree.scores[parent, depth] = -np.inf
+        _note_best(tree, parent, size)
+        _subproblem(costs, priced, parent, depth, size, True, walk, tree)
+    return True
 
 
 @inner

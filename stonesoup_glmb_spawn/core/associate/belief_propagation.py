@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..density.groups import Groups
-from ..numerics.jit import inner, kernel, ref
+from ..numerics.jit import Heap, enlarged, floats, full, inner, integers, ref
 
 _SWEEPS = 40
 _SETTLED = 1e-2
@@ -28,27 +28,6 @@ class Messages(NamedTuple):
         """Return the probability that each message's node takes its detection."""
         return self.strength / (1 + self.total[self.detection])
 
-    def log_overlap(self) -> float:
-        """Return what the Bethe approximation adds to the nodes' log weights at their prices."""
-        return float(np.add.reduce(np.log1p(self.total))
-                     - np.add.reduce(np.log1p(self.strength / self.price)))
-
-
-def propagate(nodes: Groups, absent: np.ndarray, fixed: np.ndarray) -> tuple[Messages, np.ndarray]:
-    """Return the settled messages, and each alternative's log weight after paying its prices.
-
-    The items of ``nodes`` are detections. ``absent`` is each node's log weight for one more
-    alternative that takes none, and ``fixed`` holds the messages of what is not a node.
-    """
-    room, alternatives = len(nodes.items), len(nodes.log_weight)
-    messages = Messages(np.empty(len(nodes.start), np.int64), np.empty(room, np.int64),
-                        np.empty(room), fixed.copy(), np.empty(room))
-    work = _Work(np.empty(room, np.int64), np.full(len(fixed), -1), np.empty((2, room)),
-                 np.empty(alternatives), np.empty(len(absent)), np.empty(alternatives))
-    count = _propagate(nodes, absent, fixed, messages, work)
-    return Messages(messages.start, messages.detection[:count], messages.strength[:count],
-                    messages.total, messages.price[:count]), work.scores
-
 
 class _Work(NamedTuple):
     message: np.ndarray  # (items,)
@@ -59,10 +38,20 @@ class _Work(NamedTuple):
     scores: np.ndarray  # (alternatives,)
 
 
-@kernel
-def _propagate(nodes: Groups, absent: np.ndarray, fixed: np.ndarray, messages: Messages,
-               work: _Work) -> int:
-    nodes, messages, work = ref(nodes), ref(messages), ref(work)
+@inner
+def propagate(heap: Heap, nodes: Groups, absent: np.ndarray, fixed: np.ndarray,
+              scored: bool) -> tuple[Messages, np.ndarray]:
+    """Return the settled messages, and if ``scored`` each alternative's log weight after prices.
+
+    The items of ``nodes`` are detections. ``absent`` is each node's log weight for one more
+    alternative that takes none, and ``fixed`` holds the messages of what is not a node.
+    """
+    room, alternatives = len(nodes.items), len(nodes.log_weight)
+    messages = ref(Messages(integers(heap, len(nodes.start)), integers(heap, room),
+                            floats(heap, room), enlarged(heap, fixed, 0), floats(heap, room)))
+    work = ref(_Work(integers(heap, room), full(heap, len(fixed), -1), floats(heap, 2, room),
+                     floats(heap, alternatives), floats(heap, len(absent)),
+                     floats(heap, alternatives)))
     count = _link(nodes, absent, messages, work)
     for sweep in range(_SWEEPS):
         settled = True
@@ -82,9 +71,21 @@ def _propagate(nodes: Groups, absent: np.ndarray, fixed: np.ndarray, messages: M
             messages.total[messages.detection[message]] += messages.strength[message]
         if settled:
             break
-    for node in range(len(absent)):
+    for node in range(len(absent) * scored):
         _score(nodes, node, messages, work)
-    return count
+    return Messages(messages.start, messages.detection[:count], messages.strength[:count],
+                    messages.total, messages.price[:count]), work.scores
+
+
+@inner
+def log_overlap(messages: Messages) -> float:
+    """Return what the Bethe approximation adds to the nodes' log weights at their prices."""
+    overlap = 0.0
+    for total in messages.total:
+        overlap += np.log1p(total)
+    for message in range(len(messages.price)):
+        overlap -= np.log1p(messages.strength[message] / messages.price[message])
+    return overlap
 
 
 @inner

@@ -3,12 +3,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..density.glmb import CHILD, DAUGHTER, MISSED, NONE, Outcomes
-from ..density.groups import Groups
-from ..numerics.jit import inner, kernel, ref
-from ..numerics.ragged import gather, join_starts, owners, sizes
+from ..density.glmb import CHILD, DAUGHTER, MISSED, NONE, Outcomes, empty_outcomes, first_outcomes
+from ..density.groups import Groups, empty_groups, first_groups
+from ..numerics.jit import Heap, floats, full, inner, integers, ref
+from ..numerics.ragged import gather, join_starts, sizes
 from .costs import Costs
-from .enumeration import Choices
+from .walk import Choices
 
 
 class _Trie(NamedTuple):
@@ -42,7 +42,8 @@ def distinct(found: Choices, more: Choices) -> Choices:
     return Choices(hypothesis[order[fresh]], start, options[positions])
 
 
-def collect(costs: Costs, prior: Groups, choices: Choices,
+@inner
+def collect(heap: Heap, costs: Costs, prior: Groups, choices: Choices,
             exact: tuple[bool, bool]) -> tuple[Groups, Outcomes, np.ndarray]:
     """Return the candidates, at their prior weights, the outcomes that they list, and scores.
 
@@ -50,31 +51,22 @@ def collect(costs: Costs, prior: Groups, choices: Choices,
     weight. ``exact`` says if that is so for a parent that spawns nothing, and for two detected
     daughters.
     """
-    count, nodes = len(choices.options), len(costs.role) + len(choices.options)
-    room = 2 * count + (int(costs.children[choices.options].sum()) if costs.max_children > 1 else 0)
-    candidates = Groups(np.empty(prior.size + 1, np.int64), prior.log_weight[choices.hypothesis],
-                        np.zeros(len(choices.start), np.int64), np.empty(count, np.int64))
-    outcomes = Outcomes(np.empty(count, np.int64), np.zeros(count + 1, np.int64),
-                        np.empty(room, np.int64), np.empty(room, np.int64))
-    trie = _Trie(np.empty(nodes, np.int32), np.full(nodes, -1, np.int32),
-                 np.empty(nodes, np.int32), np.full(nodes, -1, np.int32))
-    score = np.empty(count)
-    count = _collect(costs, prior, owners(prior.start), choices, exact, trie, candidates, outcomes,
-                     score)
-    members = outcomes.start[count]
-    return (Groups(*candidates[:3], candidates.items[:candidates.item_start[-1]]),
-            Outcomes(outcomes.source[:count], outcomes.start[:count + 1], outcomes.role[:members],
-                     outcomes.detection[:members]), score[:count])
-
-
-@kernel
-def _collect(costs: Costs, prior: Groups, group: np.ndarray, choices: Choices,
-             exact: tuple[bool, bool], trie: _Trie, candidates: Groups, outcomes: Outcomes,
-             score: np.ndarray) -> int:
-    costs, outcomes = ref(costs), ref(outcomes)
-    options, end, item, count, groups, nodes = choices.options, 0, 0, 0, 0, len(costs.role)
-    for candidate, hypothesis in enumerate(choices.hypothesis):
-        if candidate == 0 or group[hypothesis] != group[choices.hypothesis[candidate - 1]]:
+    options, room, nodes = choices.options, 0, len(costs.role)
+    for option in options:
+        room += max(costs.children[option], 2)
+    candidates = ref(empty_groups(heap, len(prior.start), len(choices.hypothesis), len(options)))
+    outcomes, score = ref(empty_outcomes(heap, len(options), room)), floats(heap, len(options))
+    trie = _Trie(integers(heap, nodes + len(options)), full(heap, nodes + len(options), -1),
+                 integers(heap, nodes + len(options)), full(heap, nodes + len(options), -1))
+    owner = integers(heap, len(prior.log_weight))
+    for group in range(len(prior.start) - 1):
+        for hypothesis in range(prior.start[group], prior.start[group + 1]):
+            owner[hypothesis] = group
+    end = item = count = groups = 0
+    for candidate in range(len(choices.hypothesis)):
+        hypothesis = choices.hypothesis[candidate]
+        candidates.log_weight[candidate] = prior.log_weight[hypothesis]
+        if candidate == 0 or owner[hypothesis] != owner[choices.hypothesis[candidate - 1]]:
             candidates.start[groups], groups = candidate, groups + 1
         for track in prior.items[prior.item_start[hypothesis]:prior.item_start[hypothesis + 1]]:
             first, node = end, options[end]
@@ -97,7 +89,7 @@ def _collect(costs: Costs, prior: Groups, group: np.ndarray, choices: Choices,
             candidates.items[item], item = trie.outcome[node], item + 1
         candidates.item_start[candidate + 1] = item
     candidates.start[groups] = len(choices.hypothesis)
-    return count
+    return first_groups(candidates, groups), first_outcomes(outcomes, count), score[:count]
 
 
 @inner

@@ -7,16 +7,18 @@ children in every order. There is instead a variable for each gated detection, w
 not, and one for the number of missed children; `crowding` completes the multiplicity. A
 division uses up all of its track's chances of a child.
 """
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..density.glmb import ALMOST_NEVER, CHILD, DAUGHTER, MISSED, NONE, SURVIVOR
-from ..numerics.jit import inner, kernel, ref
-from ..numerics.parallel import Arrays, run_pieces
-from ..numerics.ragged import longest, padded, starts
+from ..numerics.jit import Heap, enlarged, floats, inner, integers, ref, run
+from ..numerics.parallel import in_parallel, spans
+from ..numerics.ragged import Columns, longest, padded
 from ..predict.measurement import Sensed
+from ..predict.scan import Scan
 from ..predict.transition import Division, Predicted
+from .budget import Loss, total_loss, with_share
 from .daughter_gating import gate_pairs
 from .gating import Gate, Index, build_index, gate_detections, keep_best, load_terms, new_gate
 
@@ -37,52 +39,72 @@ class Costs(NamedTuple):
     max_children: int
 
 
+class Background(NamedTuple):
+    """What explains the detections if no track does."""
+
+    log_clutter: np.ndarray  # (D + 1,) 0 where there is none, and in the last, which MISSED indexes
+    log_births: np.ndarray  # (D,) odds against clutter
+    least_clutter: float  # in logs
+    clutterless: int  # detections
+    births: int  # detections that may be one
+
+
+class Reach(NamedTuple):
+    """Which options are listed."""
+
+    gate: float  # a squared Mahalanobis distance
+    # Competition only makes a detection dearer, so an option this far below its variable's miss or
+    # absence could be in no candidate that is kept.
+    log_ratio: float
+    cap: int  # on a variable's detections
+
+
 class _Sheet(NamedTuple):
     """Costs being written."""
 
-    variables: np.ndarray  # of each track
-    lost: np.ndarray  # of each track: the share of likelihood that the cap on options dropped
-    options: np.ndarray  # of each variable
+    option_start: np.ndarray
     log_weight: np.ndarray
-    fields: np.ndarray  # (4, options) role, first, second, children
+    role: np.ndarray
+    first: np.ndarray
+    second: np.ndarray
+    children: np.ndarray
     cursor: np.ndarray  # variables and options written
-    log_clutter: np.ndarray  # (D + 1,) to divide out; the last, which MISSED indexes, is 0
-    least_clutter: float  # the least of those
-    log_ratio: float  # an option this far below one that takes no detection is left out
+    log_clutter: np.ndarray
 
 
-def build_costs(predicted: Predicted, division: Division | None, sensed: Sensed,
-                log_clutter: np.ndarray, log_ratio: float, limit: float, cap: int,
-                threads: int) -> tuple[Costs,
-                                                                                        np.ndarray]:
-    """Return the costs, and the share each track lost to ``cap``.
+@inner
+def survey(heap: Heap, sensed: Sensed, clutter: np.ndarray,
+           births: np.ndarray) -> tuple[Index, Background]:
+    """Index a scan's detections, and weigh them as clutter and as births."""
+    log_clutter, log_births = floats(heap, len(clutter) + 1), floats(heap, len(clutter))
+    least, clutterless, possible, log_clutter[MISSED] = np.inf, 0, 0, 0.0
+    for detection in range(len(clutter)):
+        absent, born = clutter[detection] == 0, births[detection] > 0
+        own = log_clutter[detection] = 0.0 if absent else np.log(clutter[detection])
+        log_births[detection] = np.log(births[detection]) - own if born else -np.inf
+        least, clutterless, possible = min(least, own), clutterless + absent, possible + born
+    return build_index(heap, sensed), Background(log_clutter, log_births, least, clutterless,
+                                                 possible)
 
-    ``limit`` is the gate, as a squared Mahalanobis distance. Competition only makes a detection
-    dearer, so an option that is ``log_ratio`` below its variable's miss or absence could be in no
-    candidate that is kept.
-    """
-    index, tracks = build_index(sensed), len(predicted.start) - 1
-    log_density, least = padded(log_clutter, 0.0), np.minimum.reduce(log_clutter, initial=np.inf)
-    terms = longest(predicted.start) * predicted.share.shape[1]
-    cap = max(min(cap + 2 * predicted.max_children, len(sensed.values) ** 2), 1)
-    most = 5 * cap + predicted.max_children + 8
 
-    def attempt(first: int, last: int, room: int) -> tuple[int, Arrays]:
-        room += most
-        sheet = _Sheet(np.empty(last - first, np.int64), np.empty(last - first),
-                       np.empty(room, np.int64), np.empty(room), np.empty((4, room), np.int64),
-                       np.zeros(2, np.int64), log_density, least, log_ratio)
-        done = _fill(predicted, division, sensed, index, first, limit, most,
-                     new_gate(terms, sensed, division, cap), np.full(len(sensed.values), -1), sheet)
-        variables, options = sheet.cursor.tolist()
-        return first + done, (sheet.variables[:done], sheet.lost[:done], sheet.options[:variables],
-                              sheet.log_weight[:options], *sheet.fields[:, :options])
-
-    variables, lost, options, *fields = run_pieces(attempt, tracks, (16 if division is None
-                                                                     else 48) * tracks, threads)
-    log_weight, role, first, second, children = fields
-    return Costs(starts(variables), starts(options), log_weight, role, first, second, children,
-                 predicted.max_children), lost
+def build_costs(scan: Scan, index: Index, background: Background, probability: np.ndarray,
+                reach: Reach, threads: int) -> tuple[Costs, Loss]:
+    """Return the costs, and what the cap cost the tracks, which have these probabilities."""
+    predicted, losses = scan.predicted, []
+    pieces = spans(len(predicted.start) - 1)
+    parts = in_parallel(lambda span: run(_fill, predicted, scan.division, scan.sensed, index,
+                                         background, probability, reach, *span), pieces, threads)
+    if len(pieces) == 1:
+        return next(parts)
+    columns = Columns([last - first for first, last in pieces])
+    for part, loss in parts:
+        columns.add(variable_start=columns.ends(part.variable_start, "variables"),
+                    option_start=columns.ends(part.option_start, "role"),
+                    variables=np.empty((len(part.option_start) - 1, 0)),
+                    **dict(zip(Costs._fields[2:7], part[2:7])))
+        losses.append(loss)
+    whole: list[Any] = [columns[name] for name in Costs._fields[:7]]
+    return Costs._make([*whole, predicted.max_children]), total_loss(losses)
 
 
 def stand_in_clutter(costs: Costs, absent: np.ndarray,
@@ -112,8 +134,8 @@ def crowding(costs: Costs, option: int, before: int) -> float:
 @inner
 def _open_variable(sheet: _Sheet, log_weight: float) -> None:
     """Begin a variable with its option of no object."""
-    sheet.options[sheet.cursor[0]] = 0
     sheet.cursor[0] += 1
+    sheet.option_start[sheet.cursor[0]] = sheet.cursor[1]
     _add(sheet, log_weight, NONE, MISSED, MISSED, 0)
 
 
@@ -123,11 +145,9 @@ def _add(sheet: _Sheet, log_weight: float, role: int, first: int, second: int,
     if log_weight > -np.inf:
         option = sheet.cursor[1]
         sheet.log_weight[option] = log_weight - sheet.log_clutter[first] - sheet.log_clutter[second]
-        sheet.fields[0, option] = role
-        sheet.fields[1, option], sheet.fields[2, option] = first, second
-        sheet.fields[3, option] = children
-        sheet.options[sheet.cursor[0] - 1] += 1
-        sheet.cursor[1] += 1
+        sheet.role[option], sheet.children[option] = role, children
+        sheet.first[option], sheet.second[option] = first, second
+        sheet.cursor[1] = sheet.option_start[sheet.cursor[0]] = option + 1
 
 
 @inner
@@ -148,52 +168,79 @@ def _chance_missed(gate: Gate, terms: int, exists: float) -> float:
     return missed if missed > 1e-14 * exists else ALMOST_NEVER * exists
 
 
-@kernel
-def _fill(predicted: Predicted, division: Division | None, sensed: Sensed, index: Index,
-          first: int, limit: float, most: int, gate: Gate, visited: np.ndarray,
-          sheet: _Sheet) -> int:
-    predicted, sensed, index = ref(predicted), ref(sensed), ref(index)
-    gate, sheet = ref(gate), ref(sheet)
-    chances = predicted.max_children
-    for place in range(len(sheet.variables)):
-        if sheet.cursor[1] + most > len(sheet.log_weight):
-            return place
-        track, variables, fate, die = first + place, sheet.cursor[0], sheet.cursor[1], 0.0
-        for part in range(predicted.start[track], predicted.start[track + 1]):
-            die += predicted.weight[part] * predicted.die[part]
-        _open_variable(sheet, np.log(die))
-        sheet.lost[place] = 0.0
-        divides, free = False, die  # The weight of the best fate that takes no detection.
-        for role in (SURVIVOR, DAUGHTER, CHILD):
-            terms, exists = load_terms(predicted, sensed, track, role, gate)
-            if exists == 0:
-                continue
-            missed = _chance_missed(gate, terms, exists)
-            alone = role == SURVIVOR or (role == CHILD and chances == 1 and not divides)
-            free = max(free, missed) if role == SURVIVOR else free
-            floor = sheet.log_ratio + np.log(max(1 - exists, 0.0) if role == CHILD else free)
-            if not alone and chances:
-                floor = -np.inf
-            found, lost = gate_detections(sensed, index, terms, limit,
-                                          floor + sheet.least_clutter if alone else -np.inf, gate,
-                                          visited, 8 * track + 2 * role)
-            sheet.lost[place] = max(sheet.lost[place], lost * exists)
-            if alone:
-                if role == CHILD:
-                    _open_variable(sheet, np.log(max(1 - exists, 0.0)))
-                _add(sheet, np.log(missed), role, MISSED, MISSED, int(role == CHILD))
-                _add_finds(sheet, gate, 0, found, 0.0, role, int(role == CHILD), floor)
-            elif role == CHILD:
-                _add_brood(sheet, gate, fate, found, exists, missed, chances)
-            elif division is not None:
-                divides = True
-                _add(sheet, np.log(missed * missed / exists), role, MISSED, MISSED, chances)
-                _add_finds(sheet, gate, 0, found, np.log(2 * missed / exists), role, chances, floor)
-                end = gate_pairs(sensed, ref(division), track, terms, found, limit, gate)
-                _add_finds(sheet, gate, found, keep_best(gate, found, end)[0], 0.0, role, chances,
-                           floor)
-        sheet.variables[place] = sheet.cursor[0] - variables
-    return len(sheet.variables)
+@inner
+def _fill(heap: Heap, predicted: Predicted, division: Division | None, sensed: Sensed, index: Index,
+          background: Background, probability: np.ndarray, reach: Reach, first: int,
+          last: int) -> tuple[Costs, Loss]:
+    """Return the costs of the tracks from ``first`` to before ``last``."""
+    chances, count, directions = predicted.max_children, len(sensed.values), 0
+    if division is not None:
+        directions = len(division.weight)
+    cap = max(min(reach.cap + 2 * chances, count * count), 1)
+    gate = ref(new_gate(heap, longest(predicted.start[first:last + 1]) * predicted.share.shape[1],
+                        sensed, index, directions, cap, last - first))
+    most, loss, start = 5 * cap + chances + 8, (0.0, 0.0), integers(heap, last - first + 1)
+    sheet = ref(_Sheet(start[:1], background.log_clutter[:0], start[:0], start[:0], start[:0],
+                       start[:0], integers(heap, 2), background.log_clutter))
+    start[0] = sheet.cursor[0] = sheet.cursor[1] = 0
+    for track in range(first, last):
+        if sheet.cursor[1] + most > len(sheet.role):
+            extra = most + max(8 * (last - track), sheet.cursor[1])
+            sheet = ref(_Sheet(
+                enlarged(heap, sheet.option_start, extra), enlarged(heap, sheet.log_weight, extra),
+                enlarged(heap, sheet.role, extra), enlarged(heap, sheet.first, extra),
+                enlarged(heap, sheet.second, extra), enlarged(heap, sheet.children, extra),
+                sheet.cursor, sheet.log_clutter))
+        lost = _list_options(predicted, division, sensed, index, track, reach,
+                             background.least_clutter, gate, sheet)
+        start[track - first + 1] = sheet.cursor[0]
+        loss = with_share(loss, lost * probability[track] if track < len(probability) else 0.0)
+    end = sheet.cursor[1]
+    return Costs(start, sheet.option_start[:sheet.cursor[0] + 1], sheet.log_weight[:end],
+                 sheet.role[:end], sheet.first[:end], sheet.second[:end], sheet.children[:end],
+                 chances), loss
+
+
+@inner
+def _list_options(predicted: Predicted, division: Division | None, sensed: Sensed, index: Index,
+                  track: int, reach: Reach, least_clutter: float, gate: Gate,
+                  sheet: _Sheet) -> float:
+    """Write a track's variables; return the share of likelihood that the cap dropped."""
+    chances, fate, die, dropped = predicted.max_children, sheet.cursor[1], 0.0, 0.0
+    for part in range(predicted.start[track], predicted.start[track + 1]):
+        die += predicted.weight[part] * predicted.die[part]
+    _open_variable(sheet, np.log(die))
+    divides, free = False, die  # The weight of the best fate that takes no detection.
+    for turn in range(3):
+        role = SURVIVOR if turn == 0 else DAUGHTER if turn == 1 else CHILD
+        terms, exists = load_terms(predicted, sensed, track, role, gate)
+        if exists == 0:
+            continue
+        missed = _chance_missed(gate, terms, exists)
+        alone = role == SURVIVOR or (role == CHILD and chances == 1 and not divides)
+        free = max(free, missed) if role == SURVIVOR else free
+        floor = reach.log_ratio + np.log(max(1 - exists, 0.0) if role == CHILD else free)
+        if not alone and chances:
+            floor = -np.inf
+        found, lost = gate_detections(sensed, index, terms, reach.gate,
+                                      floor + least_clutter if alone else -np.inf, gate,
+                                      8 * track + 2 * role)
+        dropped = max(dropped, lost * exists)
+        if alone:
+            if role == CHILD:
+                _open_variable(sheet, np.log(max(1 - exists, 0.0)))
+            _add(sheet, np.log(missed), role, MISSED, MISSED, int(role == CHILD))
+            _add_finds(sheet, gate, 0, found, 0.0, role, int(role == CHILD), floor)
+        elif role == CHILD:
+            _add_brood(sheet, gate, fate, found, exists, missed, chances)
+        elif division is not None:
+            divides = True
+            _add(sheet, np.log(missed * missed / exists), role, MISSED, MISSED, chances)
+            _add_finds(sheet, gate, 0, found, np.log(2 * missed / exists), role, chances, floor)
+            end = gate_pairs(sensed, division, track, terms, found, reach.gate, gate)
+            _add_finds(sheet, gate, found, keep_best(gate, found, end)[0], 0.0, role, chances,
+                       floor)
+    return dropped
 
 
 @inner
@@ -201,7 +248,7 @@ def _add_brood(sheet: _Sheet, gate: Gate, fate: int, found: int, exists: float, 
                chances: int) -> None:
     barren = np.log(max(1 - exists, _LEAST_BARREN))
     for option in range(fate, sheet.cursor[1]):
-        if sheet.fields[0, option] != DAUGHTER:
+        if sheet.role[option] != DAUGHTER:
             sheet.log_weight[option] += chances * barren
     odds = np.log(chances) - barren
     for find in range(found):

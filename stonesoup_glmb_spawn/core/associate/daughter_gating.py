@@ -1,12 +1,12 @@
 """Find the pairs of detections that could be a track's two daughters."""
 import numpy as np
 
-from ..numerics.gaussian import add_sandwich, assign, factorise, whiten, wrap
+from ..numerics.gaussian import add_sandwich, assign, clear, factorise, whiten, wrap
 from ..numerics.jit import inner
 from ..numerics.sorting import admit
 from ..predict.measurement import Sensed, linearised_at, residual
 from ..predict.transition import Division
-from .gating import Gate, clear, factorise_terms
+from .gating import Gate, factorise_terms
 
 
 @inner

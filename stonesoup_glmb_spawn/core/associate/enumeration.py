@@ -1,227 +1,117 @@
 """List every candidate of a group that matters, by branch and bound."""
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..density.glmb import MISSED, NONE
-from ..density.groups import Groups, items_of
-from ..numerics.jit import inner, kernel, ref
-from ..numerics.parallel import Arrays, in_parallel, piece_edges, run_pieces
-from ..numerics.ragged import starts
-from ..numerics.sorting import admit, sort_descending
-from .belief_propagation import Messages
+from ..density.glmb import MISSED
+from ..density.groups import Groups
+from ..numerics.jit import Heap, floats, full, inner, integers, ref
+from ..numerics.sorting import admit
+from .budget import Loss, with_share
 from .costs import Costs, crowding
+from .pricing import Priced
+from .walk import (
+    Choices,
+    Walk,
+    enlarged_walk,
+    load_variables,
+    mark,
+    new_walk,
+    write,
+    written_choices,
+)
+
+_STEPS_PER_CANDIDATE = 400
+_FEW_GROUPS, _PLAIN_GROUP = 200, 32
 
 
-class Choices(NamedTuple):
-    """Candidates as a prior hypothesis and the options taken, leaving out absent children."""
+class Enumerated(NamedTuple):
+    """What the search found."""
 
-    hypothesis: np.ndarray  # (candidates,)
-    start: np.ndarray  # (candidates + 1,)
-    options: np.ndarray
-
-
-class Priced(NamedTuple):
-    """The options' log weights after paying the other groups for their detections."""
-
-    score: np.ndarray  # (options,)
-    order: np.ndarray  # (options,) each variable's, best first
-
-
-class Walk(NamedTuple):
-    """Scratch space for one hypothesis of up to S variables, and the candidates written."""
-
-    variable: np.ndarray  # (S,)
-    fate: np.ndarray  # (S,) true for the first variable of a track
-    chosen: np.ndarray  # (S,) option
-    taken: np.ndarray  # (D + 1,) the last entry, which MISSED indexes, stays false
-    hypothesis: np.ndarray  # (candidates,)
-    score: np.ndarray  # (candidates,)
-    length: np.ndarray  # (candidates,)
-    options: np.ndarray
-    cursor: np.ndarray  # candidates and options written
-
-    def written(self) -> Arrays:
-        """Return the hypotheses, lengths and options of the candidates written."""
-        count, options = self.cursor.tolist()
-        return self.hypothesis[:count], self.length[:count], self.options[:options]
+    choices: Choices
+    unfinished: np.ndarray  # (groups,) true if it ran out of steps
+    loss: Loss  # to the limit on candidates
+    most: int  # that limit
 
 
 class _Bounds(NamedTuple):
     toll: np.ndarray  # (D + 1,) a dual price, which makes the bound count each detection once
-    bids: np.ndarray  # (2, D + 1) the highest two
+    highest: np.ndarray  # (D + 1,) bid
+    second: np.ndarray  # (D + 1,) highest bid
     ahead: np.ndarray  # (S + 1,) the most that the variables from here on can add
     behind: np.ndarray  # (2, S + 1) the score so far, and the same less tolls
     position: np.ndarray  # (S + 1,) in the variable's order
     children: np.ndarray  # (S + 1,) of the track so far
-    heap: np.ndarray  # (most candidates,)
+    kept: np.ndarray  # (most candidates,) their scores, for `admit`
     state: np.ndarray  # the best score, the least worth keeping, candidates seen, steps left
 
 
-def price_options(costs: Costs, prior: Groups, messages: Messages, threads: int = 1) -> Priced:
-    """Price and order every option."""
-    priced = Priced(np.empty(len(costs.role)), np.empty(len(costs.role), np.int64))
-    done, detections = np.zeros(len(costs.variable_start) - 1, bool), len(messages.total) + 1
-    in_parallel(lambda first, last: _price(costs, prior, messages, first, last, priced,
-                                           np.zeros((2, detections)), done),
-                piece_edges(prior.size, threads), threads)
-    return priced
-
-
-@kernel
-def _price(costs: Costs, prior: Groups, messages: Messages, first: int, last: int, priced: Priced,
-           work: np.ndarray, done: np.ndarray) -> None:
-    costs, prior = ref(costs), ref(prior)
-    own, log_price = work[0], work[1]
-    for group in range(first, last):
-        sent = range(messages.start[group], messages.start[group + 1])
-        for message in sent:
-            own[messages.detection[message]] += messages.strength[message]
-        for message in sent:
-            seen = messages.detection[message]
-            if own[seen] >= 0:
-                log_price[seen] = np.log1p(max(messages.total[seen] - own[seen], 0.0))
-                own[seen] = -1.0
-        begin, end = items_of(prior, group)
-        for track in prior.items[begin:end]:
-            for variable in range(costs.variable_start[track],
-                                  0 if done[track] else costs.variable_start[track + 1]):
-                options = range(costs.option_start[variable], costs.option_start[variable + 1])
-                for option in options:
-                    priced.order[option] = option
-                    priced.score[option] = (costs.log_weight[option]
-                                            - log_price[costs.first[option]]
-                                            - log_price[costs.second[option]])
-                sort_descending(priced.order[options.start:options.stop], priced.score)
-            done[track] = True
-        for message in sent:
-            own[messages.detection[message]] = 0.0
-
-
-@kernel
-def most_variables(costs: Costs, prior: Groups) -> int:
-    """Return the largest number of variables in any hypothesis."""
-    most = 0
-    for hypothesis in range(len(prior.log_weight)):
-        count = 0
-        for item in range(prior.item_start[hypothesis], prior.item_start[hypothesis + 1]):
-            track = prior.items[item]
-            count += costs.variable_start[track + 1] - costs.variable_start[track]
-        most = max(most, count)
-    return most
-
-
-def new_walk(variables: int, detections: int, room: int) -> Walk:
-    """Return scratch space, with room for about ``room`` options of candidates."""
-    return Walk(np.empty(variables, np.int64), np.empty(variables, bool),
-                np.empty(variables, np.int64), np.zeros(detections + 1, bool),
-                np.empty(room, np.int64), np.empty(room), np.empty(room, np.int64),
-                np.empty(room, np.int64), np.zeros(2, np.int64))
-
-
-def enumerate_candidates(costs: Costs, priced: Priced, prior: Groups, detections: int,
-                         log_ratio: float, most: int, steps: int,
-                         threads: int, share: Callable[[int], int] | None = None
-                         ) -> tuple[Choices, np.ndarray, np.ndarray]:
+@inner
+def enumerate_candidates(heap: Heap, costs: Costs, priced: Priced, prior: Groups, detections: int,
+                         log_ratio: float, most: int, scene: int) -> Enumerated:
     """Return each group's ``most`` best candidates within a ratio of its best.
 
-    Also return which groups did not finish within ``steps``, and the share of the weight seen
-    that each lost to the limit ``most``. With ``share``, the groups that exceed that limit are
-    searched again and come last; it is told how many they are, and gives their limit.
+    Among many groups, those that a small limit does not cover share what the ``scene`` may have.
+    They are searched again, and come last.
     """
-    variables = most_variables(costs, prior)
-    unfinished, lost = np.zeros(prior.size, bool), np.zeros(prior.size)
-
-    def search(groups: np.ndarray, most: int, steps: int, defer: bool) -> Arrays:
-        def attempt(first: int, last: int, room: int) -> tuple[int, Arrays]:
-            walk = new_walk(variables, detections, room)
-            bounds = _Bounds(np.zeros(detections + 1), np.zeros((2, detections + 1)),
-                             np.empty(variables + 1), np.empty((2, variables + 1)),
-                             np.empty(variables + 1, np.int64), np.empty(variables + 1, np.int64),
-                             np.empty(most), np.empty(4))
-            done = _enumerate(costs, priced, prior, groups[first:last], log_ratio, steps, defer,
-                              walk, bounds, unfinished, lost)
-            return first + done, walk.written()
-
-        return run_pieces(attempt, len(groups), 16 * (len(prior.items) + min(most, 4096)), threads)
-
-    found = search(np.arange(prior.size), most, steps, share is not None)
-    if share is not None and len(hard := unfinished.nonzero()[0]):
-        limit = share(len(hard))
-        found = tuple(map(np.concatenate,
-                          zip(found, search(hard, limit, steps * max(limit // 100, 1), False))))
-    hypothesis, lengths, options = found
-    return Choices(hypothesis, starts(lengths), options), unfinished, lost
-
-
-@inner
-def load_variables(costs: Costs, prior: Groups, hypothesis: int, walk: Walk) -> int:
-    """List a hypothesis's variables, track by track; return how many."""
-    count = 0
-    for track in prior.items[prior.item_start[hypothesis]:prior.item_start[hypothesis + 1]]:
-        for variable in range(costs.variable_start[track], costs.variable_start[track + 1]):
-            walk.variable[count] = variable
-            walk.fate[count] = variable == costs.variable_start[track]
-            count += 1
-    return count
+    walk, loss = ref(new_walk(heap, costs, prior, detections)), (0.0, 0.0)
+    unfinished = full(heap, len(prior.start) - 1, True)
+    defer = len(unfinished) > _FEW_GROUPS and most > 2 * _PLAIN_GROUP
+    limit = _PLAIN_GROUP if defer else most
+    steps = _STEPS_PER_CANDIDATE * max(limit, 100)
+    while True:
+        bounds, group, hard = ref(_new_bounds(heap, walk, limit)), 0, 0
+        while group < len(unfinished):
+            count, end, state = walk.cursor[0], walk.cursor[1], bounds.state
+            if unfinished[group]:
+                if not _search(costs, priced, prior, group, log_ratio, steps, defer, walk, bounds):
+                    walk = ref(enlarged_walk(heap, walk, count, end))
+                    bounds = ref(_new_bounds(heap, walk, limit))
+                    continue
+                unfinished[group] = state[3] < 0
+                if defer and unfinished[group]:
+                    walk.cursor[0], walk.cursor[1], hard = count, end, hard + 1
+                loss = with_share(loss, _drop_outscored(walk, count, end, state[0], state[1],
+                                                        state[0] + log_ratio))
+            group += 1
+        if not hard:
+            return Enumerated(written_choices(heap, walk), unfinished, loss, most)
+        limit = most = min(max(2 * scene // hard, _PLAIN_GROUP), most)
+        defer, steps = False, steps * max(limit // 100, 1)
 
 
 @inner
-def mark(costs: Costs, option: int, walk: Walk, taken: bool) -> None:
-    """Take an option's detections, or free them."""
-    walk.taken[costs.first[option]] = walk.taken[costs.second[option]] = taken
-    walk.taken[MISSED] = False
+def _new_bounds(heap: Heap, walk: Walk, most: int) -> _Bounds:
+    detections, depths = len(walk.taken), len(walk.variable) + 1
+    return _Bounds(full(heap, detections, 0.0), full(heap, detections, 0.0),
+                   full(heap, detections, 0.0), floats(heap, depths), floats(heap, 2, depths),
+                   integers(heap, depths), integers(heap, depths), floats(heap, most),
+                   floats(heap, 4))
 
 
 @inner
-def write(costs: Costs, hypothesis: int, variables: int, score: float, walk: Walk) -> bool:
-    """Write the chosen options as a candidate; return whether there was room."""
-    count, end = walk.cursor[0], walk.cursor[1]
-    if max(count, end + variables) >= len(walk.options):
-        return False
-    for depth in range(variables):
-        if walk.fate[depth] or costs.role[walk.chosen[depth]] != NONE:
-            walk.options[end] = walk.chosen[depth]
-            end += 1
-    walk.hypothesis[count], walk.score[count] = hypothesis, score
-    walk.length[count] = end - walk.cursor[1]
-    walk.cursor[0], walk.cursor[1] = count + 1, end
-    return True
-
-
-@kernel
-def _enumerate(costs: Costs, priced: Priced, prior: Groups, groups: np.ndarray, log_ratio: float,
-               steps: int, defer: bool, walk: Walk, bounds: _Bounds, unfinished: np.ndarray,
-               lost: np.ndarray) -> int:
-    costs, priced, prior = ref(costs), ref(priced), ref(prior)
-    walk, bounds = ref(walk), ref(bounds)
+def _search(costs: Costs, priced: Priced, prior: Groups, group: int, log_ratio: float, steps: int,
+            defer: bool, walk: Walk, bounds: _Bounds) -> bool:
+    """Write a group's candidates; return whether there was room. To ``defer`` is to give up early."""
     state = bounds.state
-    for place in range(len(groups)):
-        group, count, end = groups[place], walk.cursor[0], walk.cursor[1]
-        state[0], state[1], state[2], state[3] = -np.inf, -np.inf, 0, steps
-        for hypothesis in range(prior.start[group], prior.start[group + 1]):
-            variables = load_variables(costs, prior, hypothesis, walk)
-            best = prior.log_weight[hypothesis]
-            for variable in walk.variable[:variables]:
-                best += priced.score[priced.order[costs.option_start[variable]]]
-            if best < state[1] or state[3] < 0:
-                continue
-            tolls = _set_tolls(costs, priced, variables, walk, bounds)
-            if not _descend(costs, priced, hypothesis, prior.log_weight[hypothesis], variables,
-                            tolls, log_ratio, walk, bounds):
-                walk.cursor[0], walk.cursor[1] = count, end
-                return place
-            for variable in walk.variable[:variables if tolls > 0 else 0]:
-                for option in range(costs.option_start[variable], costs.option_start[variable + 1]):
-                    bounds.toll[costs.first[option]] = bounds.toll[costs.second[option]] = 0.0
-            if defer and state[2] >= len(bounds.heap):
-                state[3] = -1
-        unfinished[group] = state[3] < 0
-        if defer and unfinished[group]:
-            walk.cursor[0], walk.cursor[1] = count, end
-        lost[group] = _drop_outscored(walk, count, end, state[0], state[1], state[0] + log_ratio)
-    return len(groups)
+    state[0], state[1], state[2], state[3] = -np.inf, -np.inf, 0, steps
+    for hypothesis in range(prior.start[group], prior.start[group + 1]):
+        variables = load_variables(costs, prior, hypothesis, walk)
+        best = prior.log_weight[hypothesis]
+        for variable in walk.variable[:variables]:
+            best += priced.score[priced.order[costs.option_start[variable]]]
+        if best < state[1] or state[3] < 0:
+            continue
+        tolls = _set_tolls(costs, priced, variables, walk, bounds)
+        if not _descend(costs, priced, hypothesis, prior.log_weight[hypothesis], variables, tolls,
+                        log_ratio, walk, bounds):
+            return False
+        for variable in walk.variable[:variables if tolls > 0 else 0]:
+            for option in range(costs.option_start[variable], costs.option_start[variable + 1]):
+                bounds.toll[costs.first[option]] = bounds.toll[costs.second[option]] = 0.0
+        if defer and state[2] >= len(bounds.kept):
+            state[3] = -1
+    return True
 
 
 @inner
@@ -241,7 +131,7 @@ def _best_option(costs: Costs, priced: Priced, variable: int, without: int,
 @inner
 def _set_tolls(costs: Costs, priced: Priced, variables: int, walk: Walk, bounds: _Bounds) -> float:
     """Auction the detections that several variables want; fill ``ahead``; return the tolls."""
-    toll, bids, total = bounds.toll, bounds.bids, 0.0
+    toll, highest, second, total = bounds.toll, bounds.highest, bounds.second, 0.0
     for rounds_left in range(3, -1, -1):
         bounds.ahead[variables] = 0.0
         for depth in range(variables - 1, -1, -1):
@@ -250,14 +140,14 @@ def _set_tolls(costs: Costs, priced: Priced, variables: int, walk: Walk, bounds:
             for seen in (costs.first[option], costs.second[option]):
                 if seen != MISSED and rounds_left and variables > 2:
                     bid = value - _best_option(costs, priced, walk.variable[depth], seen, toll)[1]
-                    bids[1, seen] = max(bids[1, seen], min(bid, bids[0, seen]))
-                    bids[0, seen] = max(bids[0, seen], bid)
+                    second[seen] = max(second[seen], min(bid, highest[seen]))
+                    highest[seen] = max(highest[seen], bid)
         before = total
         for option in walk.chosen[:variables]:
             for seen in (costs.first[option], costs.second[option]):
-                toll[seen] += bids[1, seen]
-                total += bids[1, seen]
-                bids[0, seen] = bids[1, seen] = 0.0
+                toll[seen] += second[seen]
+                total += second[seen]
+                highest[seen] = second[seen] = 0.0
         if total == before:
             break
     return total
@@ -277,7 +167,7 @@ def _descend(costs: Costs, priced: Priced, hypothesis: int, log_weight: float, v
                 if not write(costs, hypothesis, variables, score, walk):
                     return False
                 state[0] = max(state[0], score)
-                state[1] = max(state[0] + log_ratio, admit(bounds.heap, int(state[2]), score))
+                state[1] = max(state[0] + log_ratio, admit(bounds.kept, int(state[2]), score))
                 state[2] += 1
         else:
             place = costs.option_start[walk.variable[depth]] + position[depth]

@@ -4,11 +4,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..density.glmb import CHILD, SURVIVOR
-from ..numerics.gaussian import add_sandwich, factorise, whiten, wrap
-from ..numerics.jit import inner
-from ..numerics.sorting import admit
+from ..numerics.gaussian import add_sandwich, clear, factorise, whiten, wrap
+from ..numerics.jit import Heap, floats, full, inner, integers
+from ..numerics.sorting import admit, rank, sort_descending
 from ..predict.measurement import Sensed, linearised_at, residual, sensor_noise
-from ..predict.transition import Division, Predicted, role_branches
+from ..predict.transition import Predicted, role_branches
 
 _PACKED = 2  # A gate is narrowed to hold this many times the detections that are kept.
 
@@ -46,38 +46,51 @@ class Gate(NamedTuple):
     memo_key: np.ndarray  # remembers the separations of pairs, which many tracks share
     memo: np.ndarray
     vectors: np.ndarray  # (3, m)
+    visited: np.ndarray  # (D,) the search that last met each; empty if the index has each once
 
 
-def build_index(sensed: Sensed) -> Index:
+@inner
+def build_index(heap: Heap, sensed: Sensed) -> Index:
     """Index the detections on their first two dimensions."""
-    across, angles = min(1, len(sensed.angles) - 1), sensed.angles.tolist()
-    first, second, detection = sensed.values[:, 0], sensed.values[:, across], None
-    for axis in {axis for axis in (0, across) if angles[axis]}:
-        turns = 2 * np.pi * np.array([[-1], [0], [1]])
-        first = (first + turns * (axis == 0)).ravel()
-        second = (second + turns * (axis == across)).ravel()
-        detection = np.arange(len(first)) % len(sensed.values)
-    width, order = max(int(len(first) ** 0.5), 8), first.argsort(kind="stable")
-    tops = np.append(first[order[width - 1:-1:width]], np.inf)
-    order = order[np.lexsort((second[order], np.arange(len(order)) // width))]
-    noisiest = sensed.noises.diagonal(0, 1, 2)
-    return Index(width, tops, second[order], order if detection is None else detection[order],
-                 noisiest[0].copy() if len(noisiest) == 1 else noisiest.max(axis=0, initial=0))
+    (count, size), across = sensed.values.shape, min(1, len(sensed.angles) - 1)
+    turns, turns_across = 1 + 2 * sensed.angles[0], 1 + 2 * sensed.angles[across] * across
+    entries = count * turns * turns_across
+    falling, order = floats(heap, 2, entries), integers(heap, entries)
+    for entry in range(entries):
+        detection, copy = entry % count, entry // count
+        first = sensed.values[detection, 0] + 2 * np.pi * (copy % turns - turns // 2)
+        second = sensed.values[detection, across] + 2 * np.pi * (copy // turns - turns_across // 2)
+        falling[0, entry], falling[1, entry] = -first, -second if across else -first
+    rank(order, falling[0], entries)
+    width = max(int(np.sqrt(1.0 * entries)), 8)
+    index = Index(width, full(heap, max(entries - 1, 0) // width + 1, np.inf),
+                  floats(heap, entries), order, full(heap, size, 0.0))
+    for strip in range(len(index.strip_top)):
+        if strip + 1 < len(index.strip_top):
+            index.strip_top[strip] = -falling[0, order[(strip + 1) * width - 1]]
+        sort_descending(order[strip * width:(strip + 1) * width], falling[1])
+    for place in range(entries):
+        index.second[place], order[place] = -falling[1, order[place]], order[place] % count
+    for detection in range(len(sensed.noises)):
+        for axis in range(size):
+            index.noisiest[axis] = max(index.noisiest[axis], sensed.noises[detection, axis, axis])
+    return index
 
 
-def new_gate(terms: int, sensed: Sensed, division: Division | None, cap: int) -> Gate:
-    """Return scratch space for tracks of up to ``terms`` branches."""
+@inner
+def new_gate(heap: Heap, terms: int, sensed: Sensed, index: Index, directions: int, cap: int,
+             tracks: int) -> Gate:
+    """Return scratch space for so many tracks, of up to ``terms`` branches each."""
     (count, size), ndim = sensed.values.shape, sensed.matrices.shape[2]
-    found, memo, directions = count, 0, 0
-    if division is not None:
-        found, memo, directions = count + cap**2, min(count * cap // 2 + 1,
-                                                      65521), len(division.weight)
-    return Gate(np.empty(terms, np.int64), np.empty(terms), np.empty((terms, size, size)),
-                np.empty((terms, size, size)), np.empty(terms), np.empty((2, size)),
-                np.empty(found, np.int64), np.empty(found, np.int64), np.empty(found),
-                np.empty(cap), np.empty((directions, size)), np.empty((size, ndim)),
-                np.empty((size, size)), np.empty((cap * bool(memo), terms, size)),
-                np.full(memo, -1), np.empty(memo), np.empty((3, size)))
+    paired = directions > 0
+    found, memo = count + paired * cap * cap, paired * min(min(count, tracks) * cap // 2 + 1, 65521)
+    return Gate(integers(heap, terms), floats(heap, terms), floats(heap, terms, size, size),
+                floats(heap, terms, size, size), floats(heap, terms), floats(heap, 2, size),
+                integers(heap, found), integers(heap, found), floats(heap, found),
+                floats(heap, cap), floats(heap, directions, size), floats(heap, size, ndim),
+                floats(heap, size, size), floats(heap, paired * cap, terms, size),
+                full(heap, memo, -1), floats(heap, memo), floats(heap, 3, size),
+                full(heap, count * (len(index.second) > count), -1))
 
 
 @inner
@@ -100,14 +113,6 @@ def load_terms(predicted: Predicted, sensed: Sensed, track: int, role: int,
                              predicted.branch_covar[part, branch], gate.cross, gate.spread[terms])
                 terms += 1
     return terms, exists
-
-
-@inner
-def clear(matrix: np.ndarray) -> None:
-    """Fill a matrix with zeros."""
-    for row in range(len(matrix)):
-        for column in range(len(matrix)):
-            matrix[row, column] = 0.0
 
 
 @inner
@@ -154,11 +159,11 @@ def _first_at_least(values: np.ndarray, least: float) -> int:
 
 @inner
 def gate_detections(sensed: Sensed, index: Index, terms: int, limit: float, floor: float,
-                    gate: Gate, visited: np.ndarray, visit: int) -> tuple[int, float]:
+                    gate: Gate, visit: int) -> tuple[int, float]:
     """List the best detections within ``limit`` of a term; return how many, and the share lost.
 
     Those whose log likelihood is below ``floor`` may be left out. ``visit`` and the number after
-    it must be new to ``visited``.
+    it must be new to the gate.
     """
     if terms == 0 or len(sensed.values) == 0:
         return 0, 0.0
@@ -180,11 +185,11 @@ def gate_detections(sensed: Sensed, index: Index, terms: int, limit: float, floo
             break
         near *= wanted / crowd
         bound(sensed, index, terms, near, gate)
-    found = _search_box(sensed, index, terms, limit, gate, visited, visit)
+    found = _search_box(sensed, index, terms, limit, gate, visit)
     if near < reach and found < len(gate.heap):
         near = reach
         bound(sensed, index, terms, near, gate)
-        found = _search_box(sensed, index, terms, limit, gate, visited, visit + 1)
+        found = _search_box(sensed, index, terms, limit, gate, visit + 1)
     found, lost = keep_best(gate, 0, found)
     return found, lost if near == reach else 1 - (1 - lost) * (1 - np.exp(-near / 2))
 
@@ -203,7 +208,7 @@ def _count_in_box(sensed: Sensed, index: Index, gate: Gate) -> int:
 
 @inner
 def _search_box(sensed: Sensed, index: Index, terms: int, limit: float, gate: Gate,
-                visited: np.ndarray, visit: int) -> int:
+                visit: int) -> int:
     centre, axis = sensed.expected[gate.branch[0]], min(1, gate.box.shape[1] - 1)
     found, difference = 0, gate.vectors[0]
     for strip in range(_first_at_least(index.strip_top, centre[0] + gate.box[0, 0]),
@@ -216,9 +221,12 @@ def _search_box(sensed: Sensed, index: Index, terms: int, limit: float, gate: Ga
                 break
             detection = index.detection[begin + entry]
             residual(sensed, detection, gate.branch[0], difference)
-            if visited[detection] == visit or not inside(gate.box, difference):
+            if not inside(gate.box, difference):
                 continue
-            visited[detection] = visit
+            if len(gate.visited):
+                if gate.visited[detection] == visit:
+                    continue
+                gate.visited[detection] = visit
             if len(sensed.noises) > 1:
                 factorise_terms(sensed, detection, terms, 1.0, gate)
             likelihood = 0.0

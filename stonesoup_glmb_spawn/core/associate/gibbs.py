@@ -3,36 +3,43 @@ import numpy as np
 
 from ..density.glmb import CHILD, MISSED, NONE, SURVIVOR
 from ..density.groups import Groups
-from ..numerics.jit import inner, kernel, ref
-from ..numerics.parallel import Arrays, run_pieces
-from ..numerics.ragged import owners, starts, totals
+from ..numerics.jit import Heap, floats, inner, ref
+from ..numerics.ragged import owners, totals
 from ..numerics.sorting import scramble
 from ..predict.transition import Predicted
 from .costs import Costs, crowding
-from .enumeration import (
+from .pricing import Priced
+from .walk import (
     Choices,
-    Priced,
     Walk,
+    enlarged_walk,
     load_variables,
     mark,
-    most_variables,
     new_walk,
     write,
+    written_choices,
 )
 
 
-def temper(costs: Costs, predicted: Predicted, detection: np.ndarray, known: int,
-           factor: float) -> Costs:
-    """Scale the proposal's probabilities of detection, and of survival for the ``known`` tracks."""
-    tracks, part_track = len(costs.variable_start) - 1, owners(predicted.start)
-    track = owners(costs.option_start[costs.variable_start])
+def tempering_gains(predicted: Predicted, detection: np.ndarray, known: int) -> np.ndarray:
+    """Return what each track's undetected options would gain if nothing survived or was seen.
+
+    There is a row for each role. The tracks beyond the ``known`` are birth sites.
+    """
+    tracks, part_track = len(predicted.start) - 1, owners(predicted.start)
     seen = predicted.weight[:, None] * predicted.share * detection
-    gained = np.zeros((CHILD + 1, tracks))  # By the option of each role that has no detection.
+    gained = np.zeros((CHILD + 1, tracks))
     gained[NONE, :known] = totals(part_track, predicted.weight * predicted.stay, tracks)[:known]
     gained[SURVIVOR] = totals(part_track, predicted.stay * seen[:, :predicted.own].sum(1), tracks)
     if predicted.max_children == 1:
         young = seen[:, predicted.own:seen.shape[1] - predicted.daughters]
         gained[CHILD] = totals(part_track, predicted.spawn * young.sum(1), tracks)
+    return gained
+
+
+def temper(costs: Costs, gained: np.ndarray, known: int, factor: float) -> Costs:
+    """Scale the proposal's probabilities of detection, and of survival for the ``known`` tracks."""
+    track = owners(costs.option_start[costs.variable_start])
     fate = np.arange(len(track)) < costs.option_start[costs.variable_start[track] + 1]
     unseen = (costs.first == MISSED) & (costs.role <= CHILD) & (fate | (costs.role == CHILD))
     log_weight = costs.log_weight + np.log(factor) * (
@@ -44,58 +51,55 @@ def temper(costs: Costs, predicted: Predicted, detection: np.ndarray, known: int
     return costs._replace(log_weight=log_weight)
 
 
-def sample_candidates(costs: Costs, priced: Priced, prior: Groups, detections: int,
-                      draws: np.ndarray, seed: int, threads: int) -> Choices:
+@inner
+def sample_candidates(heap: Heap, costs: Costs, priced: Priced, prior: Groups, detections: int,
+                      draws: np.ndarray, seed: int) -> Choices:
     """Return the states of a chain of ``draws`` sweeps for each hypothesis, repeats included.
 
     Each chain's random numbers depend on ``seed`` and its hypothesis alone.
     """
-    variables, wanted = most_variables(costs, prior), draws.nonzero()[0]
-    best = priced.score[priced.order[costs.option_start[:-1]]]
-    weight = np.exp(np.maximum(priced.score - best.repeat(np.diff(costs.option_start)), -600))
+    weight, running = floats(heap, len(costs.role)), floats(heap, len(costs.role))
+    for variable in range(len(costs.option_start) - 1):
+        first = costs.option_start[variable]
+        for option in range(first, costs.option_start[variable + 1]):
+            weight[option] = np.exp(max(priced.score[option] - priced.score[priced.order[first]],
+                                        -600.0))
+    walk = ref(new_walk(heap, costs, prior, detections))
+    for hypothesis in range(len(draws)):
+        count, end = walk.cursor[0], walk.cursor[1]
+        bits = scramble(np.uint64(seed) ^ scramble(np.uint64(hypothesis)))
+        while draws[hypothesis] and not _chain(costs, priced.order, weight, prior, hypothesis,
+                                               draws[hypothesis], bits, walk, running):
+            walk = ref(enlarged_walk(heap, walk, count, end))
+    return written_choices(heap, walk)
 
-    def attempt(first: int, last: int, room: int) -> tuple[int, Arrays]:
-        walk = new_walk(variables, detections, room)
-        done = _sample(costs, priced.order, weight, prior, wanted[first:last], draws,
-                       np.uint64(seed), walk, np.empty(len(weight)))
-        return first + done, walk.written()
 
-    hypothesis, lengths, options = run_pieces(attempt, len(wanted),
-                                                 int(draws.sum()) * min(variables + 1, 16), threads)
-    return Choices(hypothesis, starts(lengths), options)
-
-
-@kernel
-def _sample(costs: Costs, order: np.ndarray, weight: np.ndarray, prior: Groups,
-            wanted: np.ndarray, draws: np.ndarray, seed: np.uint64, walk: Walk,
-            running: np.ndarray) -> int:
-    costs, prior, walk = ref(costs), ref(prior), ref(walk)
-    for place in range(len(wanted)):
-        hypothesis, count, end = wanted[place], walk.cursor[0], walk.cursor[1]
-        variables = load_variables(costs, prior, hypothesis, walk)
-        bits = scramble(seed ^ scramble(np.uint64(hypothesis)))
-        # The chain starts greedily, survivors first, so that no child takes its parent's detection.
+@inner
+def _chain(costs: Costs, order: np.ndarray, weight: np.ndarray, prior: Groups, hypothesis: int,
+           draws: int, bits: np.uint64, walk: Walk, running: np.ndarray) -> bool:
+    """Write one chain's states; return whether there was room."""
+    variables = load_variables(costs, prior, hypothesis, walk)
+    # The chain starts greedily, survivors first, so that no child takes its parent's detection.
+    for depth in range(variables):
+        walk.chosen[depth] = -1
+    for side in range(2):
         for depth in range(variables):
-            walk.chosen[depth] = -1
-        for side in range(2):
-            for depth in range(variables):
-                if walk.fate[depth] == (side == 0):
-                    _redraw(costs, order, weight, depth, variables, -1.0, walk, running)
-        for draw in range(draws[hypothesis]):
-            changed = draw == 0
-            for depth in range(variables if draw else 0):
-                bits = scramble(bits)
-                before = walk.chosen[depth]
-                mark(costs, before, walk, False)
-                _redraw(costs, order, weight, depth, variables, (bits >> np.uint64(11)) / 2.0**53,
-                        walk, running)
-                changed |= walk.chosen[depth] != before
-            if changed and not write(costs, hypothesis, variables, 0.0, walk):
-                walk.cursor[0], walk.cursor[1] = count, end
-                return place
-        for depth in range(variables):
-            mark(costs, walk.chosen[depth], walk, False)
-    return len(wanted)
+            if walk.fate[depth] == (side == 0):
+                _redraw(costs, order, weight, depth, variables, -1.0, walk, running)
+    for draw in range(draws):
+        changed = draw == 0
+        for depth in range(variables if draw else 0):
+            bits = scramble(bits)
+            before = walk.chosen[depth]
+            mark(costs, before, walk, False)
+            _redraw(costs, order, weight, depth, variables, (bits >> np.uint64(11)) / 2.0**53, walk,
+                    running)
+            changed |= walk.chosen[depth] != before
+        if changed and not write(costs, hypothesis, variables, 0.0, walk):
+            return False
+    for depth in range(variables):
+        mark(costs, walk.chosen[depth], walk, False)
+    return True
 
 
 @inner

@@ -8,10 +8,12 @@ from scipy.optimize import LinearConstraint, milp
 
 from ..density.glmb import DAUGHTER, MISSED, NONE
 from ..density.groups import Groups
+from ..numerics.jit import run
 from ..numerics.ragged import gather, owners, starts
 from .assignments import rank_assignments
 from .costs import Costs
-from .enumeration import Choices, Priced
+from .pricing import Priced
+from .walk import Choices
 
 _Solver = Callable[[np.ndarray], np.ndarray | None]
 
@@ -22,7 +24,8 @@ def rank_candidates(costs: Costs, priced: Priced, prior: Groups, draws: np.ndarr
     With several children a parent, the order leaves out `costs.crowding`.
     """
     if costs.max_children < 2 and (costs.role != DAUGHTER).all():
-        return rank_assignments(costs, priced, prior, draws)
+        return run(rank_assignments, costs, priced, prior, draws, int(draws.max(initial=0)),
+                   int(costs.first.max(initial=0)) + 1)
     hypotheses, chosen = [], [np.empty(0, np.int64)]
     for hypothesis in draws.nonzero()[0]:
         tracks = prior.items[prior.item_start[hypothesis]:prior.item_start[hypothesis + 1]]

@@ -1,41 +1,30 @@
 """Find the candidates of a scan: the first half of the paper's Algorithm 1."""
 import math
+from collections.abc import Callable
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..density.glmb import Density, Outcomes
 from ..density.groups import Groups
-from ..numerics.ragged import owners, sizes, totals
+from ..numerics.jit import Heap, inner, ref, run
+from ..numerics.parallel import PIECE, in_parallel
+from ..numerics.ragged import owners, padded, sizes, totals
 from ..predict.scan import Scan
-from .anticipation import anticipate
+from .anticipation import Known, anticipate
 from .belief_propagation import Messages
+from .blocks import block_costs, block_groups, partition
+from .budget import Budget, Loss
 from .candidates import collect, count_candidates, distinct
-from .costs import Costs, build_costs, stand_in_clutter
-from .enumeration import Choices, enumerate_candidates, price_options
-from .gibbs import sample_candidates, temper
+from .costs import Background, Costs, Reach, build_costs, stand_in_clutter, survey
+from .enumeration import Enumerated, enumerate_candidates
+from .gibbs import sample_candidates, temper, tempering_gains
 from .murty import rank_candidates
+from .pricing import price_options
+from .walk import Choices
 
-_NEGLIGIBLE = 1e-15
-_STEPS_PER_CANDIDATE = 400
-_FEW_GROUPS, _PLAIN_GROUP = 200, 32
 _NO_CHOICES = Choices(np.empty(0, np.int64), np.zeros(1, np.int64), np.empty(0, np.int64))
-
-
-class Budget(NamedTuple):
-    """How much of the density is kept."""
-
-    hypotheses: int  # in a group
-    scene: int  # candidates in all groups together
-    ratio: float  # the least weight, relative to the best of its group
-    dependence: float  # that is too weak to keep two labels in one group
-    objects: float  # expected in a group
-    grouping: bool
-    threads: int
-
-    def unlimited(self) -> "Budget":
-        """Return the budget for a scene so small that nothing need be approximated."""
-        return self._replace(ratio=min(self.ratio, _NEGLIGIBLE), dependence=0.0, objects=np.inf)
 
 
 class Strategy(NamedTuple):
@@ -49,69 +38,140 @@ class Strategy(NamedTuple):
     seed: tuple[int, ...]
 
 
-class Proposal(NamedTuple):
-    """Candidates that await their exact weights."""
+class Block(NamedTuple):
+    """The candidates of some groups, which share no detection with any other."""
 
     candidates: Groups  # at the weights of their prior hypotheses
     outcomes: Outcomes
     score: np.ndarray  # (outcomes,) log evidence over that of clutter; NaN where not yet known
-    log_clutter: np.ndarray  # (D,)
+    detections: np.ndarray
+    budget: Budget
+    loss: Loss
+
+
+class Proposal(NamedTuple):
+    """Candidates that await their exact weights."""
+
+    blocks: list[Block]
+    place: np.ndarray  # (D + 1,) of each detection among its block's
+    log_clutter: np.ndarray  # (D + 1,) the last, which MISSED indexes, is 0
     log_births: np.ndarray  # (D,) odds against clutter
     budget: Budget
-    lost: np.ndarray  # the shares of probability that limits cost tracks and groups
+    loss: Loss  # to the cap on options
+
+
+class _Scene(NamedTuple):
+    """What a search needs, for all groups or for a block."""
+
+    costs: Costs
+    prior: Groups
+    known: Known
+    log_births: np.ndarray
+    budget: Budget
+    exact: tuple[bool, bool]
 
 
 def propose(density: Density, scan: Scan, budget: Budget, strategy: Strategy) -> Proposal:
     """Enumerate each group's candidates, and draw or rank them where there are too many."""
-    prior = _add_birth_sites(density, len(scan.predicted.start) - 1, budget.grouping)
-    births = int(np.count_nonzero(scan.births))
-    small = prior.size + births <= 2 * math.log2(budget.hypotheses)
-    costs, capped, log_clutter, log_births = _costs(scan, budget, strategy.gate, small)
-    if small and _all_fit(costs, prior, births, budget.hypotheses):
-        budget = budget.unlimited()
-    messages = anticipate(density, prior, costs, np.exp(log_births))
-    lost = capped[:len(density.label)] * density.probability
-    choices, unfinished = _NO_CHOICES, None
-    if strategy.enumeration:
-        choices, unfinished, cut, budget = _enumerate(costs, prior, messages, budget)
-        lost = np.concatenate([lost, cut])
-    if unfinished is None or unfinished.any():
-        random = np.random.default_rng(strategy.seed)
-        draws = _allocate(prior, budget.hypotheses, strategy.allocation, random)
-        if unfinished is not None:
-            draws *= unfinished.repeat(sizes(prior.start))
-        if strategy.method == "murty":
-            more = rank_candidates(costs, price_options(costs, prior, messages), prior, draws)
-        else:
-            tempered = temper(costs, scan.predicted, scan.sensed.detection, len(density.label),
-                              strategy.tempering)
-            more = sample_candidates(costs, price_options(tempered, prior, messages), prior,
-                                     len(log_clutter), draws, int(random.integers(2**63)),
-                                     budget.threads)
-        choices = distinct(choices, more)
-    return Proposal(*collect(costs, prior, choices, _exact_costs(scan)), log_clutter, log_births,
-                    budget, lost)
+    tracks, detections = len(scan.predicted.start) - 1, len(scan.clutter)
+    prior = _add_birth_sites(density, tracks, budget.grouping)
+    costs, background, budget, loss = _costs(density, prior, scan, budget, strategy.gate)
+    scene = _Scene(costs, prior, Known(*density[4:]), background.log_births, budget,
+                   _exact_costs(scan))
+    gains = partial(tempering_gains, scan.predicted, scan.sensed.detection, len(density.label))
+    if tracks + detections < 2 * PIECE or not budget.grouping:
+        place = np.arange(detections + 1)
+        blocks, place[-1] = [_search(scene, place[:-1], strategy, gains)], -1
+    else:
+        blocks, place = _search_blocks(scene, strategy, cache(gains))
+    return Proposal(blocks, place, background.log_clutter, background.log_births, budget, loss)
 
 
-def _costs(scan: Scan, budget: Budget, gate: float,
-           small: bool) -> tuple[Costs, np.ndarray, np.ndarray, np.ndarray]:
-    """Return the costs, what each track lost, the log clutter, and the log odds of births."""
-    absent = scan.clutter == 0
-    log_clutter = np.log(scan.clutter + absent)
+def _costs(density: Density, prior: Groups, scan: Scan, budget: Budget,
+           gate: float) -> tuple[Costs, Background, Budget, Loss]:
+    """Return the costs, and the budget: no limits, if every candidate fits in it."""
+    index, background = run(survey, scan.sensed, scan.clutter, scan.births)
+    small = prior.size + background.births <= 2 * math.log2(budget.hypotheses)
     # What changes the costs afterwards, or may be solved exactly, needs every option.
-    whole = small or scan.features is not None or np.count_nonzero(absent)
-    costs, capped = build_costs(scan.predicted, scan.division, scan.sensed, log_clutter,
-                                -np.inf if whole else math.log(budget.ratio), gate,
-                                min(max(budget.hypotheses // 32, 32), 256), budget.threads)
+    whole = small or scan.features is not None or background.clutterless
+    costs, loss = build_costs(scan, index, background, density.probability, Reach(
+        gate, -math.inf if whole else math.log(budget.ratio),
+        min(max(budget.hypotheses // 32, 32), 256)), budget.threads)
     if scan.features is not None:
         track = owners(costs.option_start[costs.variable_start])
         costs = costs._replace(log_weight=costs.log_weight + scan.features(
             track, costs.role, costs.first, costs.second))
-    log_births = np.log(scan.births, out=log_clutter - np.inf, where=scan.births > 0)
-    if np.count_nonzero(absent):
-        costs, stand_in = stand_in_clutter(costs, absent, log_births)
-        log_clutter += stand_in
-    return costs, capped, log_clutter, log_births - log_clutter
+    if background.clutterless:
+        costs, stand_in = stand_in_clutter(costs, scan.clutter == 0, background.log_births)
+        background = background._replace(log_clutter=background.log_clutter + padded(stand_in, 0.0),
+                                         log_births=background.log_births - stand_in)
+    if small and _all_fit(costs, prior, background.births, budget.hypotheses):
+        budget = budget.unlimited()
+    return costs, background, budget, loss
+
+
+def _search_blocks(scene: _Scene, strategy: Strategy,
+                   gains: Callable[[], np.ndarray]) -> tuple[list[Block], np.ndarray]:
+    """Search each block as a scene of its own, with its share of the budget."""
+    budget, known = scene.budget, scene.known
+    groups, tracks, detections = run(partition, scene.costs, scene.prior, len(scene.log_births),
+                                     PIECE)
+    size = len(scene.log_births) + known.probability.sum()
+
+    def search(block: int) -> Block:
+        own, seen = tracks.of(block), detections.of(block)
+        old = own[:own.searchsorted(len(known.label))]
+        part = Known(known.label[old], known.detection[old], known.probability[old])
+        share = int(budget.scene * (len(seen) + part.probability.sum()) / max(size, 1))
+        found = _search(
+            _Scene(run(block_costs, scene.costs, own, detections.place),
+                   run(block_groups, scene.prior, groups.of(block), tracks.place), part,
+                   scene.log_births[seen], budget._replace(scene=max(share, budget.hypotheses)),
+                   scene.exact), seen, strategy, lambda: gains()[:, own])
+        source, start, role, detection = found.outcomes
+        return found._replace(outcomes=Outcomes(own[source], start, role,
+                                                padded(seen, -1)[detection]))
+
+    return (list(in_parallel(search, range(len(groups.start) - 1), budget.threads)),
+            detections.place)
+
+
+def _search(scene: _Scene, detections: np.ndarray, strategy: Strategy,
+            gains: Callable[[], np.ndarray]) -> Block:
+    """Return a scene's candidates. ``gains`` gives its tracks' `tempering_gains`."""
+    costs, prior, known, log_births, budget, exact = scene
+    choices, loss, unfinished = _NO_CHOICES, (0.0, 0.0), None
+    if strategy.enumeration:
+        messages, (choices, unfinished, loss, most), listed = run(_enumerate, *scene)
+        if most < budget.hypotheses:
+            budget = budget._replace(hypotheses=most)
+        if not np.count_nonzero(unfinished):
+            return Block(*listed, detections, budget, loss)
+    else:
+        messages = run(anticipate, known, prior, costs, log_births)
+    random = np.random.default_rng(strategy.seed)
+    draws = _allocate(prior, budget.hypotheses, strategy.allocation, random)
+    if unfinished is not None:
+        draws *= unfinished.repeat(sizes(prior.start))
+    if strategy.method == "murty":
+        more = rank_candidates(costs, run(price_options, costs, prior, messages), prior, draws)
+    else:
+        tempered = temper(costs, gains(), len(known.label), strategy.tempering)
+        more = run(sample_candidates, costs, run(price_options, tempered, prior, messages), prior,
+                   len(detections), draws, int(random.integers(2**63)))
+    return Block(*run(collect, costs, prior, distinct(choices, more), exact), detections, budget,
+                 loss)
+
+
+@inner
+def _enumerate(heap: Heap, costs: Costs, prior: Groups, known: Known, log_births: np.ndarray,
+               budget: Budget, exact: tuple[bool, bool]
+               ) -> tuple[Messages, Enumerated, tuple[Groups, Outcomes, np.ndarray]]:
+    messages = anticipate(heap, known, prior, costs, log_births)
+    priced = ref(price_options(heap, costs, prior, ref(messages)))
+    found = enumerate_candidates(heap, costs, priced, prior, len(log_births), np.log(budget.ratio),
+                                 budget.hypotheses, budget.scene)
+    return messages, found, collect(heap, costs, prior, ref(found.choices), exact)
 
 
 def _exact_costs(scan: Scan) -> tuple[bool, bool]:
@@ -121,24 +181,6 @@ def _exact_costs(scan: Scan) -> tuple[bool, bool]:
     alone = not predicted.max_children or (predicted.max_children == 1 and scan.division is None
                                            and not np.count_nonzero(spawn != spawn[:1]))
     return alone, len(sensed.matrices) == len(sensed.noises) == 1
-
-
-def _enumerate(costs: Costs, prior: Groups, messages: Messages,
-               budget: Budget) -> tuple[Choices, np.ndarray, np.ndarray, Budget]:
-    """In a large scene, the groups that a small budget does not cover share what it may have."""
-    limits = [budget.hypotheses]
-
-    def share(groups: int) -> int:
-        limits.append(min(max(2 * budget.scene // groups, _PLAIN_GROUP), budget.hypotheses))
-        return limits[-1]
-
-    shared = prior.size > _FEW_GROUPS and budget.hypotheses > 2 * _PLAIN_GROUP
-    most = _PLAIN_GROUP if shared else budget.hypotheses
-    found = enumerate_candidates(costs, price_options(costs, prior, messages, budget.threads),
-                                 prior, len(messages.total), math.log(budget.ratio), most,
-                                 _STEPS_PER_CANDIDATE * max(most, 100), budget.threads,
-                                 share if shared else None)
-    return *found, budget._replace(hypotheses=limits[-1])
 
 
 def _add_birth_sites(density: Density, tracks: int, grouping: bool) -> Groups:

@@ -1,14 +1,16 @@
 """Read the cardinality and the best estimate off a density."""
 import numpy as np
 
-from ..numerics.jit import inner, kernel, ref
+from ..numerics.gaussian import assign
+from ..numerics.jit import Heap, enlarged, full, inner, integers, ref
 from ..numerics.mixture import pool, separation
-from ..numerics.ragged import longest, owners, sizes
+from ..numerics.ragged import accumulate, longest, owners, sizes
 from .glmb import MISSED, Density
 from .groups import Groups
 
 # Tracks further apart than this `separation` are different places, and their mean is neither.
 _ONE_PLACE = 32.0
+_DOUBTS = 255  # Groups are ordered in this many steps of probability, which needs no sort.
 
 
 def cardinality(groups: Groups) -> np.ndarray:
@@ -31,33 +33,49 @@ def _trimmed(least: int, probabilities: np.ndarray) -> tuple[int, np.ndarray]:
     return least + possible[0], probabilities[possible[0]:possible[-1] + 1]
 
 
-def best_tracks(density: Density) -> np.ndarray:
-    """Return the tracks of each group's best hypothesis of its most probable cardinality.
+@inner
+def best_estimate(heap: Heap, density: Density) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the tracks to report, and the mean and covariance of each with its label's near it.
 
-    The surest groups choose first, and later ones avoid the detections already used.
+    They are those of each group's best hypothesis of its most probable cardinality.
     """
-    groups = density.groups
-    order = (-groups.log_weight[groups.start[:-1]]).argsort(kind="stable")
-    chosen = np.zeros(len(density.label), bool)
-    _choose(groups, order, density.detection,
-            np.zeros(np.maximum.reduce(density.detection, initial=0) + 2, bool),
-            np.zeros(longest(groups.item_start) + 1), chosen)
-    return chosen.nonzero()[0]
+    chosen, count = full(heap, len(density.label), False), 0
+    _choose(heap, ref(density.groups), density.detection, chosen)
+    tracks = integers(heap, len(chosen) + 1)
+    for track in range(len(chosen)):
+        tracks[count] = track
+        count += chosen[track]
+    mean, covar = enlarged(heap, density.mean[:0], count), enlarged(heap, density.covar[:0], count)
+    for place in range(count):
+        _pool_nearby(density, tracks[place], mean[place], covar[place])
+    return tracks[:count], mean, covar
 
 
-@kernel
-def _choose(groups: Groups, order: np.ndarray, detection: np.ndarray, used: np.ndarray,
-            mass: np.ndarray, chosen: np.ndarray) -> None:
-    groups = ref(groups)
+@inner
+def _choose(heap: Heap, groups: Groups, detection: np.ndarray, chosen: np.ndarray) -> None:
+    """The surest groups choose first, and later ones avoid the detections already used."""
+    count, detections = len(groups.start) - 1, 0
+    for seen in detection:
+        detections = max(detections, seen)
+    used, mass = full(heap, detections + 2, False), full(heap, longest(groups.item_start) + 1, 0.0)
+    doubt, order = integers(heap, count), integers(heap, count)
+    start = full(heap, _DOUBTS + 2, 0)
+    for group in range(count):
+        doubt[group] = int(_DOUBTS * max(1 - np.exp(groups.log_weight[groups.start[group]]), 0.0))
+        start[doubt[group] + 1] += 1
+    accumulate(start)
+    for group in range(count):
+        order[start[doubt[group]]] = group
+        start[doubt[group]] += 1
     for group in order:
-        first, end, likeliest, longest = groups.start[group], groups.start[group + 1], 0, 0
+        first, end, likeliest, most = groups.start[group], groups.start[group + 1], 0, 0
         for hypothesis in range(first, end):
             length = _free_length(groups, hypothesis, detection, used)
             if length >= 0:
                 mass[length] += np.exp(groups.log_weight[hypothesis])
                 likeliest = length if mass[length] > mass[likeliest] else likeliest
-                longest = max(longest, length)
-        for length in range(longest + 1):
+                most = max(most, length)
+        for length in range(most + 1):
             mass[length] = 0.0
         best = first
         for hypothesis in range(first, end):
@@ -79,28 +97,19 @@ def _free_length(groups: Groups, hypothesis: int, detection: np.ndarray, used: n
     return len(tracks)
 
 
-def pool_nearby(density: Density, tracks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean and covariance of each track together with its label's tracks near it."""
-    mean, covar = density.mean.take(tracks, 0), density.covar.take(tracks, 0)
-    _pool_nearby(tracks, density.label, density.probability, density.mean, density.covar, mean,
-                 covar)
-    return mean, covar
-
-
-@kernel
-def _pool_nearby(tracks: np.ndarray, label: np.ndarray, probability: np.ndarray,
-                 means: np.ndarray, covars: np.ndarray, mean: np.ndarray,
-                 covar: np.ndarray) -> None:
-    for place in range(len(tracks)):
-        track = tracks[place]
-        total, first, end = probability[track], track, track + 1
-        while first and label[first - 1] == label[track]:
-            first -= 1
-        while end < len(label) and label[end] == label[track]:
-            end += 1
-        for other in range(first, end):
-            if other != track and separation(means[track], covars[track], means[other],
-                                           covars[other]) < _ONE_PLACE:
-                total += probability[other]
-                pool(mean[place], covar[place], probability[other] / total, means[other],
-                     covars[other])
+@inner
+def _pool_nearby(density: Density, track: int, mean: np.ndarray, covar: np.ndarray) -> None:
+    label, means, covars = density.label, density.mean, density.covar
+    for axis in range(len(mean)):
+        mean[axis] = means[track, axis]
+    assign(covar, covars[track])
+    total, first, end = density.probability[track], track, track + 1
+    while first and label[first - 1] == label[track]:
+        first -= 1
+    while end < len(label) and label[end] == label[track]:
+        end += 1
+    for other in range(first, end):
+        if other != track and separation(means[track], covars[track], means[other],
+                                         covars[other]) < _ONE_PLACE:
+            total += density.probability[other]
+            pool(mean, covar, density.probability[other] / total, means[other], covars[other])

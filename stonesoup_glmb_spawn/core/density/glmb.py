@@ -3,6 +3,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..numerics.jit import Heap, inner, integers
 from ..numerics.mixture import Mixtures
 from ..numerics.ragged import gather, owners, renumber
 from .groups import Groups
@@ -86,3 +87,20 @@ class Heirs(NamedTuple):
     source: np.ndarray
     role: np.ndarray
     detection: np.ndarray
+
+
+@inner
+def empty_outcomes(heap: Heap, count: int, members: int) -> Outcomes:
+    """Return space to write outcomes in."""
+    into = Outcomes(integers(heap, count), integers(heap, count + 1), integers(heap, members),
+                    integers(heap, members))
+    into.start[0] = 0
+    return into
+
+
+@inner
+def first_outcomes(outcomes: Outcomes, count: int) -> Outcomes:
+    """Return the first ``count`` outcomes."""
+    end = outcomes.start[count]
+    return Outcomes(outcomes.source[:count], outcomes.start[:count + 1], outcomes.role[:end],
+                    outcomes.detection[:end])

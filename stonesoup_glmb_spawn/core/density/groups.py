@@ -3,8 +3,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.jit import inner, kernel
-from ..numerics.ragged import gather, join_starts, owners, sizes, totals
+from ..numerics.jit import Heap, enlarged, floats, inner, integers
+from ..numerics.ragged import join_starts, owners
 
 
 class Groups(NamedTuple):
@@ -24,30 +24,12 @@ class Groups(NamedTuple):
         """The number of groups."""
         return len(self.start) - 1
 
-    def keep(self, kept: np.ndarray) -> "Groups":
-        """Return the same groups with only the alternatives where ``kept`` is true."""
-        which = kept.nonzero()[0]
-        item_start, items = gather(self.item_start, which)
-        return Groups(which.searchsorted(self.start), self.log_weight[which], item_start,
-                      self.items[items])
-
     def join(self, other: "Groups") -> "Groups":
         """Return these groups followed by the others."""
         return Groups(join_starts(self.start, other.start),
                       np.concatenate([self.log_weight, other.log_weight]),
                       join_starts(self.item_start, other.item_start),
                       np.concatenate([self.items, other.items]))
-
-    def expand(self, start: np.ndarray, values: np.ndarray) -> "Groups":
-        """Return the groups with each item replaced by its list of values, less negative ones."""
-        item_start = np.empty(len(self.item_start), np.int64)
-        items = np.empty(_expand(self, start, values, item_start, item_start[:0]), np.int64)
-        _expand(self, start, values, item_start, items)
-        return Groups(self.start, self.log_weight, item_start, items)
-
-    def item_probabilities(self, count: int) -> np.ndarray:
-        """Return the total weight of the alternatives that hold each of ``count`` items."""
-        return totals(self.items, np.exp(self.log_weight).repeat(sizes(self.item_start)), count)
 
     def item_groups(self, count: int) -> np.ndarray:
         """Return the group of each of ``count`` items; -1 for one that is not held."""
@@ -56,20 +38,45 @@ class Groups(NamedTuple):
         return groups
 
 
-@kernel
-def _expand(groups: Groups, start: np.ndarray, values: np.ndarray, item_start: np.ndarray,
-            items: np.ndarray) -> int:
-    """Return the number of new items, and write them if there is room."""
+@inner
+def empty_groups(heap: Heap, groups: int, alternatives: int, items: int) -> Groups:
+    """Return space to write groups in."""
+    into = Groups(integers(heap, groups + 1), floats(heap, alternatives),
+                  integers(heap, alternatives + 1), integers(heap, items))
+    into.start[0] = into.item_start[0] = 0
+    return into
+
+
+@inner
+def enlarged_groups(heap: Heap, groups: Groups, extra: int) -> Groups:
+    """Return the same groups with space for so many more alternatives and items."""
+    return Groups(groups.start, enlarged(heap, groups.log_weight, extra),
+                  enlarged(heap, groups.item_start, extra), enlarged(heap, groups.items, extra))
+
+
+@inner
+def first_groups(groups: Groups, count: int) -> Groups:
+    """Return the first ``count`` groups."""
+    end = groups.start[count]
+    return Groups(groups.start[:count + 1], groups.log_weight[:end], groups.item_start[:end + 1],
+                  groups.items[:groups.item_start[end]])
+
+
+@inner
+def expand(heap: Heap, groups: Groups, start: np.ndarray, values: np.ndarray) -> Groups:
+    """Return the groups with each item replaced by its list of values, less negative ones."""
+    room = 0
+    for item in groups.items:
+        room += start[item + 1] - start[item]
+    item_start, items = integers(heap, len(groups.item_start)), integers(heap, room)
     end = item_start[0] = 0
     for alternative in range(len(item_start) - 1):
         for place in range(groups.item_start[alternative], groups.item_start[alternative + 1]):
             for entry in range(start[groups.items[place]], start[groups.items[place] + 1]):
-                if values[entry] >= 0:
-                    if len(items):
-                        items[end] = values[entry]
-                    end += 1
+                items[end] = values[entry]
+                end += values[entry] >= 0
         item_start[alternative + 1] = end
-    return end
+    return Groups(groups.start, groups.log_weight, item_start, items[:end])
 
 
 @inner

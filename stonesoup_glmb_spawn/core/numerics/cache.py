@@ -8,6 +8,7 @@ import os
 import pickle
 import re
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from hashlib import sha256
@@ -16,7 +17,6 @@ from typing import Any
 from uuid import uuid4
 
 import numba
-from numba.core.serialize import dumps
 
 _IMPORT = re.compile(r"^from (\.+)([\w.]+) import", re.MULTILINE)
 _CHECKSUM = sha256().digest_size
@@ -49,8 +49,8 @@ def source_digest(path: Path) -> str:
 class KernelFiles:
     """The saved versions of one kernel, for Numba's cache to load and save."""
 
-    def __init__(self, function: Any, usual_folder: str) -> None:
-        self.shared = chosen_folder()
+    def __init__(self, function: Any, usual_folder: str, dumps: Callable[[Any], bytes]) -> None:
+        self.shared, self.dumps = chosen_folder(), dumps
         self.folder = (self.shared / __name__.partition(".")[0] if self.shared
                        else Path(usual_folder))
         self.name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
@@ -66,7 +66,7 @@ class KernelFiles:
 
     def save(self, key: Any, data: Any) -> None:
         """Save a version. Those of other source go, unless other installations may need them."""
-        content, temporary = dumps(data), self.folder / f"{uuid4().hex}.tmp"
+        content, temporary = self.dumps(data), self.folder / f"{uuid4().hex}.tmp"
         self.folder.mkdir(parents=True, exist_ok=True)
         try:
             temporary.write_bytes(sha256(content).digest() + content)

@@ -7,32 +7,26 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from subprocess import DEVNULL
-from typing import Any
-
-from numba.core import event
 
 from .cache import chosen_folder
+from .jit import when_compiling
 
 _PATIENCE = 60  # Seconds.
 
 
-class _CompilationNotice(event.Listener):
+class _Notice:
     given = helped = False
 
-    def on_start(self, started: Any) -> None:
-        module = getattr(started.data["dispatcher"].py_func, "__module__", None) or ""
-        if not self.given and module.startswith(__name__.split(".")[0]):
+    def give(self) -> None:
+        if not self.given:
             self.given = True
             logging.getLogger(__name__).warning(
                 "Compiling the GLMB filter for this machine. This takes up to half a minute, "
                 "and later runs load the result from a cache.")
 
-    def on_end(self, ended: Any) -> None:
-        pass
 
-
-_NOTICE = _CompilationNotice()
-event.register("numba:compile", _NOTICE)
+_NOTICE = _Notice()
+when_compiling(_NOTICE.give)
 
 
 @contextmanager

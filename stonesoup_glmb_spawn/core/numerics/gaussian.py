@@ -15,6 +15,14 @@ def assign(target: np.ndarray, source: np.ndarray) -> None:
 
 
 @inner
+def clear(matrix: np.ndarray) -> None:
+    """Fill a matrix with zeros."""
+    for row in range(len(matrix)):
+        for column in range(matrix.shape[1]):
+            matrix[row, column] = 0.0
+
+
+@inner
 def multiply(left: np.ndarray, right: np.ndarray, product: np.ndarray) -> None:
     """Write ``left @ right``. Most models' matrices are largely zeros, which are skipped."""
     for row in range(left.shape[0]):

@@ -1,23 +1,31 @@
-"""Compile the kernels with Numba.
+"""Compile the kernels with Numba. No other module reaches into Numba's internals.
 
-Kernels allocate nothing: their callers pass outputs and scratch space in. That keeps them free of
-reference counting, and lets threads run them without the GIL. Two additions to Numba more than
-halve the time to compile them: `ref`, and leaving `inner` functions to be optimised only once, as
-part of each kernel that calls them.
+Compiled code counts no references, and runs without the GIL. A `kernel` works in the arrays that it
+is given. A whole stage of a scan is instead called through `run`: it takes its arrays from a
+`Heap`, which is freed once the results have been copied out.
+
+Two additions to Numba more than halve the time to compile: `ref`, and leaving `inner` functions to
+be optimised only once, as part of each kernel that calls them.
 """
 from collections.abc import Callable
 from contextlib import suppress
 from copy import copy
-from typing import Any, TypeVar, cast
+from functools import cache
+from typing import Any, Concatenate, NewType, ParamSpec, TypeVar, cast
 
 import numba
-from numba.core import cgutils, types
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, event, types
 from numba.core.caching import FunctionCache
 from numba.core.compiler import Compiler
 from numba.core.cpu import CPUTargetOptions
+from numba.core.serialize import dumps
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
+    box,
     infer_getattr,
+    intrinsic,
     lower_builtin,
     lower_getattr_generic,
     models,
@@ -27,37 +35,84 @@ from numba.extending import (
 
 from .cache import KernelFiles
 
+P = ParamSpec("P")
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
+Heap = NewType("Heap", np.ndarray)
+"""The address of the latest block of memory that a stage has taken. Each names the one before."""
 
 # The two compilers below reach into Numba, so releases not yet tried get its own, slower one.
 _KNOWN_NUMBA = numba.version_info.short <= (0, 68)
 _SAVINGS = {name: value for name, value in
-            {"_nrt": False, "no_rewrites": True, "no_cfunc_wrapper": True}.items()
+            {"_nrt": False, "no_cfunc_wrapper": True}.items()
             if hasattr(CPUTargetOptions, name)}
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", **_SAVINGS}
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls."""
-    options = {"pipeline_class": _KernelCompiler if _KNOWN_NUMBA else Compiler, **_OPTIONS}
-    options.pop("no_rewrites", None)  # Rewrites drop the branches for arguments that are None.
-    compiled: Any = numba.njit(**options)(function)
+    compiled: Any = numba.njit(pipeline_class=_KernelCompiler if _KNOWN_NUMBA else Compiler,
+                               **_OPTIONS)(function)
     # Without a folder to write in, or on a Numba that caches otherwise, each process compiles.
     with suppress(RuntimeError, AttributeError, TypeError, OSError):
-        compiled._cache = _Cache(function)
+        compiled._cache = _Cache(getattr(function, "stage", function))
     return cast(F, compiled)
 
 
 def inner(function: F) -> F:
-    """Compile a function that only other compiled functions call."""
-    options = {"pipeline_class": _InnerCompiler if _KNOWN_NUMBA else Compiler,
-               "no_cpython_wrapper": True, **_OPTIONS}
-    compiled: Any = numba.njit(**options)(function)
+    """Compile a function that only compiled functions and `run` call.
+
+    It may return named tuples of arrays, but no array by itself.
+    """
+    compiled: Any = numba.njit(pipeline_class=_InnerCompiler if _KNOWN_NUMBA else Compiler,
+                               no_cpython_wrapper=True, **_OPTIONS)(function)
     if resolve := getattr(compiled, "get_call_template", None):
         # One version for all integers, where Numba would compile one for each constant.
         compiled.get_call_template = lambda args, kws: resolve([*map(types.unliteral, args)], kws)
     return cast(F, compiled)
+
+
+def run(stage: Callable[Concatenate[Heap, P], T], /, *arguments: P.args, **_: P.kwargs) -> T:
+    """Call an `inner` function with a new heap, and return a copy of its result."""
+    heap = np.zeros(1, np.intp)
+    try:
+        return cast(T, _copied(_entry(stage)(heap, *arguments)))
+    finally:
+        _release(heap)
+
+
+def when_compiling(notify: Callable[[], None]) -> None:
+    """Have a function called whenever one of the package's kernels begins to compile."""
+    class Listener(event.Listener):
+        def on_start(self, started: Any) -> None:
+            module = getattr(started.data["dispatcher"].py_func, "__module__", None) or ""
+            if module.startswith(__name__.split(".")[0]):
+                notify()
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    event.register("numba:compile", Listener())
+
+
+@cache
+def _entry(stage: Any) -> Any:
+    if not hasattr(stage, "py_func"):  # Numba is switched off.
+        return stage
+
+    def enter(heap: np.ndarray, *arguments: Any) -> Any:
+        return _leaving(stage(_address(heap), *_references(arguments)))
+
+    enter.__module__, enter.__qualname__ = stage.__module__, f"run_{stage.__name__}"
+    vars(enter)["stage"] = stage.py_func
+    return kernel(enter)
+
+
+def _copied(value: Any) -> Any:
+    if not isinstance(value, tuple):
+        return value.copy() if type(value) is np.ndarray else value
+    return tuple.__new__(type(value), [each.copy() if type(each) is np.ndarray else _copied(each)
+                                       for each in value])
 
 
 class _Cache(FunctionCache):
@@ -65,7 +120,7 @@ class _Cache(FunctionCache):
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        self._cache_file = KernelFiles(function, self._cache_path)
+        self._cache_file = KernelFiles(function, self._cache_path, dumps)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):  # A full disk costs only the next process's time.
@@ -121,12 +176,30 @@ class _ReferenceModel(models.PrimitiveModel):
 
 @type_callable(ref)
 def _type_ref(context: Any) -> Any:
-    return lambda arrays: _Reference(arrays)
+    return lambda arrays: _referring(arrays)
 
 
-@lower_builtin(ref, types.BaseNamedTuple)
+def _referring(kind: Any) -> Any:
+    return _Reference(kind) if isinstance(kind, types.BaseNamedTuple) else kind
+
+
+@lower_builtin(ref, types.Any)
 def _lower_ref(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return cgutils.alloca_once_value(builder, arguments[0])
+    return _held(builder, signature.args[0], arguments[0])
+
+
+def _held(builder: Any, kind: Any, value: Any) -> Any:
+    return value if _referring(kind) is kind else cgutils.alloca_once_value(builder, value)
+
+
+@intrinsic
+def _references(typing: Any, kinds: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.make_tuple(builder, signature.return_type, [
+            _held(builder, *each) for each in zip(kinds, cgutils.unpack_tuple(builder,
+                                                                              arguments[0]))])
+
+    return types.Tuple([*map(_referring, kinds)])(kinds), lower
 
 
 @infer_getattr
@@ -140,3 +213,128 @@ class _Fields(AttributeTemplate):
 @lower_getattr_generic(_Reference)
 def _lower_field(context: Any, builder: Any, kind: _Reference, address: Any, name: str) -> Any:
     return builder.load(cgutils.gep_inbounds(builder, address, 0, kind.target.fields.index(name)))
+
+
+def floats(heap: Heap, *shape: int) -> np.ndarray:
+    """In a stage, return a new array of floats."""
+    return np.empty(shape)
+
+
+def integers(heap: Heap, *shape: int) -> np.ndarray:
+    """In a stage, return a new array of integers."""
+    return np.empty(shape, np.int64)
+
+
+def full(heap: Heap, length: int, value: Any) -> np.ndarray:
+    """In a stage, return a new vector that holds one value."""
+    return np.full(length, value)
+
+
+def enlarged(heap: Heap, array: np.ndarray, extra: int) -> np.ndarray:
+    """In a stage, return a copy of an array with so many more rows, which hold nothing yet."""
+    return np.concatenate([array, np.empty((extra, *array.shape[1:]), array.dtype)])
+
+
+_BYTES, _HEADER = cgutils.voidptr_t, 16
+
+
+def _allocate(context: Any, builder: Any, heap: Any, kind: Any, shape: list[Any]) -> Any:
+    item = context.get_data_type(kind.dtype)
+    strides = [cgutils.intp_t(context.get_abi_sizeof(item))]
+    for length in shape[::-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    allocate = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(_BYTES, [cgutils.intp_t]), "PyMem_RawMalloc")
+    allocate.return_value.add_attribute("noalias")
+    block = builder.call(allocate, [builder.add(strides[0], cgutils.intp_t(_HEADER))])
+    with cgutils.if_unlikely(builder, cgutils.is_null(builder, block)):
+        context.call_conv.return_user_exc(builder, MemoryError, ("A scan needs more memory.",))
+    builder.store(builder.load(heap), builder.bitcast(block, heap.type))
+    builder.store(builder.ptrtoint(block, cgutils.intp_t), heap)
+    array = context.make_array(kind)(context, builder)
+    context.populate_array(array,
+                           data=cgutils.pointer_add(builder, block, _HEADER, item.as_pointer()),
+                           shape=shape, strides=strides[1:], itemsize=strides[-1], meminfo=None)
+    return array
+
+
+def _declare_empty(function: Any, item: Any) -> None:
+    def kind(heap: Any, first: Any, second: Any = None, third: Any = None,
+             fourth: Any = None) -> Any:
+        return types.Array(item, 4 - [second, third, fourth].count(None), "C")
+
+    type_callable(function)(lambda context: kind)
+    lower_builtin(function, types.CPointer, types.VarArg(types.Integer))(
+        lambda context, builder, signature, arguments: _allocate(
+            context, builder, arguments[0], signature.return_type, arguments[1:])._getvalue())
+
+
+_declare_empty(floats, types.float64)
+_declare_empty(integers, types.int64)
+type_callable(full)(lambda context: lambda heap, length, value: types.unliteral(value)[::1])
+type_callable(enlarged)(lambda context: lambda heap, array, extra: array)
+
+
+@lower_builtin(full, types.CPointer, types.Integer, types.Any)
+def _lower_full(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    (heap, length, value), kind = arguments, signature.return_type
+    array = _allocate(context, builder, heap, kind, [length])
+    with cgutils.for_range(builder, length) as loop:
+        context.pack_value(builder, kind.dtype, value, builder.gep(array.data, [loop.index]))
+    return array._getvalue()
+
+
+@lower_builtin(enlarged, types.CPointer, types.Array, types.Integer)
+def _lower_enlarged(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    (heap, value, extra), kind = arguments, signature.return_type
+    old = context.make_array(kind)(context, builder, value)
+    rows, *others = cgutils.unpack_tuple(builder, old.shape)
+    array = _allocate(context, builder, heap, kind, [builder.add(rows, extra), *others])
+    cgutils.raw_memcpy(builder, array.data, old.data, old.nitems, old.itemsize)
+    return array._getvalue()
+
+
+@intrinsic
+def _address(typing: Any, heap: Any) -> Any:
+    return types.CPointer(types.intp)(heap), lambda context, builder, signature, arguments: (
+        context.make_array(heap)(context, builder, arguments[0]).data)
+
+
+@intrinsic
+def _free(typing: Any, block: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        earlier = builder.load(builder.inttoptr(arguments[0], cgutils.intp_t.as_pointer()))
+        builder.call(cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(ir.VoidType(), [_BYTES]), "PyMem_RawFree"),
+            [builder.inttoptr(arguments[0], _BYTES)])
+        return earlier
+
+    return types.intp(block), lower
+
+
+@kernel
+def _release(heap: np.ndarray) -> None:
+    while heap[0]:
+        heap[0] = _free(heap[0])
+
+
+class _Result(types.Type):
+    """Reaches Python with views of its arrays, which Numba makes only if it counts references."""
+
+    def __init__(self, target: Any) -> None:
+        self.target = target
+        super().__init__(f"result({target})")
+
+
+register_model(_Result)(lambda manager, kind: manager.lookup(kind.target))
+
+
+@intrinsic
+def _leaving(typing: Any, result: Any) -> Any:
+    return _Result(result)(result), lambda context, builder, signature, arguments: arguments[0]
+
+
+@box(_Result)
+def _box_result(kind: _Result, value: Any, boxing: Any) -> Any:
+    python = boxing.context.subtarget(enable_nrt=True).get_python_api(boxing.builder)
+    return python.from_native_value(kind.target, value, boxing.env_manager)

@@ -1,12 +1,11 @@
 """Gaussian mixtures: their moments, and pruning, merging and capping that preserve them."""
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .gaussian import assign
-from .jit import inner, kernel
-from .ragged import gather, join_starts, sizes, starts
+from .jit import Heap, floats, full, inner, integers, kernel, ref
+from .ragged import gather, join_starts
 
 NO_MODES = np.empty(0, np.int64)
 
@@ -49,14 +48,16 @@ class Reduction(NamedTuple):
     modes: int = 1  # each of which keeps a component in any case
 
 
-def empty_mixtures(count: int, room: int, ndim: int, modes: int) -> Mixtures:
-    """Return space for a kernel to write ``count`` mixtures in."""
-    return Mixtures(np.zeros(count + 1, np.int64), np.empty(room), np.empty((room, ndim)),
-                    np.empty((room, ndim, ndim)), np.empty(room * (modes > 1), np.int64))
+@inner
+def empty_mixtures(heap: Heap, count: int, room: int, ndim: int, modes: int) -> Mixtures:
+    """Return space to write ``count`` mixtures in, with so many components in all."""
+    return Mixtures(full(heap, count + 1, 0), floats(heap, room), floats(heap, room, ndim),
+                    floats(heap, room, ndim, ndim), integers(heap, room * (modes > 1)))
 
 
+@inner
 def written(mixtures: Mixtures, count: int) -> Mixtures:
-    """Return the first ``count`` mixtures that a kernel wrote."""
+    """Return the first ``count`` mixtures."""
     end = mixtures.start[count]
     return Mixtures(mixtures.start[:count + 1], mixtures.weight[:end], mixtures.mean[:end],
                     mixtures.covar[:end], mixtures.mode[:end])
@@ -135,6 +136,12 @@ def moments(mixtures: Mixtures) -> tuple[np.ndarray, np.ndarray]:
 
 @kernel
 def _moments(mixtures: Mixtures, mean: np.ndarray, covar: np.ndarray) -> None:
+    write_moments(ref(mixtures), mean, covar)
+
+
+@inner
+def write_moments(mixtures: Mixtures, mean: np.ndarray, covar: np.ndarray) -> None:
+    """Write each mixture's mean and covariance."""
     for index in range(len(mean)):
         first = mixtures.start[index]
         total = mixtures.weight[first]
@@ -155,10 +162,3 @@ def blend(source: Mixtures, mixture: int, share: float, into: Mixtures, index: i
     for part in range(source.start[mixture], source.start[mixture + 1]):
         absorb(into, index, share * source.weight[part], source.mean[part], source.covar[part],
                mode_of(source.mode, part), reduction)
-
-
-def join_mixtures(parts: Sequence[Mixtures]) -> Mixtures:
-    """Return several sets of mixtures as one. All have modes, or none has."""
-    start, *fields = zip(*parts)
-    return Mixtures(starts(np.concatenate([sizes(each) for each in start])),
-                    *map(np.concatenate, fields))

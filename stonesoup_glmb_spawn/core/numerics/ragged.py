@@ -1,7 +1,10 @@
 """Lists of lists, stored end to end: list ``i`` is ``values[start[i]:start[i + 1]]``."""
+from collections import defaultdict
+from collections.abc import Sequence
+
 import numpy as np
 
-from .jit import kernel
+from .jit import inner, kernel
 
 
 def sizes(start: np.ndarray) -> np.ndarray:
@@ -16,7 +19,15 @@ def starts(lengths: np.ndarray) -> np.ndarray:
     return start
 
 
-@kernel
+@inner
+def accumulate(start: np.ndarray) -> None:
+    """Turn lengths, each stored one place late, into starts."""
+    start[0] = 0
+    for index in range(len(start) - 1):
+        start[index + 1] += start[index]
+
+
+@inner
 def longest(start: np.ndarray) -> int:
     """Return the length of the longest list, or 0."""
     most = 0
@@ -93,3 +104,33 @@ def _scatter(keys: np.ndarray, cursor: np.ndarray, order: np.ndarray) -> None:
     for position in range(len(keys)):
         order[cursor[keys[position]]] = position
         cursor[keys[position]] += 1
+
+
+class Columns:
+    """Arrays that are joined from parts as those arrive, so that no part need be kept."""
+
+    def __init__(self, sizes: Sequence[int]) -> None:
+        # After each part, how much longer the columns will be, if its size is a guide.
+        self.growth = iter((sum(sizes) + 1) / (np.cumsum(sizes) + 1))
+        self.arrays: dict[str, np.ndarray] = {}
+        self.lengths: defaultdict[str, int] = defaultdict(int)
+
+    def add(self, **part: np.ndarray) -> None:
+        """Append to each column."""
+        growth = 1.5 * next(self.growth)  # Memory that is never written costs nothing.
+        for name, rows in part.items():
+            first, old = self.lengths[name], self.arrays.get(name, rows[:0])
+            end = self.lengths[name] = first + len(rows)
+            if end > len(old) or name not in self.arrays:
+                self.arrays[name] = np.empty((int(growth * end), *rows.shape[1:]), rows.dtype)
+                self.arrays[name][:first] = old[:first]
+            self.arrays[name][first:end] = rows
+
+    def ends(self, start: np.ndarray, values: str) -> np.ndarray:
+        """Return a part's ``start`` as it must be added, given the column of its values."""
+        return start[bool(self.arrays):] + self.lengths[values]
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        array = self.arrays[name]
+        array.resize((self.lengths[name], *array.shape[1:]), refcheck=False)
+        return array

@@ -1,7 +1,33 @@
 """Disjoint sets, for use inside kernels."""
+from typing import NamedTuple
+
 import numpy as np
 
-from .jit import inner, kernel
+from .jit import Heap, floats, inner, integers
+from .sorting import rank
+
+
+class Ties(NamedTuple):
+    """Pairs of things that may be joined."""
+
+    left: np.ndarray
+    right: np.ndarray
+    strength: np.ndarray
+    order: np.ndarray  # strongest first
+
+
+@inner
+def new_ties(heap: Heap, room: int) -> Ties:
+    """Return space to write ties in."""
+    return Ties(integers(heap, room), integers(heap, room), floats(heap, room),
+                integers(heap, room))
+
+
+@inner
+def strongest_first(ties: Ties, count: int) -> Ties:
+    """Return the first ``count`` ties, with their order."""
+    rank(ties.order, ties.strength, count)
+    return Ties(ties.left, ties.right, ties.strength, ties.order[:count])
 
 
 @inner
@@ -13,13 +39,6 @@ def find_root(parent: np.ndarray, node: int) -> int:
     return node
 
 
-def unite(first: np.ndarray, second: np.ndarray, size: np.ndarray, limit: float) -> np.ndarray:
-    """Join pairs of nodes in order while a set's size stays in ``limit``; return each's root."""
-    parent = np.arange(len(size))
-    _unite(first, second, size.copy(), float(limit), parent)
-    return parent
-
-
 @inner
 def join_sets(parent: np.ndarray, size: np.ndarray, one: int, other: int, limit: float) -> None:
     """Join two nodes' sets, if their size together is within ``limit``."""
@@ -27,12 +46,3 @@ def join_sets(parent: np.ndarray, size: np.ndarray, one: int, other: int, limit:
     if left != right and size[left] + size[right] <= limit:
         parent[max(left, right)] = min(left, right)
         size[min(left, right)] = size[left] + size[right]
-
-
-@kernel
-def _unite(first: np.ndarray, second: np.ndarray, size: np.ndarray, limit: float,
-           parent: np.ndarray) -> None:
-    for pair in range(len(first)):
-        join_sets(parent, size, first[pair], second[pair], limit)
-    for node in range(len(parent)):
-        parent[node] = parent[parent[node]]

@@ -5,11 +5,24 @@ from .jit import inner
 
 
 @inner
+def _widest_gap(count: int) -> int:
+    gap = 1
+    while gap < count // 3:
+        gap = 3 * gap + 1
+    return gap
+
+
+@inner
+def count_up(numbers: np.ndarray, first: int) -> None:
+    """Fill an array with the whole numbers from ``first``."""
+    for index in range(len(numbers)):
+        numbers[index] = first + index
+
+
+@inner
 def sort_descending(order: np.ndarray, keys: np.ndarray) -> None:
     """Shell-sort the indices in ``order`` by falling key."""
-    gap = 1
-    while gap < len(order) // 3:
-        gap = 3 * gap + 1
+    gap = _widest_gap(len(order))
     while gap > 0:
         for position in range(gap, len(order)):
             index, hole = order[position], position
@@ -23,9 +36,7 @@ def sort_descending(order: np.ndarray, keys: np.ndarray) -> None:
 @inner
 def sort_by_key(order: np.ndarray, keys: np.ndarray, values: np.ndarray) -> None:
     """Shell-sort the indices in ``order`` by rising key, and equal keys by falling value."""
-    gap = 1
-    while gap < len(order) // 3:
-        gap = 3 * gap + 1
+    gap = _widest_gap(len(order))
     while gap > 0:
         for position in range(gap, len(order)):
             index, hole = order[position], position
@@ -43,8 +54,7 @@ def sort_by_key(order: np.ndarray, keys: np.ndarray, values: np.ndarray) -> None
 @inner
 def rank(order: np.ndarray, keys: np.ndarray, count: int) -> None:
     """Fill the front of ``order`` with the first ``count`` indices, by falling key."""
-    for index in range(count):
-        order[index] = index
+    count_up(order[:count], 0)
     sort_descending(order[:count], keys)
 
 

@@ -9,7 +9,7 @@ from ..density.glmb import CHILD, SURVIVOR
 from ..numerics.gaussian import add_sandwich, assign
 from ..numerics.jit import inner, kernel, ref
 from ..numerics.mixture import Mixtures, moments
-from ..numerics.parallel import in_parallel, piece_edges
+from ..numerics.parallel import in_parallel, spans
 from ..numerics.ragged import gather, sizes
 
 Map = tuple[np.ndarray, np.ndarray, np.ndarray, float | np.ndarray]
@@ -77,9 +77,10 @@ def predict(mixtures: Mixtures, moved: int, maps: Sequence[Map], own: int, max_c
         np.empty((count, branches), np.int32), matrices, noises, own, max_children, daughters,
         mixtures.mode)
     where = np.array(places)
-    in_parallel(lambda first, last: _move(predicted, mixtures.mean, offsets, weights, where, moved,
-                                          first, last, np.empty((ndim, ndim))),
-                piece_edges(count, threads), threads)
+    for _ in in_parallel(lambda span: _move(predicted, mixtures.mean, offsets, weights, where,
+                                            moved, *span, np.empty((ndim, ndim))),
+                         spans(count), threads):
+        pass
     return predicted
 
 

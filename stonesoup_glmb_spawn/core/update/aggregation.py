@@ -3,16 +3,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..density.glmb import SURVIVOR, Outcomes
-from ..density.groups import Groups, items_of
-from ..numerics.jit import inner, kernel, ref
-from ..numerics.mixture import separation
+from ..density.glmb import SURVIVOR
+from ..density.groups import Groups, expand, items_of
+from ..numerics.jit import Heap, enlarged, floats, full, inner, integers, ref
+from ..numerics.mixture import Mixtures, separation, write_moments
 from ..numerics.ragged import owners, totals
-from ..numerics.sorting import sort_by_key
+from ..numerics.sorting import count_up, sort_by_key
 from .truncation import Kept
 
 # Up to this many children a parent, siblings are numbered 1, 2, ... within each outcome.
 _FEW_CHILDREN = 3
+_NONE = np.empty(0, np.int64)
 
 
 class Sources(NamedTuple):
@@ -51,28 +52,39 @@ class Tracks(NamedTuple):
     label_index: np.ndarray  # (labels,) 0 for the same label, else the child's index
 
 
-def share_tracks(kept: Kept, sources: Sources, mean: np.ndarray, covar: np.ndarray,
-                 max_children: int, threshold: float) -> tuple[Members, Tracks, Groups]:
+@inner
+def share_tracks(heap: Heap, kept: Kept, sources: Sources, marginals: Mixtures, indices: np.ndarray,
+                 threshold: float) -> tuple[Members, Tracks, Groups]:
     """Return the members, their tracks, and the candidates as hypotheses that hold tracks.
 
     Members share a track if they have one label and detection, and lie within ``threshold``.
     """
-    count, outcomes, span = len(mean), kept.outcomes, _FEW_CHILDREN + 1
-    integers, index = np.empty((12, count), np.int64), np.full(count, -1)
-    if max_children > _FEW_CHILDREN:
-        index = _brood_indices(outcomes, sources, kept.probability, max_children)
-        span = int(index.max(initial=0)) + 1
-    members = Members(mean, covar, index, integers[0], np.empty(count), *integers[1:5])
-    tracks = Tracks(np.zeros(kept.candidates.size + 1, np.int64), integers[5], integers[6],
-                    np.empty(count), *integers[7:])
-    hypotheses = kept.candidates.expand(outcomes.start, np.arange(count))
-    _share(kept, sources, span, threshold, members, tracks, hypotheses)
+    count, mean, covar = len(marginals.start) - 1, marginals.mean, marginals.covar
+    if len(mean) > count:
+        mean, covar = floats(heap, count, mean.shape[1]), enlarged(heap, covar[:0], count)
+        write_moments(marginals, mean, covar)
+    members = Members(mean, covar, enlarged(heap, indices, 0) if len(indices)
+                      else full(heap, count, -1), integers(heap, count), floats(heap, count),
+                      integers(heap, count), integers(heap, count), integers(heap, count),
+                      integers(heap, count))
+    tracks = Tracks(full(heap, len(kept.outcome_start), 0), integers(heap, count),
+                    integers(heap, count), floats(heap, count), integers(heap, count),
+                    integers(heap, count), integers(heap, count), integers(heap, count),
+                    integers(heap, count))
+    count_up(members.order, 0)
+    hypotheses = expand(heap, ref(kept.candidates), kept.outcomes.start, members.order)
+    _share(kept, sources, threshold, ref(members), ref(tracks), ref(hypotheses))
     return members, tracks, hypotheses
 
 
-def _brood_indices(outcomes: Outcomes, sources: Sources, probability: np.ndarray,
-                   max_children: int) -> np.ndarray:
-    """An index follows its detection, likeliest first, so one absent child renames no other."""
+def brood_indices(kept: Kept, sources: Sources, max_children: int) -> np.ndarray:
+    """Return each member's index in its label, or nothing where its place in its family serves.
+
+    An index follows its detection, likeliest first, so one absent child renames no other.
+    """
+    if max_children <= _FEW_CHILDREN:
+        return _NONE
+    outcomes, probability = kept.outcomes, kept.probability
     index = np.zeros(len(outcomes.role), np.int64)
     members = (outcomes.role != SURVIVOR).nonzero()[0]
     if len(members):
@@ -88,15 +100,16 @@ def _brood_indices(outcomes: Outcomes, sources: Sources, probability: np.ndarray
     return index
 
 
-@kernel
-def _share(kept: Kept, sources: Sources, span: int, threshold: float, members: Members,
-           tracks: Tracks, hypotheses: Groups) -> None:
-    outcomes, members, tracks, hypotheses = (ref(kept.outcomes), ref(members), ref(tracks),
-                                             ref(hypotheses))
-    known, detections, labels = len(sources.label), 1, 0
-    for detection in outcomes.detection:
-        detections = max(detections, detection + 2)
-    for outcome, source in enumerate(outcomes.source):
+@inner
+def _share(kept: Kept, sources: Sources, threshold: float, members: Members, tracks: Tracks,
+           hypotheses: Groups) -> None:
+    outcomes, known, labels = ref(kept.outcomes), len(sources.label), 0
+    detections, span = 1, _FEW_CHILDREN + 1
+    for member in range(len(outcomes.role)):
+        detections = max(detections, outcomes.detection[member] + 2)
+        span = max(span, members.sibling[member] + 1)
+    for outcome in range(len(outcomes.source)):
+        source = outcomes.source[outcome]
         label = sources.label[source] if source < known else sources.labels + source - known
         young = 0
         for member in range(outcomes.start[outcome], outcomes.start[outcome + 1]):
@@ -105,8 +118,7 @@ def _share(kept: Kept, sources: Sources, span: int, threshold: float, members: M
                 members.sibling[member] = young
             members.key[member] = ((label * span + members.sibling[member]) * detections
                                    + outcomes.detection[member] + 1)
-            members.source[member], members.order[member] = source, member
-            members.probability[member] = kept.probability[outcome]
+            members.source[member], members.probability[member] = source, kept.probability[outcome]
     for group in range(len(hypotheses.start) - 1):
         order = members.order[outcomes.start[kept.outcome_start[group]]:
                               outcomes.start[kept.outcome_start[group + 1]]]

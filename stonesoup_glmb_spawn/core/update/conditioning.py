@@ -1,21 +1,17 @@
 """Weigh every distinct family outcome exactly, and find its members' marginals."""
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..density.glmb import DAUGHTER, Outcomes
-from ..numerics.jit import kernel, ref
+from ..numerics.jit import Heap, enlarged, inner, ref, run
 from ..numerics.mixture import Mixtures, Reduction, blend, empty_mixtures, written
-from ..numerics.parallel import in_parallel, piece_edges
-from ..numerics.ragged import longest
 from ..predict.measurement import Sensed
 from ..predict.scan import Scan
 from ..predict.transition import Division, Predicted
 from .alone import condition_alone
 from .daughters import condition_daughters, new_pair
-from .family import Beam, condition_family, new_beam
-
-_UNWRITTEN = Reduction(0, 0.0, 0.0)
+from .family import condition_family, new_beam
 
 
 class Born(NamedTuple):
@@ -25,63 +21,67 @@ class Born(NamedTuple):
     place: np.ndarray  # (D,) of each detection's
 
 
-def log_evidence(scan: Scan, outcomes: Outcomes, threads: int) -> np.ndarray:
-    """Return the log probability density of each outcome and its detections."""
-    ndim, evidence = scan.predicted.covar.shape[1], np.empty(len(outcomes.source))
-    nothing = empty_mixtures(0, 0, ndim, 1)
+_NOTHING, _NONE = np.empty(0), np.empty(0, np.int64)
+NONE_BORN = Born(Mixtures(_NONE, _NOTHING, np.empty((0, 0)), np.empty((0, 0, 0))), _NONE)
+_UNWRITTEN = Reduction(0, 0.0, 0.0)
 
-    def weigh(first: int, last: int) -> None:
-        _condition(scan.predicted, scan.division, scan.sensed, outcomes, first, last, _UNWRITTEN,
-                   *_scratch(scan, outcomes), Born(nothing, outcomes.source), nothing, evidence)
 
-    in_parallel(weigh, piece_edges(len(evidence), threads), threads)
-    return evidence
+def completed_scores(scan: Scan, outcomes: Outcomes, score: np.ndarray,
+                     log_clutter: np.ndarray) -> np.ndarray:
+    """Return the scores with each NaN replaced by the outcome's log evidence over clutter's."""
+    return run(_condition, scan.predicted, scan.division, scan.sensed, outcomes, _UNWRITTEN,
+               NONE_BORN, score, log_clutter)[0]
 
 
 def marginals(scan: Scan, outcomes: Outcomes, born: Born, reduction: Reduction) -> Mixtures:
     """Return the posterior of each member of each outcome, all of which must be possible."""
-    count, members, room = len(outcomes.source), len(outcomes.role), 3 * len(outcomes.role) + 64
-    scratch = _scratch(scan, outcomes)
-    while True:
-        into = empty_mixtures(members, room, scan.predicted.covar.shape[1], reduction.modes)
-        if _condition(scan.predicted, scan.division, scan.sensed, outcomes, 0, count, reduction,
-                      *scratch, born, into, np.empty(count)):
-            return written(into, members)
-        room *= 4
+    return run(_condition, scan.predicted, scan.division, scan.sensed, outcomes, reduction, born,
+               _NOTHING, _NOTHING)[1]
 
 
-def _scratch(scan: Scan, outcomes: Outcomes) -> tuple[Beam, Any]:
-    branches, ndim = scan.predicted.branch_mean.shape[1:]
-    parts, size = longest(scan.predicted.start), len(scan.sensed.angles)
-    return (new_beam(parts, branches, longest(outcomes.start), ndim, size),
-            scan.division and new_pair(parts * branches, scan.division, ndim, size))
-
-
-@kernel
-def _condition(predicted: Predicted, division: Division | None, sensed: Sensed, outcomes: Outcomes,
-               first: int, last: int, reduction: Reduction, beam: Beam, pair: Any, born: Born,
-               into: Mixtures, evidence: np.ndarray) -> bool:
-    """Return whether there was room."""
-    predicted, sensed, outcomes = ref(predicted), ref(sensed), ref(outcomes)
-    beam, into = ref(beam), ref(into)
-    for outcome in range(first, last):
+@inner
+def _condition(heap: Heap, predicted: Predicted, division: Division | None, sensed: Sensed,
+               outcomes: Outcomes, reduction: Reduction, born: Born, known: np.ndarray,
+               log_clutter: np.ndarray) -> tuple[np.ndarray, Mixtures]:
+    """Do either of the above: one compiled version of the algebra serves both."""
+    (_, branches, ndim), tracks = predicted.branch_mean.shape, len(predicted.start) - 1
+    parts = most = 0
+    for outcome in range(len(outcomes.source)):
+        track = min(outcomes.source[outcome], tracks - 1)
+        parts = max(parts, predicted.start[track + 1] - predicted.start[track])
+        most = max(most, outcomes.start[outcome + 1] - outcomes.start[outcome])
+    beam = ref(new_beam(heap, parts, branches, most, ndim, len(sensed.angles)))
+    if division is not None:
+        pair = ref(new_pair(heap, parts * branches, division, ndim, len(sensed.angles)))
+    members, score = len(outcomes.role) * (reduction.cap > 0), enlarged(heap, known, 0)
+    into = ref(empty_mixtures(heap, members, 2 * members + 64, ndim, reduction.modes))
+    for outcome in range(len(outcomes.source)):
         member, end = outcomes.start[outcome], outcomes.start[outcome + 1]
-        place = member if reduction.cap else -1
+        place, evidence = member if reduction.cap else -1, 0.0
         room = (end - member) * (reduction.cap + reduction.modes)
+        if place < 0 and score[outcome] == score[outcome]:
+            continue
         if place >= 0 and into.start[place] + room > len(into.weight):
-            return False
-        if outcomes.source[outcome] >= len(predicted.start) - 1:
+            room += len(into.weight)
+            into = ref(Mixtures(into.start, enlarged(heap, into.weight, room),
+                                enlarged(heap, into.mean, room), enlarged(heap, into.covar, room),
+                                enlarged(heap, into.mode, room * (reduction.modes > 1))))
+        if outcomes.source[outcome] >= tracks:
             into.start[member + 1] = into.start[member]
             blend(ref(born.mixtures), born.place[outcomes.detection[member]], 1.0, into, member,
-                  Reduction(reduction.cap, -1.0, 0.0, reduction.modes))
+                  ref(Reduction(reduction.cap, -1.0, 0.0, reduction.modes)))
         elif end == member + 1:
-            evidence[outcome] = condition_alone(predicted, sensed, outcomes, outcome, reduction,
-                                                beam, into, place)
+            evidence = condition_alone(predicted, sensed, outcomes, outcome, reduction, beam, into,
+                                       place)
         elif end > member and outcomes.role[member] == DAUGHTER:
             if division is not None:
-                evidence[outcome] = condition_daughters(predicted, ref(division), sensed, outcomes,
-                                                        outcome, reduction, ref(pair), into, place)
+                evidence = condition_daughters(predicted, division, sensed, outcomes, outcome,
+                                               reduction, pair, into, place)
         elif end > member or place < 0:
-            evidence[outcome] = condition_family(predicted, sensed, outcomes, outcome, reduction,
-                                                 beam, into, place)
-    return True
+            evidence = condition_family(predicted, sensed, outcomes, outcome, reduction, beam, into,
+                                        place)
+        if place < 0:
+            for detection in outcomes.detection[member:end]:
+                evidence -= log_clutter[detection]
+            score[outcome] = evidence
+    return score, written(into, members)

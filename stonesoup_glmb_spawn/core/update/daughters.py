@@ -10,6 +10,7 @@ import numpy as np
 from ..density.glmb import ALMOST_NEVER, DAUGHTER, MISSED, Outcomes
 from ..numerics.gaussian import (
     add_sandwich,
+    clear,
     correct,
     factorise,
     multiply,
@@ -17,7 +18,7 @@ from ..numerics.gaussian import (
     whiten,
     whiten_columns,
 )
-from ..numerics.jit import inner
+from ..numerics.jit import Heap, floats, inner, integers
 from ..numerics.mixture import Mixtures, Reduction, absorb, mode_of
 from ..numerics.sorting import rank
 from ..predict.measurement import Sensed, linearised_at, residual, sensor_noise
@@ -50,19 +51,25 @@ class Pair(NamedTuple):
     total: np.ndarray  # (1,) of the directions' weights
 
 
-def new_pair(terms: int, division: Division, ndim: int, size: int) -> Pair:
+@inner
+def new_pair(heap: Heap, terms: int, division: Division, ndim: int, size: int) -> Pair:
     """Return scratch space."""
     both, seen, directions = 2 * ndim, 2 * size, len(division.weight)
-    offset = np.zeros((directions, 3))
-    offset[:, :len(division.axes)] = division.offset[:, division.axes]
-    return Pair(np.empty(terms), np.empty(terms, np.int64), np.empty(terms, np.int64),
-                np.empty((terms, both)),
-                np.empty((terms, both, both)), np.zeros((seen, both)), np.empty((seen, both)),
-                np.empty((seen, seen)), np.empty(seen),
-                np.concatenate([np.eye(ndim), -np.eye(ndim)]), np.empty((seen, ndim)),
-                np.empty((2, both, ndim)), np.empty(directions), np.empty(ndim),
-                np.empty((ndim, ndim)), np.empty((size, size)), offset, np.zeros((4, 3)),
-                np.empty(1))
+    matrix, signs = floats(heap, seen, both), floats(heap, both, ndim)
+    offset, form = floats(heap, directions, 3), floats(heap, 4, 3)
+    for zeroed in (matrix, signs, offset, form):
+        clear(zeroed)
+    for axis in range(ndim):
+        signs[axis, axis], signs[ndim + axis, axis] = 1.0, -1.0
+    for direction in range(directions):
+        for place in range(len(division.axes)):
+            offset[direction, place] = division.offset[direction, division.axes[place]]
+    return Pair(floats(heap, terms), integers(heap, terms), integers(heap, terms),
+                floats(heap, terms, both), floats(heap, terms, both, both), matrix,
+                floats(heap, seen, both), floats(heap, seen, seen), floats(heap, seen), signs,
+                floats(heap, seen, ndim), floats(heap, 2, both, ndim), floats(heap, directions),
+                floats(heap, ndim), floats(heap, ndim, ndim), floats(heap, size, size), offset,
+                form, floats(heap, 1))
 
 
 @inner

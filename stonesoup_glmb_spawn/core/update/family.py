@@ -19,7 +19,7 @@ from ..numerics.gaussian import (
     whiten,
     whiten_columns,
 )
-from ..numerics.jit import inner
+from ..numerics.jit import Heap, floats, inner, integers
 from ..numerics.mixture import Mixtures, Reduction, absorb, mode_of
 from ..numerics.sorting import rank
 from ..predict.measurement import Sensed, linearised_at, residual, sensor_noise
@@ -49,14 +49,17 @@ class Beam(NamedTuple):
     difference: np.ndarray  # (m,)
 
 
-def new_beam(parts: int, branches: int, members: int, ndim: int, size: int) -> Beam:
+@inner
+def new_beam(heap: Heap, parts: int, branches: int, members: int, ndim: int, size: int) -> Beam:
     """Return scratch space for families of up to ``members``."""
-    width = max(_WIDE_BEAM, parts) * branches
-    return Beam(np.empty((2, width)), np.empty((2, width), np.int64),
-                np.empty((2, width, members), np.int64), np.empty((2, width, ndim)),
-                np.empty((2, width, ndim, ndim)), np.empty(width, np.int64), np.empty(ndim),
-                np.empty((3, ndim, ndim)), np.empty((2, size, ndim)), np.empty((size, size)),
-                np.empty(size))
+    width = parts
+    for _ in range(members - 1):
+        width = max(min(width * branches, _WIDE_BEAM), parts)
+    width *= branches
+    return Beam(floats(heap, 2, width), integers(heap, 2, width), integers(heap, 2, width, members),
+                floats(heap, 2, width, ndim), floats(heap, 2, width, ndim, ndim),
+                integers(heap, width), floats(heap, ndim), floats(heap, 3, ndim, ndim),
+                floats(heap, 2, size, ndim), floats(heap, size, size), floats(heap, size))
 
 
 @inner

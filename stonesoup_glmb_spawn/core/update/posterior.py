@@ -1,31 +1,24 @@
-"""From the kept candidates to the next density: the end of Algorithm 1, and Algorithm 2."""
-from collections.abc import Callable, Sequence
+"""From the candidates to the next density: the end of Algorithm 1, and Algorithm 2."""
+from collections.abc import Callable, Iterable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..associate.proposal import Budget
-from ..density.glmb import Density, Step
+from ..associate.budget import Loss, total_loss
+from ..associate.proposal import Block, Proposal
+from ..density.glmb import Density, Outcomes, Step
 from ..density.groups import Groups
-from ..numerics.jit import kernel, ref
-from ..numerics.mixture import (
-    Mixtures,
-    Reduction,
-    blend,
-    empty_mixtures,
-    join_mixtures,
-    moments,
-    written,
-)
-from ..numerics.parallel import in_parallel, piece_edges
-from ..numerics.ragged import owners, sizes, starts
+from ..numerics.jit import kernel, run
+from ..numerics.mixture import Mixtures, Reduction, moments
+from ..numerics.parallel import in_parallel, spans
+from ..numerics.ragged import Columns
 from ..predict.scan import Scan
-from ..predict.transition import Predicted
-from .aggregation import Members, Sources, Tracks, share_tracks
-from .conditioning import Born, marginals
-from .rivals import resolve_rivals
-from .splitting import independent_parts, project
-from .truncation import Kept
+from .aggregation import Sources, brood_indices
+from .conditioning import NONE_BORN, Born, marginals
+from .matching import Matched, match
+from .truncation import Kept, truncate
+from .weights import exact_scores
 
 # Ending a history costs at most this in hindsight, so that one can always be found.
 _LEAST_LOG_DEATH = -60.0
@@ -38,139 +31,106 @@ class Posterior(NamedTuple):
     step: Step
     label_source: np.ndarray  # (labels,) the earlier label, or that of the parent
     label_index: np.ndarray  # (labels,) 0 for the same label, else the child's index
+    log_likelihood: float  # of the scan
+    loss: Loss
 
 
 class _Part(NamedTuple):
-    """The posterior of some groups."""
+    """The posterior of some groups, and the outcomes that lead to it."""
 
-    groups: Groups
-    mixtures: Mixtures
-    label: np.ndarray
-    detection: np.ndarray
+    matched: Matched
+    outcomes: Outcomes
+    score: np.ndarray
     probability: np.ndarray
-    sibling: np.ndarray  # (members,)
-    target: np.ndarray  # (members,)
-    label_source: np.ndarray
-    label_index: np.ndarray
 
 
-def match_posterior(scan: Scan, kept: Kept, sources: Sources, reduction: Reduction, budget: Budget,
-                    newborn: Callable[[np.ndarray], Mixtures]) -> Posterior:
-    """Return the GLMB with the first moment and cardinality of the kept candidates.
+def update(scan: Scan, proposal: Proposal, sources: Sources, reduction: Reduction,
+           newborn: Callable[[np.ndarray], Mixtures]) -> Posterior:
+    """Return the GLMB with the first moment and cardinality of the candidates that matter.
 
-    ``newborn`` gives the state of an adaptive birth at each of some detections. Groups are
-    independent by now, so a large scene is taken a part at a time.
+    ``newborn`` gives the state of an adaptive birth at each of some detections.
     """
-    born = _born(scan, kept, newborn)
+    kept, log_likelihood, loss = _truncated(scan, proposal)
+    born, predicted, budget = _born(scan, kept, newborn), scan.predicted, proposal.budget
 
-    def match(first: int, last: int) -> _Part:
-        part = kept.part(first, last)
-        mixtures = marginals(scan, part.outcomes, born, reduction)
-        members, tracks, hypotheses = share_tracks(part, sources, *moments(mixtures),
-                                                   scan.predicted.max_children, reduction.distance)
-        resolve_rivals(hypotheses, members, tracks, sources.settled, reduction.distance)
-        parts = (independent_parts(hypotheses, tracks, budget.dependence, budget.objects)
-                 if budget.grouping and budget.dependence else _whole_groups(tracks))
-        return _held(project(hypotheses, parts, budget.ratio), mixtures, members, tracks, reduction)
+    def matched(place: int) -> _Part:
+        own = kept.pop(place)
+        return _Part(run(match, own, marginals(scan, own.outcomes, born, reduction), sources,
+                         brood_indices(own, sources, predicted.max_children), reduction, budget),
+                     own.outcomes, own.score, own.probability)
 
-    edges = kept.outcome_start.searchsorted(piece_edges(len(kept.score), budget.threads))
-    whole = _joined(in_parallel(match, [0, *edges[1:-1].tolist(), kept.candidates.size],
-                                budget.threads))
-    births = len(scan.births) if np.count_nonzero(scan.births) else 0
-    log_death = np.zeros(len(scan.predicted.start) - 1 + births)
-    _log_death(scan.predicted, log_death)
+    sizes = [len(each.score) for each in kept.values()]
+    whole, outcomes, score, probability = _joined(
+        in_parallel(matched, range(len(sizes)), budget.threads), sizes)
+    log_death = np.zeros(len(predicted.start) - 1 + len(born.place))
+    _log_death(predicted.start, predicted.weight, predicted.die, predicted.spawn,
+               predicted.max_children, log_death)
     return Posterior(Density(whole.groups, whole.mixtures, *moments(whole.mixtures), *whole[2:5]),
-                     Step(kept.outcomes, kept.score, kept.probability, whole.sibling, whole.target,
-                          log_death), whole.label_source, whole.label_index)
+                     Step(outcomes, score, probability, whole.sibling, whole.target, log_death),
+                     whole.label_source, whole.label_index, log_likelihood, loss)
 
 
-def _born(scan: Scan, kept: Kept, newborn: Callable[[np.ndarray], Mixtures]) -> Born:
-    tracks, source = len(scan.predicted.start) - 1, kept.outcomes.source
-    detections, index = source[source >= tracks] - tracks, np.empty(len(scan.births), np.int64)
+def _truncated(scan: Scan, proposal: Proposal) -> tuple[dict[int, Kept], float, Loss]:
+    """Return the candidates that matter in numbered parts, the log likelihood and the loss."""
+    def truncated(block: Block) -> tuple[Kept, float, Loss, Loss]:
+        return run(truncate, block, exact_scores(scan, block, proposal.log_clutter),
+                   proposal.log_births, proposal.place, len(scan.predicted.start) - 1)
+
+    parts: list[Kept] = []
+    log_likelihood, losses = float(np.add.reduce(proposal.log_clutter)), [proposal.loss]
+    threads = proposal.budget.threads if scan.features is None else 1  # A user's code may run.
+    for block, (kept, evidence, *lost) in zip(proposal.blocks,
+                                              in_parallel(truncated, proposal.blocks, threads)):
+        log_likelihood, losses[len(losses):] = log_likelihood + evidence, [block.loss, *lost]
+        # Groups are independent by now, so even one huge block can be taken a part at a time.
+        cuts = [int(kept.outcome_start.searchsorted(first))
+                for first, _ in spans(len(kept.score))[1:]]
+        parts += [kept.part(*span) for span in pairwise([0, *cuts, kept.candidates.size])]
+    return dict(enumerate(parts)), log_likelihood, total_loss(losses)
+
+
+def _born(scan: Scan, kept: dict[int, Kept], newborn: Callable[[np.ndarray], Mixtures]) -> Born:
+    if not np.count_nonzero(scan.births):
+        return NONE_BORN
+    tracks, place = len(scan.predicted.start) - 1, np.empty(len(scan.births), np.int64)
+    detections = np.concatenate([each.outcomes.source[each.outcomes.source >= tracks]
+                                 for each in kept.values()]) - tracks
     if not len(detections):
-        return Born(empty_mixtures(0, 0, scan.predicted.covar.shape[1], 1), index)
+        return Born(NONE_BORN.mixtures, place)
     detections.sort()
-    index[detections] = np.arange(len(detections))
+    place[detections] = np.arange(len(detections))
     # Copied, so that one compiled version serves whatever layout the model gave them.
-    return Born(Mixtures(*(np.array(field, order="C") for field in newborn(detections))), index)
+    return Born(Mixtures(*(np.array(field, order="C") for field in newborn(detections))), place)
 
 
-def _whole_groups(tracks: Tracks) -> np.ndarray:
-    return tracks.start[owners(tracks.start)]
-
-
-def _held(groups: Groups, mixtures: Mixtures, members: Members, tracks: Tracks,
-          reduction: Reduction) -> _Part:
-    """Return the tracks and labels that some hypothesis still holds, numbered anew."""
-    count = tracks.start[-1]
-    integers = np.empty((4, count), np.int64)
-    part = _Part(groups, empty_mixtures(count, len(mixtures.weight), mixtures.mean.shape[1],
-                                        reduction.modes),
-                 integers[0], integers[1], np.zeros(count), members.sibling,
-                 np.empty(len(members.sibling), np.int64), integers[2], integers[3])
-    count, labels = _hold(mixtures, members, tracks, reduction, part)
-    return _Part(groups, written(part.mixtures, count), part.label[:count], part.detection[:count],
-                 part.probability[:count], part.sibling, part.target, part.label_source[:labels],
-                 part.label_index[:labels])
-
-
-@kernel
-def _hold(mixtures: Mixtures, members: Members, tracks: Tracks, reduction: Reduction,
-          part: _Part) -> tuple[int, int]:
-    mixtures, into, groups, place = ref(mixtures), ref(part.mixtures), part.groups, tracks.work
-    for hypothesis in range(len(groups.log_weight)):
-        weight = np.exp(groups.log_weight[hypothesis])
-        for item in range(groups.item_start[hypothesis], groups.item_start[hypothesis + 1]):
-            part.probability[groups.items[item]] += weight
-    count, labels, last = 0, 0, -1
-    for track in range(len(part.probability)):
-        place[track] = count if part.probability[track] > 0 else -1
-        if place[track] < 0:
-            continue
-        if tracks.label[track] != last:
-            last = tracks.label[track]
-            part.label_source[labels] = tracks.label_source[last]
-            part.label_index[labels], labels = tracks.label_index[last], labels + 1
-        part.label[count], part.detection[count] = labels - 1, tracks.detection[track]
-        part.probability[count], into.start[count + 1] = part.probability[track], into.start[count]
-        total, member = 0.0, tracks.leader[track]
-        while member >= 0:
-            total, member = total + members.probability[member], members.following[member]
-        member = tracks.leader[track]
-        while member >= 0:
-            blend(mixtures, member, members.probability[member] / total, into, count, reduction)
-            member = members.following[member]
-        count += 1
-    for item in range(len(groups.items)):
-        groups.items[item] = place[groups.items[item]]
-    for member in range(len(part.target)):
-        part.target[member] = place[tracks.heir[members.track[member]]]
-    return count, labels
-
-
-def _joined(parts: Sequence[_Part]) -> _Part:
-    if len(parts) == 1:
-        return parts[0]
-    tracks = labels = 0
-    for part in parts:
-        part.groups.items[:] += tracks
-        part.target[:] += tracks * (part.target >= 0)
-        part.label[:] += labels
-        tracks, labels = tracks + len(part.label), labels + len(part.label_source)
-    groups, mixtures, *fields = zip(*parts)
-    start, log_weight, item_start, items = zip(*groups)
-    first, item_first = (starts(np.concatenate([sizes(each) for each in own]))
-                         for own in (start, item_start))
-    return _Part(Groups(first, np.concatenate(log_weight), item_first, np.concatenate(items)),
-                 join_mixtures(mixtures), *map(np.concatenate, fields))
+def _joined(parts: Iterable[_Part], sizes: list[int]) -> _Part:
+    if len(sizes) == 1:
+        return next(iter(parts))
+    columns = Columns(sizes)
+    for own, outcomes, score, probability in parts:
+        (groups, mixtures), tracks = own[:2], columns.lengths["label"]
+        columns.add(
+            start=columns.ends(groups.start, "log_weight"), log_weight=groups.log_weight,
+            item_start=columns.ends(groups.item_start, "items"), items=groups.items + tracks,
+            part_start=columns.ends(mixtures.start, "weight"), weight=mixtures.weight,
+            mean=mixtures.mean, covar=mixtures.covar, mode=mixtures.mode,
+            label=own.label + columns.lengths["label_source"], detection=own.detection,
+            probability=own.probability, sibling=own.sibling,
+            target=own.target + tracks * (own.target >= 0), label_source=own.label_source,
+            label_index=own.label_index, source=outcomes.source,
+            member_start=columns.ends(outcomes.start, "role"), role=outcomes.role,
+            seen=outcomes.detection, score=score, chance=probability)
+    whole = [columns[name] for name in columns.arrays]
+    return _Part(Matched(Groups(*whole[:4]), Mixtures(*whole[4:9]), *whole[9:16]),
+                 Outcomes(*whole[16:20]), *whole[20:])
 
 
 @kernel
-def _log_death(predicted: Predicted, log_death: np.ndarray) -> None:
+def _log_death(start: np.ndarray, weight: np.ndarray, die: np.ndarray, spawn: np.ndarray,
+               chances: int, log_death: np.ndarray) -> None:
     """Write each track's log probability of leaving nothing."""
-    for track in range(len(predicted.start) - 1):
+    for track in range(len(start) - 1):
         chance = 0.0
-        for part in range(predicted.start[track], predicted.start[track + 1]):
-            chance += (predicted.weight[part] * predicted.die[part]
-                       * (1 - predicted.spawn[part]) ** predicted.max_children)
+        for part in range(start[track], start[track + 1]):
+            chance += weight[part] * die[part] * (1 - spawn[part]) ** chances
         log_death[track] = max(np.log(chance), _LEAST_LOG_DEATH)

@@ -2,27 +2,22 @@
 import numpy as np
 
 from ..density.groups import Groups
-from ..numerics.jit import inner, kernel, ref
+from ..numerics.jit import Heap, full, inner, integers
 from ..numerics.mixture import separation
-from ..numerics.sorting import sort_by_key
+from ..numerics.sorting import count_up, sort_by_key
 from .aggregation import Members, Tracks
 
 
-def resolve_rivals(hypotheses: Groups, members: Members, tracks: Tracks, settled: np.ndarray,
-                   threshold: float) -> None:
+@inner
+def resolve_rivals(heap: Heap, hypotheses: Groups, members: Members, tracks: Tracks,
+                   settled: np.ndarray, threshold: float) -> None:
     """Replace each settled track by the likeliest of its group that is within ``threshold``.
 
     The hypotheses, and the tracks' probabilities and heirs, are changed in place.
     """
-    count = len(tracks.label)
-    _resolve(hypotheses, members, tracks, settled, threshold, np.arange(count), np.full(count, -1),
-             np.zeros(count))
-
-
-@kernel
-def _resolve(hypotheses: Groups, members: Members, tracks: Tracks, settled: np.ndarray,
-             threshold: float, winner: np.ndarray, holder: np.ndarray, after: np.ndarray) -> None:
-    hypotheses, members, tracks = ref(hypotheses), ref(members), ref(tracks)
+    room = len(tracks.label)
+    winner, holder, after = integers(heap, room), full(heap, room, -1), full(heap, room, 0.0)
+    count_up(winner, 0)
     for group in range(len(hypotheses.start) - 1):
         first, end, count = tracks.start[group], tracks.start[group + 1], 0
         for track in range(first, end):

@@ -1,13 +1,13 @@
-"""Split groups whose labels have become nearly independent, and aggregate equal hypotheses."""
+"""Find the parts of each group whose labels have become nearly independent."""
 from typing import NamedTuple
 
 import numpy as np
 
-from ..density.groups import Groups, items_of
-from ..numerics.jit import inner, kernel, ref
-from ..numerics.ragged import longest
-from ..numerics.sets import unite
-from ..numerics.sorting import rank, scramble
+from ..associate.budget import Budget
+from ..density.groups import Groups
+from ..numerics.jit import Heap, enlarged, floats, full, inner, integers, ref
+from ..numerics.sets import Ties, find_root, join_sets, new_ties, strongest_first
+from ..numerics.sorting import count_up
 from .aggregation import Tracks
 
 
@@ -20,28 +20,34 @@ class _States(NamedTuple):
     probability: np.ndarray  # (states,)
 
 
-def independent_parts(hypotheses: Groups, tracks: Tracks, threshold: float,
-                      most_objects: float) -> np.ndarray:
-    """Return each track's part. Labels stay together while their dependence exceeds ``threshold``.
+@inner
+def find_parts(heap: Heap, hypotheses: Groups, tracks: Tracks, budget: Budget,
+               part: np.ndarray) -> None:
+    """Write each track's part. Labels stay together while they depend on each other enough.
 
     Dependence is the total variation between two labels' joint distribution and the product of
     their own.
     """
-    count = tracks.start[-1]
-    states = _States(np.empty(count, np.int64), np.zeros(len(tracks.start), np.int64),
-                     np.empty(count, np.int64), np.empty(count))
-    existence = np.zeros(count)
-    widest = _list_states(tracks, threshold / 8, states, existence)
-    joint, room, found = np.empty((widest + 1, widest)), 4 * count + 64, -1
-    while found < 0:
-        pairs, strength = np.empty((2, room), np.int64), np.empty(room)
-        found = _dependence(hypotheses, states, threshold, joint, pairs, strength)
-        room *= 8
-    order = (-strength[:found]).argsort(kind="stable")
-    return unite(pairs[0, order], pairs[1, order], existence, most_objects)[tracks.label[:count]]
+    if not (budget.grouping and budget.dependence):
+        for group in range(len(tracks.start) - 1):
+            for track in range(tracks.start[group], tracks.start[group + 1]):
+                part[track] = tracks.start[group]
+        return
+    count = len(part)
+    states = ref(_States(integers(heap, count), full(heap, len(tracks.start), 0),
+                         integers(heap, count), floats(heap, count)))
+    existence, parent = full(heap, count, 0.0), integers(heap, count)
+    widest = _list_states(tracks, budget.dependence / 8, states, existence)
+    ties = _dependence(heap, hypotheses, states, budget.dependence,
+                       floats(heap, widest + 1, widest))
+    count_up(parent, 0)
+    for tie in ties.order:
+        join_sets(parent, existence, ties.left[tie], ties.right[tie], budget.objects)
+    for track in range(count):
+        part[track] = find_root(parent, tracks.label[track])
 
 
-@kernel
+@inner
 def _list_states(tracks: Tracks, least: float, states: _States, existence: np.ndarray) -> int:
     """Number the states above a probability, and sum each label's; return the most in a group."""
     count = widest = 0
@@ -63,12 +69,11 @@ def _list_states(tracks: Tracks, least: float, states: _States, existence: np.nd
     return widest
 
 
-@kernel
-def _dependence(hypotheses: Groups, states: _States, threshold: float, joint: np.ndarray,
-                pairs: np.ndarray, strength: np.ndarray) -> int:
-    """List the dependent pairs of labels; return how many, or -1 without room."""
-    hypotheses, states = ref(hypotheses), ref(states)
-    count = 0
+@inner
+def _dependence(heap: Heap, hypotheses: Groups, states: _States, threshold: float,
+                joint: np.ndarray) -> Ties:
+    """Return the dependent pairs of labels."""
+    ties, count = ref(new_ties(heap, len(states.label) + 64)), 0
     for group in range(len(states.start) - 1):
         base, end = states.start[group], states.start[group + 1]
         if end == base or states.label[base] == states.label[end - 1]:
@@ -81,14 +86,15 @@ def _dependence(hypotheses: Groups, states: _States, threshold: float, joint: np
                 other_end = _label_end(label, other)
                 distance = _variation(joint, one, one_end, other, other_end)
                 if distance > threshold:
-                    if count == len(strength):
-                        return -1
-                    pairs[0, count], pairs[1, count] = label[one], label[other]
-                    strength[count] = distance
-                    count += 1
+                    if count == len(ties.order):
+                        ties = ref(Ties(
+                            enlarged(heap, ties.left, count), enlarged(heap, ties.right, count),
+                            enlarged(heap, ties.strength, count), integers(heap, 2 * count)))
+                    ties.left[count], ties.right[count] = label[one], label[other]
+                    ties.strength[count], count = distance, count + 1
                 other = other_end
             one = one_end
-    return count
+    return strongest_first(ties, count)
 
 
 @inner
@@ -134,107 +140,3 @@ def _variation(joint: np.ndarray, one: int, one_end: int, other: int, other_end:
     for column in range(other, other_end):
         total += abs(column_sums[column])
     return (total + abs(corner)) / 2
-
-
-class _Tally(NamedTuple):
-    """Scratch space for the distinct hypotheses of one part."""
-
-    buckets: np.ndarray  # a hash map of their numbers
-    key: np.ndarray
-    weight: np.ndarray
-    example: np.ndarray  # a hypothesis of the whole group that restricts to it
-    order: np.ndarray
-    parts: np.ndarray  # of the group
-
-
-def project(hypotheses: Groups, part: np.ndarray, ratio: float) -> Groups:
-    """Return each part's own hypotheses, heaviest first, down to ``ratio`` of the heaviest.
-
-    Equal hypotheses are summed, and a part that is certainly empty is dropped.
-    """
-    widest, weight = longest(hypotheses.start), np.exp(hypotheses.log_weight)
-    tally = _Tally(np.empty(4 * widest + 2, np.int64), np.empty(widest, np.uint64),
-                   np.empty(widest), np.empty(widest, np.int64), np.empty(widest, np.int64),
-                   np.empty(len(part), np.int64))
-    room, count = 3 * len(hypotheses.items) + 64, -1
-    while count < 0:
-        into = Groups(np.zeros(len(part) + 2, np.int64), np.empty(room),
-                      np.empty(room + 1, np.int64), np.empty(room, np.int64))
-        count = _project(hypotheses, weight, part, ratio, np.zeros(len(part), bool), tally, into)
-        room *= 4
-    written = into.start[count]
-    return Groups(into.start[:count + 1], into.log_weight[:written], into.item_start[:written + 1],
-                  into.items[:into.item_start[written]])
-
-
-@kernel
-def _project(hypotheses: Groups, weight: np.ndarray, part: np.ndarray, ratio: float,
-             listed: np.ndarray, tally: _Tally, into: Groups) -> int:
-    """Return the number of parts written, or -1 without room."""
-    hypotheses, tally, into = ref(hypotheses), ref(tally), ref(into)
-    count = into.item_start[0] = 0
-    for group in range(len(hypotheses.start) - 1):
-        (begin, end), parts = items_of(hypotheses, group), 0
-        for track in hypotheses.items[begin:end]:
-            if not listed[part[track]]:
-                listed[part[track]], tally.parts[parts] = True, part[track]
-                parts += 1
-        for which in tally.parts[:parts]:
-            distinct = _tally(hypotheses, weight, group, part, which, tally)
-            rank(tally.order, tally.weight, distinct)
-            while tally.weight[tally.order[distinct - 1]] < ratio * tally.weight[tally.order[0]]:
-                distinct -= 1
-            items = _write_part(hypotheses, part, which, distinct, tally, count, into)
-            if items < 0:
-                return -1
-            count += items > 0
-    return count
-
-
-@inner
-def _tally(hypotheses: Groups, weight: np.ndarray, group: int, part: np.ndarray, which: int,
-           tally: _Tally) -> int:
-    size, distinct = 2, 0
-    while size < 2 * (hypotheses.start[group + 1] - hypotheses.start[group]):
-        size *= 2
-    for bucket in range(size):
-        tally.buckets[bucket] = -1
-    for hypothesis in range(hypotheses.start[group], hypotheses.start[group + 1]):
-        key = np.uint64(0)
-        for track in hypotheses.items[hypotheses.item_start[hypothesis]:
-                                    hypotheses.item_start[hypothesis + 1]]:
-            if part[track] == which:
-                key += scramble(np.uint64(track))
-        bucket = int(np.int64(key >> np.uint64(20))) & (size - 1)
-        while tally.buckets[bucket] >= 0 and tally.key[tally.buckets[bucket]] != key:
-            bucket = (bucket + 1) & (size - 1)
-        if tally.buckets[bucket] < 0:
-            tally.buckets[bucket], tally.key[distinct] = distinct, key
-            tally.weight[distinct], tally.example[distinct] = 0.0, hypothesis
-            distinct += 1
-        tally.weight[tally.buckets[bucket]] += weight[hypothesis]
-    return distinct
-
-
-@inner
-def _write_part(hypotheses: Groups, part: np.ndarray, which: int, distinct: int, tally: _Tally,
-                count: int, into: Groups) -> int:
-    """Write a part as group ``count``; return its number of items, or -1 without room."""
-    written, total = into.start[count], 0.0
-    begin = end = into.item_start[written]
-    for entry in tally.order[:distinct]:
-        total += tally.weight[entry]
-    for entry in tally.order[:distinct]:
-        example = tally.example[entry]
-        tracks = hypotheses.items[hypotheses.item_start[example]:hypotheses.item_start[example + 1]]
-        if max(written + 1, end + len(tracks)) > len(into.items):
-            return -1
-        for track in tracks:
-            if part[track] == which:
-                into.items[end] = track
-                end += 1
-        into.log_weight[written] = np.log(tally.weight[entry] / total)
-        written += 1
-        into.item_start[written] = end
-    into.start[count + 1] = written
-    return end - begin

@@ -1,19 +1,18 @@
 """Settle the competition between groups, and keep the candidates that matter."""
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..associate.belief_propagation import Messages, propagate
-from ..associate.proposal import Budget, Proposal
-from ..density.glmb import Outcomes
-from ..density.groups import Groups
-from ..numerics.jit import inner, kernel, ref
-from ..numerics.ragged import longest, owners, sizes, totals
-from .merging import MergeLimits, find_ties, merge
-from .weights import Weighed
-
-_PAIRS_PER_HYPOTHESIS = 20
+from ..associate.belief_propagation import log_overlap, propagate
+from ..associate.budget import Budget, Loss, with_share
+from ..associate.proposal import Block
+from ..density.glmb import Outcomes, empty_outcomes, first_outcomes
+from ..density.groups import Groups, empty_groups, expand, first_groups
+from ..numerics.jit import Heap, floats, full, inner, integers, ref
+from ..numerics.ragged import longest
+from ..numerics.sorting import admit, rank
+from .merging import find_ties, merge
+from .weights import weigh
 
 
 class Kept(NamedTuple):
@@ -43,49 +42,39 @@ class Kept(NamedTuple):
                     self.probability[low:high])
 
 
-class Verdict(NamedTuple):
-    """What truncation found of a scan as a whole."""
-
-    log_likelihood: float
-    lost: np.ndarray  # the shares of probability that limits cost tracks and groups
-
-
-def truncate(weighed: Weighed, proposal: Proposal) -> tuple[Kept, Verdict]:
-    """Return the candidates that matter, within the budget.
+@inner
+def truncate(heap: Heap, block: Block, score: np.ndarray, log_births: np.ndarray, place: np.ndarray,
+             tracks: int) -> tuple[Kept, float, Loss, Loss]:
+    """Return a block's candidates that matter, its log evidence over clutter's, and its losses.
 
     The groups that compete hardest merge, and the rest see each other as clutter.
     """
-    (candidates, outcomes, score), budget = weighed, proposal.budget
-    log_ratio, lost, detections = math.log(budget.ratio), [proposal.lost], len(proposal.log_clutter)
-    messages, priced = _compete(candidates, outcomes, detections)
-    if budget.grouping:
-        left, right = find_ties(messages, budget.dependence)
-    else:
-        right = np.arange(1, candidates.size)
-        left = 0 * right
-    if len(left):
-        pairs = _PAIRS_PER_HYPOTHESIS * budget.hypotheses if budget.grouping else np.inf
-        candidates, cut = merge(candidates, priced, outcomes, messages, left, right, MergeLimits(
-            log_ratio, log_ratio if budget.dependence else -np.inf, budget.hypotheses, float(pairs),
-            budget.objects))
-        lost.append(cut)
-        messages, priced = _compete(candidates, outcomes, detections)
-    wanted = np.empty(len(priced), bool)
-    log_total = _normalise(candidates.start, priced, log_ratio, wanted)
-    if longest(candidates.start) > budget.hypotheses or len(priced) > budget.scene:
-        lost.append(_fit_budget(candidates.start, priced, wanted, budget))
-    return (_keep(Groups(candidates.start, priced, *candidates[2:]), wanted, outcomes, score),
-            Verdict(float(np.add.reduce(proposal.log_clutter)) + log_total + messages.log_overlap(),
-                    np.concatenate(lost)))
+    weighed, outcomes, scores = weigh(heap, block, score, log_births, tracks)
+    candidates, budget, merged = ref(weighed), ref(block.budget), (0.0, 0.0)
+    detection, unclaimed = integers(heap, len(outcomes.role)), full(heap, len(block.detections),
+                                                                    0.0)
+    for member in range(len(detection)):
+        detection[member] = place[outcomes.detection[member]]
+    for turn in range(2):
+        messages, priced = propagate(heap, ref(expand(heap, candidates, outcomes.start, detection)),
+                                     full(heap, len(candidates.start) - 1, -np.inf), unclaimed,
+                                     True)
+        if turn:
+            break
+        ties = ref(find_ties(heap, ref(messages), budget))
+        if not len(ties.order):
+            break
+        joined, merged = merge(heap, candidates, priced, outcomes.start, detection, ref(messages),
+                               ties, budget)
+        candidates = ref(joined)
+    wanted = full(heap, len(priced), True)
+    log_total = _normalise(candidates.start, priced, np.log(budget.ratio), wanted)
+    cut = _fit_budget(heap, candidates.start, priced, wanted, budget)
+    return (_keep(heap, candidates, priced, wanted, ref(outcomes), scores),
+            log_total + log_overlap(ref(messages)), merged, cut)
 
 
-def _compete(candidates: Groups, outcomes: Outcomes,
-             detections: int) -> tuple[Messages, np.ndarray]:
-    return propagate(candidates.expand(outcomes.start, outcomes.detection),
-                     np.full(candidates.size, -np.inf), np.zeros(detections))
-
-
-@kernel
+@inner
 def _normalise(start: np.ndarray, log_weight: np.ndarray, log_ratio: float,
                wanted: np.ndarray) -> float:
     """Also mark the weights that are near their group's best; return the sum of the log totals."""
@@ -104,64 +93,60 @@ def _normalise(start: np.ndarray, log_weight: np.ndarray, log_ratio: float,
     return log_total
 
 
-def _fit_budget(start: np.ndarray, log_weight: np.ndarray, wanted: np.ndarray,
-                budget: Budget) -> np.ndarray:
-    """Unmark the lightest candidates of large groups and scenes; return what each group lost."""
-    group, over = owners(start), np.zeros(len(wanted), bool)
-    if np.add.reduceat(wanted, start[:-1]).max() > budget.hypotheses:
-        order = np.lexsort((-log_weight, group))
-        over[order[np.arange(len(order)) - start[group] >= budget.hypotheses]] = True
-    if np.count_nonzero(kept := wanted & ~over) > budget.scene + len(start):
-        best = np.maximum.reduceat(log_weight, start[:-1]).repeat(sizes(start))
-        over |= (log_weight <= np.partition(log_weight[kept], -budget.scene)[-budget.scene]) & (
-            log_weight < best)
-    over &= wanted
-    wanted[over] = False
-    return totals(group[over], np.exp(log_weight[over]), 1)
+@inner
+def _fit_budget(heap: Heap, start: np.ndarray, log_weight: np.ndarray, wanted: np.ndarray,
+                budget: Budget) -> Loss:
+    """Unmark the lightest candidates of large groups and scenes."""
+    loss, least, count, widest = (0.0, 0.0), -np.inf, 0, longest(start)
+    if widest <= budget.hypotheses and len(wanted) <= budget.scene:
+        return loss
+    order, best = integers(heap, widest), floats(heap, min(budget.scene, len(wanted)))
+    for candidate in range(len(wanted)):
+        if wanted[candidate]:
+            least, count = admit(best, count, log_weight[candidate]), count + 1
+    least = least if count > budget.scene + len(start) else -np.inf
+    for group in range(len(start) - 1):
+        own, lost = log_weight[start[group]:start[group + 1]], 0.0
+        rank(order, own, len(own))
+        for place in range(1, len(own)):
+            candidate = start[group] + order[place]
+            if wanted[candidate] and (place >= budget.hypotheses or log_weight[candidate] <= least):
+                wanted[candidate], lost = False, lost + np.exp(log_weight[candidate])
+        loss = with_share(loss, lost)
+    return loss
 
 
-def _keep(candidates: Groups, wanted: np.ndarray, outcomes: Outcomes, score: np.ndarray) -> Kept:
-    count, groups = int(np.count_nonzero(wanted)), len(candidates.start)
-    into = Kept(Groups(np.zeros(groups, np.int64), np.empty(count), np.zeros(count + 1, np.int64),
-                       np.empty(len(candidates.items), np.int64)),
-                Outcomes(np.empty(len(score), np.int64), np.zeros(len(score) + 1, np.int64),
-                         np.empty(len(outcomes.role), np.int64),
-                         np.empty(len(outcomes.role), np.int64)),
-                np.zeros(groups, np.int64), np.empty(len(score)), np.zeros(len(score)))
-    items, count, members = _copy_wanted(candidates, wanted, outcomes, score,
-                                         np.full(len(score), -1), into)
-    source, start, role, detection = into.outcomes
-    return Kept(Groups(*into.candidates[:3], into.candidates.items[:items]),
-                Outcomes(source[:count], start[:count + 1], role[:members], detection[:members]),
-                into.outcome_start, into.score[:count], into.probability[:count])
-
-
-@kernel
-def _copy_wanted(candidates: Groups, wanted: np.ndarray, outcomes: Outcomes, score: np.ndarray,
-                 place: np.ndarray, into: Kept) -> tuple[int, int, int]:
-    outcomes, kept, listed = ref(outcomes), ref(into.candidates), ref(into.outcomes)
+@inner
+def _keep(heap: Heap, candidates: Groups, log_weight: np.ndarray, wanted: np.ndarray,
+          outcomes: Outcomes, score: np.ndarray) -> Kept:
+    groups, room = len(candidates.start) - 1, len(score)
+    kept = ref(empty_groups(heap, groups, len(wanted), len(candidates.items)))
+    listed, place = ref(empty_outcomes(heap, room, len(outcomes.role))), full(heap, room, -1)
+    start, scores, probability = full(heap, groups + 1, 0), floats(heap, room), full(heap, room,
+                                                                                     0.0)
     written = item = count = 0
-    for group in range(len(candidates.start) - 1):
+    for group in range(groups):
         total = 0.0
         for candidate in range(candidates.start[group], candidates.start[group + 1]):
-            total += np.exp(candidates.log_weight[candidate]) if wanted[candidate] else 0.0
+            total += np.exp(log_weight[candidate]) if wanted[candidate] else 0.0
         shift = np.log(total)
         for candidate in range(candidates.start[group], candidates.start[group + 1]):
             if not wanted[candidate]:
                 continue
-            kept.log_weight[written] = candidates.log_weight[candidate] - shift
+            kept.log_weight[written] = log_weight[candidate] - shift
             weight = np.exp(kept.log_weight[written])
             for outcome in candidates.items[candidates.item_start[candidate]:
                                             candidates.item_start[candidate + 1]]:
                 if place[outcome] < 0:
                     _copy_outcome(outcomes, outcome, listed, count)
-                    place[outcome], into.score[count], count = count, score[outcome], count + 1
-                into.probability[place[outcome]] += weight
+                    place[outcome], scores[count], count = count, score[outcome], count + 1
+                probability[place[outcome]] += weight
                 kept.items[item], item = place[outcome], item + 1
             written += 1
             kept.item_start[written] = item
-        kept.start[group + 1], into.outcome_start[group + 1] = written, count
-    return item, count, listed.start[count]
+        kept.start[group + 1], start[group + 1] = written, count
+    return Kept(first_groups(kept, groups), first_outcomes(listed, count), start, scores[:count],
+                probability[:count])
 
 
 @inner

@@ -1,63 +1,57 @@
 """Give the candidates their exact weights."""
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from ..associate.proposal import Proposal
+from ..associate.proposal import Block
 from ..density.glmb import DAUGHTER, MISSED, SURVIVOR, Outcomes
 from ..density.groups import Groups
-from ..numerics.jit import kernel
-from ..numerics.ragged import join_starts, owners, padded, totals
+from ..numerics.jit import Heap, enlarged, inner
+from ..numerics.ragged import owners, totals
 from ..predict.scan import Scan
-from .conditioning import log_evidence
+from .conditioning import completed_scores
 
 _IMPOSSIBLE = -1e6
 
 
-class Weighed(NamedTuple):
-    """Candidates at their exact weights."""
+def exact_scores(scan: Scan, block: Block, log_clutter: np.ndarray) -> np.ndarray:
+    """Return each outcome's log evidence over that of the same detections as clutter."""
+    score = completed_scores(scan, block.outcomes, block.score, log_clutter)
+    if scan.features is not None and len(unknown := np.isnan(block.score).nonzero()[0]):
+        score[unknown] += _feature_scores(scan.features, block.outcomes.take(unknown))
+    return score
 
-    candidates: Groups
-    outcomes: Outcomes
-    score: np.ndarray  # (outcomes,) log evidence over that of the same detections as clutter
 
+@inner
+def weigh(heap: Heap, block: Block, score: np.ndarray, log_births: np.ndarray,
+          tracks: int) -> tuple[Groups, Outcomes, np.ndarray]:
+    """Return the weighed candidates with a group for each adaptive birth, the outcomes and scores.
 
-def weigh(scan: Scan, proposal: Proposal) -> Weighed:
-    """Weigh the candidates, and add the adaptive births.
-
-    The birth at detection ``j`` comes from track ``R + j``.
+    The birth at detection ``j`` comes from track ``tracks + j``.
     """
-    candidates, outcomes, score = proposal.candidates, proposal.outcomes, proposal.score.copy()
-    if len(unknown := np.isnan(score).nonzero()[0]):
-        own = outcomes.take(unknown)
-        found = log_evidence(scan, own, proposal.budget.threads) - totals(
-            owners(own.start), padded(proposal.log_clutter, 0)[own.detection], len(unknown))
-        if scan.features is not None:
-            found += _feature_scores(scan.features, own)
-        score[unknown] = found
-    candidates = Groups(candidates.start, candidates.log_weight.copy(), *candidates[2:])
-    _add_scores(candidates, score)
-    if not np.count_nonzero(scan.births):
-        return Weighed(candidates, outcomes, score)
-    count = len(proposal.log_clutter)
-    each, odds = np.arange(count + 1), np.maximum(proposal.log_births, _IMPOSSIBLE)
-    log_weight = np.zeros(2 * count)
-    log_weight[1::2] = odds
-    births = Groups(2 * each, log_weight, np.arange(2 * count + 1) // 2, len(score) + each[:-1])
-    outcomes = Outcomes(np.concatenate([outcomes.source,
-                                        len(scan.predicted.start) - 1 + each[:-1]]),
-                        join_starts(outcomes.start, each),
-                        np.concatenate([outcomes.role, np.full(count, SURVIVOR)]),
-                        np.concatenate([outcomes.detection, each[:-1]]))
-    return Weighed(candidates.join(births), outcomes, np.concatenate([score, odds]))
-
-
-@kernel
-def _add_scores(candidates: Groups, score: np.ndarray) -> None:
-    for candidate in range(len(candidates.log_weight)):
-        for item in range(candidates.item_start[candidate], candidates.item_start[candidate + 1]):
-            candidates.log_weight[candidate] += max(score[candidates.items[item]], _IMPOSSIBLE)
+    own, listed, count = block.candidates, block.outcomes, 0
+    for detection in block.detections:
+        count += log_births[detection] > -np.inf
+    candidates = Groups(enlarged(heap, own.start, count), enlarged(heap, own.log_weight, 2 * count),
+                        enlarged(heap, own.item_start, 2 * count), enlarged(heap, own.items, count))
+    outcomes = Outcomes(enlarged(heap, listed.source, count), enlarged(heap, listed.start, count),
+                        enlarged(heap, listed.role, count), enlarged(heap, listed.detection, count))
+    for candidate in range(len(own.log_weight)):
+        for item in range(own.item_start[candidate], own.item_start[candidate + 1]):
+            candidates.log_weight[candidate] += max(score[own.items[item]], _IMPOSSIBLE)
+    scores, birth = enlarged(heap, score, count), 0
+    for detection in block.detections:
+        if log_births[detection] > -np.inf:
+            outcome, member = len(score) + birth, len(listed.role) + birth
+            candidate, item = len(own.log_weight) + 2 * birth, len(own.items) + birth
+            outcomes.source[outcome], outcomes.start[outcome + 1] = tracks + detection, member + 1
+            outcomes.role[member], outcomes.detection[member] = SURVIVOR, detection
+            scores[outcome] = candidates.log_weight[candidate + 1] = log_births[detection]
+            candidates.log_weight[candidate], candidates.items[item] = 0.0, outcome
+            candidates.item_start[candidate + 1] = item
+            candidates.item_start[candidate + 2] = item + 1
+            candidates.start[len(own.start) + birth], birth = candidate + 2, birth + 1
+    return candidates, outcomes, scores
 
 
 def _feature_scores(features: Callable[..., np.ndarray], outcomes: Outcomes) -> np.ndarray:

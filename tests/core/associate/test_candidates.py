@@ -6,11 +6,13 @@ import pytest
 
 from stonesoup_glmb_spawn.core.associate.belief_propagation import Messages, propagate
 from stonesoup_glmb_spawn.core.associate.costs import Costs
-from stonesoup_glmb_spawn.core.associate.enumeration import enumerate_candidates, price_options
+from stonesoup_glmb_spawn.core.associate.enumeration import enumerate_candidates
 from stonesoup_glmb_spawn.core.associate.gibbs import sample_candidates
 from stonesoup_glmb_spawn.core.associate.murty import rank_candidates
+from stonesoup_glmb_spawn.core.associate.pricing import price_options
 from stonesoup_glmb_spawn.core.density.glmb import DAUGHTER, NONE, SURVIVOR
 from stonesoup_glmb_spawn.core.density.groups import Groups
+from stonesoup_glmb_spawn.core.numerics.jit import run
 from stonesoup_glmb_spawn.core.numerics.ragged import starts
 
 TRACKS, DETECTIONS = 4, 4
@@ -29,7 +31,7 @@ def problem(seed, pairs):
     feasible = [choice for choice in product(*np.arange(len(role)).reshape(TRACKS, -1).tolist())
                 if len(used := [j for o in choice for j in (first[o], second[o]) if j >= 0])
                 == len(set(used))]
-    return (costs, price_options(costs, prior, silent), prior,
+    return (costs, run(price_options, costs, prior, silent), prior,
             sorted(feasible, key=lambda choice: -weight[list(choice)].sum()))
 
 
@@ -50,8 +52,8 @@ def test_enumeration_finds_exactly_the_best(seed, pairs):
     costs, priced, prior, ordered = problem(seed, pairs)
     scores = np.array([costs.log_weight[list(choice)].sum() for choice in ordered])
     for log_ratio, most in [(-5.0, 10_000), (-99.0, 30)]:
-        choices, unfinished, _ = enumerate_candidates(costs, priced, prior, DETECTIONS, log_ratio,
-                                                      most, 10**6, 1)
+        choices, unfinished, *_ = run(enumerate_candidates, costs, priced, prior, DETECTIONS,
+                                      log_ratio, most, 10**6)
         assert not unfinished.any()
         near_best = ordered[:(scores > scores[0] + log_ratio).sum()]
         assert set(listed(choices)) == set(near_best[:most])
@@ -59,15 +61,15 @@ def test_enumeration_finds_exactly_the_best(seed, pairs):
 
 def test_gibbs_visits_the_likely_candidates_and_only_feasible_ones():
     costs, priced, prior, ordered = problem(0, True)
-    drawn = sample_candidates(costs, priced, prior, DETECTIONS, np.array([20_000]), 1, 1)
+    drawn = run(sample_candidates, costs, priced, prior, DETECTIONS, np.array([20_000]), 1)
     assert set(ordered[:30]) <= set(listed(drawn)) <= set(ordered)
 
 
 def test_belief_propagation_is_exact_on_a_chain():
     weight = np.random.default_rng(0).normal(1, 1, (4, 2))  # Node i may take detection i or i + 1.
     taken = np.arange(4)[:, None] + np.arange(2)
-    messages, _ = propagate(Groups(np.arange(0, 9, 2), weight.ravel(), np.arange(9), taken.ravel()),
-                          np.zeros(4), np.zeros(5))
+    messages, _ = run(propagate, Groups(np.arange(0, 9, 2), weight.ravel(), np.arange(9),
+                                        taken.ravel()), np.zeros(4), np.zeros(5), False)
     marginal, total = np.zeros((4, 3)), 0.0
     for choice in product(range(3), repeat=4):
         used = [node + pick for node, pick in enumerate(choice) if pick < 2]
