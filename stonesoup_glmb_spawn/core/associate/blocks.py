@@ -103,7 +103,8 @@ def block_costs(heap: Heap, costs: Costs, tracks: np.ndarray, place: np.ndarray)
     for track in tracks:
         for variable in range(costs.variable_start[track], costs.variable_start[track + 1]):
             for option in range(costs.option_start[variable], costs.option_start[variable + 1]):
-                into.log_weight[count], into.role[count] = costs.log_weight[option], costs.role[option]
+                into.log_weight[count] = costs.log_weight[option]
+                into.role[count] = costs.role[option]
                 into.first[count] = place[costs.first[option]]
                 into.second[count] = place[costs.second[option]]
                 into.children[count], count = costs.children[option], count + 1

@@ -92,7 +92,7 @@ def _new_bounds(heap: Heap, walk: Walk, most: int) -> _Bounds:
 @inner
 def _search(costs: Costs, priced: Priced, prior: Groups, group: int, log_ratio: float, steps: int,
             defer: bool, walk: Walk, bounds: _Bounds) -> bool:
-    """Write a group's candidates; return whether there was room. To ``defer`` is to give up early."""
+    """Write a group's candidates; return whether there was room. ``defer`` gives up early."""
     state = bounds.state
     state[0], state[1], state[2], state[3] = -np.inf, -np.inf, 0, steps
     for hypothesis in range(prior.start[group], prior.start[group + 1]):

@@ -7,10 +7,11 @@ is given. A whole stage of a scan is instead called through `run`: it takes its 
 Two additions to Numba more than halve the time to compile: `ref`, and leaving `inner` functions to
 be optimised only once, as part of each kernel that calls them.
 """
+import gc
 from collections.abc import Callable
 from contextlib import suppress
 from copy import copy
-from functools import cache
+from functools import cache, reduce
 from typing import Any, Concatenate, NewType, ParamSpec, TypeVar, cast
 
 import numba
@@ -19,8 +20,11 @@ from llvmlite import ir
 from numba.core import cgutils, event, types
 from numba.core.caching import FunctionCache
 from numba.core.compiler import Compiler
+from numba.core.compiler_machinery import register_pass
 from numba.core.cpu import CPUTargetOptions
+from numba.core.lowering import Lower
 from numba.core.serialize import dumps
+from numba.core.typed_passes import NativeLowering
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     box,
@@ -47,6 +51,10 @@ _SAVINGS = {name: value for name, value in
             {"_nrt": False, "no_cfunc_wrapper": True}.items()
             if hasattr(CPUTargetOptions, name)}
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", **_SAVINGS}
+_UNUSED_PASSES = ("nopython_rewrites", "with_lifting", "inline_closure_likes", "inline_inlinables",
+                  "make_function_op_code_to_jit_function", "literal_unroll", "find_literally")
+_ITEMS, _ITEM_SIZE, _DATA, _SHAPE, _STRIDES = range(2, 7)  # The fields of a compiled array.
+_BYTES, _HEADER, _ZERO = cgutils.voidptr_t, 16, cgutils.intp_t(0)
 
 
 def kernel(function: F) -> F:
@@ -128,7 +136,16 @@ class _Cache(FunctionCache):
 
 
 class _KernelCompiler(Compiler):
-    """Optimises for size: unrolling and vectorising only slow loops as short as ours."""
+    """Optimises once, and for size: unrolling and vectorising only slow loops as short as ours."""
+
+    def compile_extra(self, function: Any) -> Any:
+        collecting = gc.isenabled()
+        gc.disable()  # Nearly all that the compiler makes lives until it has finished.
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collecting:
+                gc.enable()
 
     def define_pipelines(self) -> Any:
         library = self.state.targetctx.codegen().create_library(self.state.func_id.func_qualname)
@@ -142,19 +159,135 @@ class _KernelCompiler(Compiler):
             add(module)
 
         library.add_ir_module, self.state.library = add_compact, library
-        return super().define_pipelines()
+        library._optimize_functions = lambda module: setattr(module, "data_layout",
+                                                             library._codegen._data_layout)
+        library._optimize_final_module, library.callees = lambda: _optimise(library), []
+        library.add_linking_library = library.callees.append
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [(_Lowering if step is NativeLowering else step, name)
+                           for step, name in pipeline.passes if step.name() not in _UNUSED_PASSES]
+        return [pipeline]
+
+
+def _optimise(library: Any) -> None:
+    """Link each function that a kernel reaches once, and keep them all to that kernel."""
+    module, callees = library._final_module, list(dict.fromkeys(library.callees))
+    for callee in callees:
+        callees += [each for each in dict.fromkeys(getattr(callee, "callees", ()))
+                    if each not in callees]
+    own = {function.name for function in module.functions if not function.is_declaration}
+    for callee in callees:
+        module.link_in(callee._final_module, preserve=True)
+    for function in module.functions:
+        if not function.is_declaration and function.name not in own:
+            function.linkage = "internal"
+    passes, builder = library._codegen._module_pass_manager(loop_vectorize=False,
+                                                            slp_vectorize=False, opt=2)
+    passes.run(module, builder)
 
 
 class _InnerCompiler(_KernelCompiler):
-    """Links, but neither optimises nor makes machine code."""
+    """Neither optimises nor makes machine code."""
 
     def define_pipelines(self) -> Any:
         pipelines, library = super().define_pipelines(), self.state.library
-        library._optimize_final_module = lambda: None
-        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        library.finalize = lambda: setattr(library, "_finalized", True)
         library._codegen = copy(library._codegen)
         library._codegen.set_env = lambda name, environment: None
         return pipelines
+
+
+class _Lower(Lower):
+    """Indexes a plain array in a few instructions, and says that only a like array can change it.
+
+    Otherwise each store would force every field of every `ref` to be loaded again.
+    """
+
+    def delvar(self, name: str) -> None:
+        """No references are counted."""
+
+    def lower_getitem(self, kind: Any, expression: Any, value: Any, index: Any,
+                      signature: Any) -> Any:
+        if (found := self._locate(value, index)) is None:
+            return super().lower_getitem(kind, expression, value, index, signature)
+        (pointer, shape), own = found, signature.return_type
+        if shape:
+            return self.context.cast(self.builder, _array(self.context, self.builder, own, pointer,
+                                                          shape), own, kind)
+        item = self.context.data_model_manager[own].from_data(
+            self.builder, _tagged(self.builder, self.builder.load(pointer), str(own)))
+        return self.context.cast(self.builder, item, own, kind)
+
+    def lower_setitem(self, target: Any, index: Any, value: Any, signature: Any) -> Any:
+        if (found := self._locate(target, index)) is None or found[1]:
+            return super().lower_setitem(target, index, value, signature)
+        kind = self.typeof(target.name).dtype
+        item = self.context.cast(self.builder, self.loadvar(value.name), self.typeof(value.name),
+                                 kind)
+        return _tagged(self.builder, self.builder.store(
+            self.context.data_model_manager[kind].as_data(self.builder, item), found[0]), str(kind))
+
+    def _locate(self, array: Any, index: Any) -> tuple[Any, list[Any]] | None:
+        """Return where an item, a row or a slice begins and its shape, for a plain index."""
+        kind, builder = self.typeof(array.name), self.builder
+        if index is None or not isinstance(kind, types.Array) or kind.layout != "C":
+            return None
+        own = types.unliteral(self.typeof(index.name))
+        parts = [*map(types.unliteral, own)] if isinstance(own, types.BaseTuple) else [own]
+        if own != types.slice2_type and any(part != types.intp for part in parts):
+            return None
+        value, places = self.loadvar(array.name), self.loadvar(index.name)
+        shape = [builder.extract_value(value, [_SHAPE, axis]) for axis in range(kind.ndim)]
+
+        def wrapped(place: Any, length: Any) -> Any:
+            return builder.select(builder.icmp_signed("<", place, _ZERO),
+                                  builder.add(place, length), place)
+
+        def clipped(place: Any, least: Any) -> Any:
+            place = builder.select(builder.icmp_signed("<", place, least), least, place)
+            return builder.select(builder.icmp_signed(">", place, shape[0]), shape[0], place)
+
+        if own == types.slice2_type:
+            offset = clipped(wrapped(builder.extract_value(places, 0), shape[0]), _ZERO)
+            end = clipped(wrapped(builder.extract_value(places, 1), shape[0]), offset)
+            rest = [builder.sub(end, offset), *shape[1:]]
+        else:
+            places = [places] if own == types.intp else cgutils.unpack_tuple(builder, places)
+            offset, rest = wrapped(places[0], shape[0]), shape[len(parts):]
+            for place, length in zip(places[1:], shape[1:]):
+                offset = builder.add(builder.mul(offset, length), wrapped(place, length))
+        for length in shape[len(parts):]:
+            offset = builder.mul(offset, length)
+        return builder.gep(builder.extract_value(value, _DATA), [offset], inbounds=True), rest
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(NativeLowering):
+    _name = "glmb_lowering"
+    lowering_class = _Lower
+
+
+def _tagged(builder: Any, access: Any, name: str) -> Any:
+    """Tell the optimiser that memory under different names does not overlap."""
+    node = builder.module.add_metadata
+    kind = node([name, node(["kernels"]), _ZERO])
+    access.set_metadata("tbaa", node([kind, kind, _ZERO]))
+    return access
+
+
+def _array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
+    """Return the contiguous array at an address."""
+    array, size = context.get_value_type(kind)(None), cgutils.intp_t(_bytes(kind))
+    array, count = builder.insert_value(array, size, _ITEM_SIZE), cgutils.intp_t(1)
+    for axis in reversed(range(kind.ndim)):
+        array = builder.insert_value(array, shape[axis], [_SHAPE, axis])
+        array = builder.insert_value(array, builder.mul(count, size), [_STRIDES, axis])
+        count = builder.mul(count, shape[axis])
+    return builder.insert_value(builder.insert_value(array, count, _ITEMS), data, _DATA)
+
+
+def _bytes(kind: Any) -> int:
+    return getattr(kind.dtype, "bitwidth", 8) // 8
 
 
 def ref(arrays: T) -> T:
@@ -212,7 +345,8 @@ class _Fields(AttributeTemplate):
 
 @lower_getattr_generic(_Reference)
 def _lower_field(context: Any, builder: Any, kind: _Reference, address: Any, name: str) -> Any:
-    return builder.load(cgutils.gep_inbounds(builder, address, 0, kind.target.fields.index(name)))
+    field = cgutils.gep_inbounds(builder, address, 0, kind.target.fields.index(name))
+    return _tagged(builder, builder.load(field), "field")
 
 
 def floats(heap: Heap, *shape: int) -> np.ndarray:
@@ -235,27 +369,19 @@ def enlarged(heap: Heap, array: np.ndarray, extra: int) -> np.ndarray:
     return np.concatenate([array, np.empty((extra, *array.shape[1:]), array.dtype)])
 
 
-_BYTES, _HEADER = cgutils.voidptr_t, 16
-
-
 def _allocate(context: Any, builder: Any, heap: Any, kind: Any, shape: list[Any]) -> Any:
-    item = context.get_data_type(kind.dtype)
-    strides = [cgutils.intp_t(context.get_abi_sizeof(item))]
-    for length in shape[::-1]:
-        strides.insert(0, builder.mul(strides[0], length))
+    size = reduce(builder.mul, shape, cgutils.intp_t(_bytes(kind)))
     allocate = cgutils.get_or_insert_function(
         builder.module, ir.FunctionType(_BYTES, [cgutils.intp_t]), "PyMem_RawMalloc")
     allocate.return_value.add_attribute("noalias")
-    block = builder.call(allocate, [builder.add(strides[0], cgutils.intp_t(_HEADER))])
+    block = builder.call(allocate, [builder.add(size, cgutils.intp_t(_HEADER))])
     with cgutils.if_unlikely(builder, cgutils.is_null(builder, block)):
         context.call_conv.return_user_exc(builder, MemoryError, ("A scan needs more memory.",))
     builder.store(builder.load(heap), builder.bitcast(block, heap.type))
     builder.store(builder.ptrtoint(block, cgutils.intp_t), heap)
-    array = context.make_array(kind)(context, builder)
-    context.populate_array(array,
-                           data=cgutils.pointer_add(builder, block, _HEADER, item.as_pointer()),
-                           shape=shape, strides=strides[1:], itemsize=strides[-1], meminfo=None)
-    return array
+    data = builder.bitcast(builder.gep(block, [cgutils.intp_t(_HEADER)]),
+                           context.get_data_type(kind.dtype).as_pointer())
+    return _array(context, builder, kind, data, shape)
 
 
 def _declare_empty(function: Any, item: Any) -> None:
@@ -266,7 +392,7 @@ def _declare_empty(function: Any, item: Any) -> None:
     type_callable(function)(lambda context: kind)
     lower_builtin(function, types.CPointer, types.VarArg(types.Integer))(
         lambda context, builder, signature, arguments: _allocate(
-            context, builder, arguments[0], signature.return_type, arguments[1:])._getvalue())
+            context, builder, arguments[0], signature.return_type, arguments[1:]))
 
 
 _declare_empty(floats, types.float64)
@@ -279,9 +405,10 @@ type_callable(enlarged)(lambda context: lambda heap, array, extra: array)
 def _lower_full(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     (heap, length, value), kind = arguments, signature.return_type
     array = _allocate(context, builder, heap, kind, [length])
+    data = builder.extract_value(array, _DATA)
     with cgutils.for_range(builder, length) as loop:
-        context.pack_value(builder, kind.dtype, value, builder.gep(array.data, [loop.index]))
-    return array._getvalue()
+        context.pack_value(builder, kind.dtype, value, builder.gep(data, [loop.index]))
+    return array
 
 
 @lower_builtin(enlarged, types.CPointer, types.Array, types.Integer)
@@ -290,8 +417,8 @@ def _lower_enlarged(context: Any, builder: Any, signature: Any, arguments: Any) 
     old = context.make_array(kind)(context, builder, value)
     rows, *others = cgutils.unpack_tuple(builder, old.shape)
     array = _allocate(context, builder, heap, kind, [builder.add(rows, extra), *others])
-    cgutils.raw_memcpy(builder, array.data, old.data, old.nitems, old.itemsize)
-    return array._getvalue()
+    cgutils.raw_memcpy(builder, builder.extract_value(array, _DATA), old.data, old.nitems, old.itemsize)
+    return array
 
 
 @intrinsic
