@@ -8,6 +8,7 @@ from .jit import Heap, floats, full, inner, integers, kernel, ref
 from .ragged import gather, join_starts
 
 NO_MODES = np.empty(0, np.int64)
+_LIGHTEST = 1 / 8
 
 
 class Mixtures(NamedTuple):
@@ -80,6 +81,15 @@ def separation(mean: np.ndarray, covar: np.ndarray, other_mean: np.ndarray,
 
 
 @inner
+def lopsided(weight: float, other: float) -> float:
+    """Return how far merging two Gaussians widens them, beside two of equal weight (Salmond).
+
+    It has a floor, because a light one that lies far off may yet prove right.
+    """
+    return max(4 * weight * other / max((weight + other) * (weight + other), 1e-300), _LIGHTEST)
+
+
+@inner
 def pool(mean: np.ndarray, covar: np.ndarray, share: float, other_mean: np.ndarray,
          other_covar: np.ndarray) -> None:
     """Give a Gaussian the moments of its mixture with another that has ``share`` of the weight."""
@@ -110,8 +120,8 @@ def absorb(into: Mixtures, index: int, weight: float, mean: np.ndarray, covar: n
         distance = distance if distance < 1e300 else 1e300
         if distance < least and (reduction.modes == 1 or into.mode[part] == mode):
             nearest, least = part, distance
-    if least == np.inf or (end - first < reduction.cap and least > reduction.distance
-                           and weight >= reduction.weight):
+    if least == np.inf or (end - first < reduction.cap and weight >= reduction.weight
+                           and least * lopsided(weight, into.weight[nearest]) > reduction.distance):
         into.weight[end] = weight
         if reduction.modes > 1:
             into.mode[end] = mode

@@ -6,7 +6,7 @@ import numpy as np
 from ..density.glmb import SURVIVOR
 from ..density.groups import Groups, expand, items_of
 from ..numerics.jit import Heap, enlarged, floats, full, inner, integers, ref
-from ..numerics.mixture import Mixtures, separation, write_moments
+from ..numerics.mixture import Mixtures, lopsided, separation, write_moments
 from ..numerics.ragged import owners, totals
 from ..numerics.sorting import count_up, sort_by_key
 from .truncation import Kept
@@ -154,7 +154,8 @@ def _alike(members: Members, member: int, tracks: Tracks, first: int, end: int,
     """Return the first of some tracks whose leader is near a member, or ``end``."""
     for track in range(first, end):
         leader = tracks.leader[track]
-        if separation(members.mean[member], members.covar[member], members.mean[leader],
-                      members.covar[leader]) <= threshold:
+        if lopsided(members.probability[member], tracks.probability[track]) * separation(
+                members.mean[member], members.covar[member], members.mean[leader],
+                members.covar[leader]) <= threshold:
             return track
     return end
