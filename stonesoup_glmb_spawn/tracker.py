@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from os import PathLike
 from typing import Any
 
+import numpy as np
 from stonesoup.reader.base import DetectionReader
 from stonesoup.tracker.base import Tracker
 from stonesoup.types.detection import Detection
@@ -14,6 +15,7 @@ from stonesoup.types.state import GaussianState, ParticleState
 from stonesoup.types.track import Track
 
 from .base import Component, as_count, as_number, as_probability, check_type, prop
+from .core.numerics.parallel import default_threads
 from .hypothesiser import GLMBHypothesiser
 from .io.checkpoint import load
 from .io.open_scans import not_yet_taken, read_open_scans, save_timeline
@@ -122,17 +124,21 @@ class GLMBTracker(Component, Tracker):
         timed = (scan for scan in scans if scan[0] is not None or scan[1])
         return not_yet_taken(timed, self._timeline) if self._resumed else timed
 
-    def update_tracker(self, time: datetime, detections: Iterable[Detection],
+    def update_tracker(self, time: datetime, detections: Iterable[Detection] | np.ndarray,
                        sensor: SensorKey | None = None) -> tuple[datetime, set[Track]]:
         """Take one scan, and return its time and the current tracks.
 
         Each sensor's detections are taken together at the latest of their times, and sensors in
         order of time. ``sensor`` is one of the updater's ``sensors``, or its name.
+        ``detections`` may instead be an array with a row for each of one sensor's measurements,
+        which saves the time and memory of a ``Detection`` for each.
+
         After an error, the tracker is as it was. After a late scan, the tracks and the time that
         is returned are those of the latest.
         """
         arrival = self._arrival(time, detections, sensor)
-        self._timeline.take(arrival, self.max_lateness, self._update, self.backfill)
+        self._timeline.take(arrival, self.max_lateness, self._update, self.backfill,
+                            self.hypothesiser.threads or default_threads())
         self._hindsight, self._trajectories, self._resumed = None, None, False
         self._check_budget(self.density)
         self._check_doubles(arrival.scans[-1])

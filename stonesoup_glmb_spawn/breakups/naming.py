@@ -35,7 +35,7 @@ def named(debris: Debris, table: LabelTable) -> tuple[Debris, LabelTable]:
         members=debris.members._replace(labels=column(debris.members.labels)),
         events=tuple(event._replace(parent=rename(event.parent)) for event in debris.events),
         closed=tuple(map(closed, debris.closed)), renamed=renamed,
-    ), table._replace(labels=column(table.labels))
+    ), table._replace(made=column(table.labels))
 
 
 def renaming(moves: dict[SpawnLabel, SpawnLabel | None], taken: set[SpawnLabel]) -> Renaming:

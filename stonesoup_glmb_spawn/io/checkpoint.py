@@ -15,9 +15,10 @@ from stonesoup.types.detection import Detection
 
 from ..breakups.storage import pack_debris, unpack_debris
 from ..core.density.glmb import Density
-from ..core.history.lattice import Lattice
+from ..core.history.lattice import Lattice, join
 from ..core.history.layer import Frontier, Layer
-from ..reporting.history import History, Record, Update
+from ..reporting.history import History
+from ..reporting.notes import DETECTION, Record, Update, detections_at
 from ..reporting.online import Reporter
 from ..types.density import Feed, GLMBState, LabelTable
 from ..types.label import SpawnLabel, lineage_metadata, link
@@ -67,10 +68,12 @@ def save(path: str | PathLike[str], progress: Progress) -> None:
     history.catch_up()
     reporter.backlog.catch_up()
     updates = Numbering()
-    parts = [_with_notes(part, np.column_stack([
-        numbers.of(column) for numbers, column in zip((labels, times, detections, updates),
-                                                      part.nodes.notes.T)]))
-        for part in history.parts]
+    parts = []
+    for part in (join([each]) for each in history.parts):
+        columns = [*part.nodes.notes.T]
+        columns[DETECTION] = detections_at(part.nodes, np.arange(len(part.nodes.notes)))
+        parts.append(_with_notes(part, np.column_stack([*map(
+            Numbering.of, (labels, times, detections, updates), columns)])))
     reported = []
     for label, track in reporter.by_label.items():
         seen = [detection_of(state) for state in track]

@@ -142,5 +142,5 @@ def not_yet_taken(scans: Iterator[tuple[datetime, set[Detection]]],
 
 
 def _content(time: datetime, detections: Iterable[Detection]) -> tuple[Any, ...]:
-    return time, *sorted(signature(each.state_vector) for each in detections
+    return time, *sorted(signature(getattr(each, "state_vector", each)) for each in detections
                          if not isinstance(each, MissedDetection))

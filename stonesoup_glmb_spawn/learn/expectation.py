@@ -15,9 +15,11 @@ from ..core.history.beliefs import believe
 from ..core.history.flows import Flows, flow_back, thin
 from ..core.history.lattice import Lattice
 from ..core.history.program import build_program
+from ..core.numerics.gaussian import unfolded
 from ..core.numerics.ragged import owners, sizes, totals
 from ..models.linearise import Motion
-from ..reporting.history import LABEL, UNLIKELY, UPDATE, History
+from ..reporting.history import UNLIKELY, History
+from ..reporting.notes import LABEL, UPDATE
 from ..types.scan import SensorScan
 from ..updater import GLMBUpdater
 from .building import build_tracker
@@ -98,7 +100,7 @@ def _places(lattice: Lattice, flows: Flows, sample: Sample) -> Places:
     detection = np.where(nodes.detection < 0, -1, sample.start[scan] + nodes.detection)
     position = np.vstack([*sample.points, np.full(sample.size, np.nan)])[detection]
     return Places(scan, flows.node, nodes.probability, nodes.label, detection, position,
-                  nodes.mean, nodes.covar, np.array(age, np.int64))
+                  nodes.mean, unfolded(nodes.covar), np.array(age, np.int64))
 
 
 def _false_alarms(lattice: Lattice, flows: Flows, places: Places, sample: Sample) -> np.ndarray:

@@ -16,10 +16,10 @@ from stonesoup.types.state import GaussianState
 from ..base import check_type
 from ..models.birth import states_at_detections
 from ..models.linearise import wrapped_dimensions
-from ..sensing.detections import by_source, signature
+from ..sensing.detections import array_values, by_source, is_array, signature
 from ..sensing.profile import SensorProfile
 from ..sensing.sorting import split_scan
-from ..types.scan import SensorScan
+from ..types.scan import Rows, SensorScan
 from .sample import Sample, Source
 
 # Objects never lie flat, so a side of the box counts as at least this share of the longest.
@@ -30,7 +30,8 @@ _MOST_PROFILES, _FEWEST_SCANS = 32, 3
 
 def read_sample(scans: Iterable[tuple[datetime, Iterable[Detection]]]) -> Sample:
     """Return all the scans as arrays."""
-    listed = [(time, list(own)) for time, own in scans]
+    listed = [(time, list(Rows(array_values(np.asanyarray(own), time), time, None) if is_array(own)
+                          else own)) for time, own in scans]
     listed = [(check_type("The time of a scan", time, datetime), own) for time, own in listed
               if time is not None or own]
     found = [by_source(own) for _, own in listed]

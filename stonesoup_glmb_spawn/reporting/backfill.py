@@ -67,9 +67,10 @@ def _step_back(parts: Sequence[Lattice], part: Lattice, places: np.ndarray,
         nodes, index = own.nodes, own.locate(sources)
         for update in np.unique(nodes.update[index[index >= 0]]):
             then = nodes.update == update
-            claimed = totals(nodes.detection[then] - ROOT, nodes.probability[then], 2) >= 0.5
+            claimed = totals(nodes.detection[then] - np.int64(ROOT), nodes.probability[then],
+                             2) >= 0.5
             claimed[:2] = True, False  # A root is from before the history; a miss is nobody's.
             kept = (index >= 0) & then[index]
-            kept[kept] = ~claimed[nodes.detection[index[kept]] - ROOT]
+            kept[kept] = ~claimed[nodes.detection[index[kept]] - np.int64(ROOT)]
             steps.append(Earlier(places[kept], Nodes(*(column[index[kept]] for column in nodes))))
     return steps

@@ -1,5 +1,6 @@
 """Turn the estimates of past scans into Stone Soup states, once somebody reads a track."""
 from collections import deque
+from collections.abc import Sequence
 from datetime import datetime
 from itertools import repeat, takewhile
 from threading import RLock
@@ -9,6 +10,7 @@ import numpy as np
 from stonesoup.types.detection import Detection
 from stonesoup.types.track import Track
 
+from ..core.numerics.gaussian import unfolded
 from ..models.linearise import Motion
 from ..types.states import Gaussians, detection_of, extend_track, make_states
 
@@ -22,8 +24,8 @@ class Estimate(NamedTuple):
     times: deque[datetime]  # of the scans at which every track has a state
     every: bool  # whether this is one of those
     tracks: list[Track]
-    detections: list[Detection | None]
-    posterior: Gaussians
+    detections: Sequence[Detection | None]
+    posterior: Gaussians  # with folded covariances
     first: tuple[np.ndarray, Gaussians] | None  # those that may have no past, and their predictions
     shift: np.ndarray | None
     modes: np.ndarray | None
@@ -56,28 +58,31 @@ class Backlog:
                     self.estimates.popleft()
 
     def _build(self, estimate: Estimate) -> None:
-        time, times, tracks, detections = estimate.time, estimate.times, *estimate[3:5]
+        time, times, tracks = estimate.time, estimate.times, estimate.tracks
+        posterior = estimate.posterior[0], unfolded(estimate.posterior[1])
+        detections = list(estimate.detections)
         if estimate.every and (not times or times[-1] != time):
             times.append(time)
-        predicted = estimate.posterior[0].copy(), estimate.posterior[1].copy()
+        predicted = posterior[0].copy(), posterior[1].copy()
         if estimate.first is not None:
             predicted[0][estimate.first[0]], predicted[1][estimate.first[0]] = estimate.first[1]
-        self._predict(estimate, predicted)
-        for track, state in zip(tracks, make_states(estimate.posterior, predicted, repeat(time),
+        self._predict(estimate, detections, predicted)
+        for track, state in zip(tracks, make_states(posterior, predicted, repeat(time),
                                                     detections)):
             extend_track(track, (state,), self.limit)
         for track, chances in zip(tracks,
                                   () if estimate.modes is None else estimate.modes.tolist()):
             vars(track)["metadatas"][-1]["mode_probabilities"] = chances
 
-    def _predict(self, estimate: Estimate, predicted: Gaussians) -> None:
+    def _predict(self, estimate: Estimate, detections: list[Detection | None],
+                 predicted: Gaussians) -> None:
         """Bring each track that has a past up to the scan before, and predict it.
 
         Stone Soup's smoothers need each prediction to follow from the track's previous state,
         which the filter's own does not when the best hypothesis has changed. A second estimate for
         one time replaces the first.
         """
-        time, detections = estimate.time, estimate.detections
+        time = estimate.time
         behind: dict[datetime, list[tuple[int, Track, Any, Any]]] = {}
         for place, track in enumerate(estimate.tracks):
             stored = vars(track)

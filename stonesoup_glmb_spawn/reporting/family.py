@@ -9,7 +9,7 @@ from ..core.history.flows import Flows
 from ..core.history.lattice import ROOT, Lattice
 from ..core.numerics.ragged import gather, group_by, sizes
 from ..types.label import SpawnLabel, link
-from .history import LABEL, ORIGIN, UPDATE
+from .notes import LABEL, ORIGIN, UPDATE
 
 
 class Family(NamedTuple):

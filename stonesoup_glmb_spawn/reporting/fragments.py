@@ -16,7 +16,7 @@ from ..types.debris import Breakup
 from ..types.density import GLMBState
 from ..types.label import SpawnLabel
 from .family import Family
-from .history import LABEL, UPDATE
+from .notes import LABEL, UPDATE
 from .parentage import Candidates, ranked
 
 

@@ -12,6 +12,7 @@ from ..core.history.ancestry import Ancestry
 from ..core.history.best_history import best_history
 from ..core.history.flows import flow_back, thin
 from ..core.history.lattice import ROOT
+from ..core.numerics.gaussian import unfolded
 from ..core.numerics.ragged import owners, sizes, starts
 from ..models.linearise import Motion
 from ..smoother import smooth
@@ -19,7 +20,8 @@ from ..types.label import lineage_metadata
 from ..types.states import detection_of, make_states, make_track
 from .family import Family, read_family
 from .fragments import Fragments
-from .history import DETECTION, LABEL, UNLIKELY, UPDATE, History
+from .history import UNLIKELY, History
+from .notes import LABEL, UPDATE, detections_at
 from .parentage import Candidates, online_parents, probabilities
 
 # The default time limit, in seconds: far above the usual time, so that results repeat.
@@ -91,14 +93,15 @@ class Hindsight:
         state, detected = last.cumsum() - last, nodes.detection[own] >= 0
         seen, links = np.full(last.sum(), None), np.full(last.sum(), np.nan)
         shifts = np.zeros((len(seen), nodes.mean.shape[1]))
-        seen[state[detected]] = notes[detected, DETECTION]
+        seen[state[detected]] = detections_at(nodes, own[detected])
         np.fmin.at(links, state, linked)
         for place, update in enumerate(notes[:, UPDATE]):
             if update.shift is not None:
                 shifts[state[place]] = update.shift
         start, own = starts(np.bincount(owner[last], minlength=len(family.labels))), own[last]
-        smoothed, predicted = smooth(start, times[last], (nodes.mean[own], nodes.covar[own]),
-                                     shifts, nodes.modes[own], motion)
+        smoothed, predicted = smooth(start, times[last],
+                                     (nodes.mean[own], unfolded(nodes.covar[own])), shifts,
+                                     nodes.modes[own], motion)
         states = make_states(smoothed, predicted, times[last], seen)
         # What was known before the first scan is left out, unless it is all there is of a parent.
         lone_parent = (sizes(start) == 1) & np.isin(np.arange(len(start) - 1), family.parents)
@@ -117,9 +120,9 @@ class Hindsight:
             if (detection := detection_of(state)) is None:
                 continue
             then = detected[times == state.timestamp]
-            for node in then[(-self.flows.node[then]).argsort(kind="stable")]:
-                if np.array_equal(nodes.notes[node, DETECTION].state_vector,
-                                  detection.state_vector):
+            then = then[(-self.flows.node[then]).argsort(kind="stable")]
+            for node, own in zip(then, detections_at(nodes, then)):
+                if np.array_equal(own.state_vector, detection.state_vector):
                     return ((self.fragments and self.fragments.candidates(nodes.notes[node, LABEL]))
                             or online_parents(self.lattice, self.ancestry, node))
         raise ValueError(f"Track {track.id} has no detection that this tracker's history still "

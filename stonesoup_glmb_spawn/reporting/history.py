@@ -1,54 +1,30 @@
 """What a tracker keeps of its past, to decide with hindsight."""
 from bisect import bisect_right
 from collections.abc import Sequence
-from datetime import datetime
 from operator import attrgetter
-from typing import NamedTuple
 
 import numpy as np
 from stonesoup.types.detection import Detection
 
 from ..core.density.glmb import Outcomes, Step
 from ..core.history.flows import thin_parts
-from ..core.history.lattice import Lattice, forget, join
+from ..core.history.lattice import Lattice, forget, join, narrowed
 from ..core.history.layer import Frontier, Layer, extend
 from ..core.numerics.mixture import Mixtures
-from ..core.numerics.ragged import padded, totals
 from ..core.predict.transition import mode_probabilities
-from ..core.update.posterior import Posterior
 from ..models.linearise import Motion
 from ..models.switching import long_run
 from ..types.density import GLMBState, LabelTable
-from ..types.hypotheses import GLMBHypotheses
+from .notes import LABEL, UPDATE, Record, Update
 
 UNLIKELY = 1e-3
 """Hindsight does not consider what is less probable than this."""
-LABEL, ORIGIN, DETECTION, UPDATE = range(4)
-"""The columns of the notes on the lattice's nodes."""
-_THIN_AFTER, _THIN_AGAIN = 200_000, 4
-# The log odds at which hindsight may begin a track where the birth model allows none.
-_UNMODELLED_BIRTH = -40.0
+
+_THIN_AFTER, _THIN_AGAIN = 200_000, 3
+_LARGE = 30_000  # An update with so many outcomes is thinned at once.
 _NONE, _NOTHING = np.empty(0, np.int64), np.empty(0)
 _NO_STEP = Step(Outcomes(_NONE, np.zeros(1, np.int64), _NONE, _NONE), _NOTHING, _NOTHING, _NONE,
                 _NONE, _NOTHING)
-
-
-def next_layer(posterior: Posterior, hypotheses: GLMBHypotheses) -> Layer:
-    """Return what hindsight needs of an update."""
-    births_used = hypotheses.prediction.births_used
-    prior, sites = hypotheses.prediction.prior, hypotheses.prediction.sites
-    density, step, known = posterior.density, posterior.step, len(prior.label_table.labels)
-    carried = (posterior.label_source < known) & (posterior.label_index == 0)
-    old = step.outcomes.source < len(prior.arrays.label)
-    # A little dearer than the true birth at that detection, whose state is the right one.
-    restart = np.maximum(padded(hypotheses.proposal.log_births - 2, 0),
-                         _UNMODELLED_BIRTH)[density.detection]
-    return Layer(step, births_used + 1 + np.arange(len(step.log_death) - len(prior.arrays.label)),
-                 restart, births_used + sites + 1, density.mean, density.covar, density.detection,
-                 density.probability, density.label, np.where(carried, posterior.label_source, -1),
-                 totals(density.label, density.probability, len(carried)),
-                 totals(prior.arrays.label[step.outcomes.source[old]], step.probability[old],
-                        known), modes_of(density.mixtures, hypotheses.prediction.motion))
 
 
 def modes_of(mixtures: Mixtures, motion: Motion | None) -> np.ndarray | None:
@@ -56,35 +32,6 @@ def modes_of(mixtures: Mixtures, motion: Motion | None) -> np.ndarray | None:
     if motion is None or motion.switching is None:
         return None
     return mode_probabilities(mixtures, long_run(motion.switching))
-
-
-class Update(NamedTuple):
-    """When an update was made. Each of its nodes has this among its notes."""
-
-    timestamp: datetime | None
-    scan: int
-    restart_index: int  # in the label of a history that begins at detection 0 without an arc
-    shift: tuple[float, ...] | None  # common to all objects
-    reports: bool = False  # whether it was of a feed, in which a miss leaves no state
-
-
-class Record(NamedTuple):
-    """An update that has not yet joined the lattice."""
-
-    layer: Layer
-    update: Update
-    detections: Sequence[Detection | None]
-    table: LabelTable
-
-    def notes(self) -> np.ndarray:
-        """Return each track's label, the time it began, its detection and its update."""
-        layer, notes = self.layer, np.empty((len(self.layer.label), 4), object)
-        notes[:, LABEL] = self.table.labels[layer.label]
-        notes[:, ORIGIN] = self.table.origins[layer.label]
-        if len(self.detections):
-            notes[:, DETECTION] = np.fromiter((*self.detections, None), object)[layer.detection]
-        notes[:, UPDATE] = np.fromiter([self.update], object)
-        return notes
 
 
 class History:
@@ -100,6 +47,8 @@ class History:
         self.records: tuple[Record, ...] = ()  # Beyond the frontier.
         self.latest: GLMBState | None = None  # For the break-ups that it holds.
         self.unthinned = unthinned  # A measure of what has come since the last thinning.
+        # The last part's first serial number and labels, which its notes do not have yet.
+        self._unnamed: tuple[int, np.ndarray, LabelTable] | None = None
 
     @classmethod
     def starting_from(cls, density: GLMBState, limit: int | None,
@@ -124,7 +73,9 @@ class History:
         return history
 
     def record(self, density: GLMBState, detections: Sequence[Detection]) -> None:
-        """Add an update, and forget what is too old or has become too unlikely."""
+        """Add an update."""
+        if self.untidy:
+            self.tidy()
         density = density.updated or density
         layer = density.layer
         assert layer is not None
@@ -133,37 +84,55 @@ class History:
                         layer.woken is not None)
         self.records += (Record(layer, update, detections, density.label_table),)
         self.scan, self.latest = density.scan, density
-        self.unthinned += len(layer.step.score) + 200
-        waited = self.frontier.update + len(self.records) - self.settled - _THIN_AGAIN
-        if self.unthinned > _THIN_AFTER and waited > 1:
-            self._thin()
+        outcomes = len(layer.step.score)
+        self.unthinned += outcomes + (200 if outcomes < _LARGE else _THIN_AFTER)
+
+    @property
+    def untidy(self) -> bool:
+        """Whether the history will be thinned before its next record."""
+        return self.unthinned > _THIN_AFTER
 
     @property
     def updated(self) -> int:
         """The number of tracks that the last update made, which are the frontier's last."""
         return 0 if self.latest is None else len(self.latest.arrays.label)
 
-    def _thin(self) -> None:
-        self.catch_up()
+    def tidy(self) -> None:
+        """Forget what is too old or has become too unlikely, and narrow what is settled."""
+        waiting, whole = self._unnamed, len(self.parts) - 1
+        self._unnamed = self._extend(lazy=self.limit is None)
         first = len(self.parts) - 1
         while first and self.parts[first - 1].nodes.update[-1:].sum() >= self.settled:
             first -= 1
         recent, self.parts = list(self.parts[first:]), self.parts[:first]
+        self.settled, self.unthinned = self.frontier.update - _THIN_AGAIN, 0
         try:
             thin_parts(recent, UNLIKELY)
         finally:
-            self.parts = self._within_limit((*self.parts, *recent))
-        self.settled, self.unthinned = self.frontier.update - _THIN_AGAIN, 0
+            if waiting:  # Most labels that a scan makes are gone after the next, and never named.
+                _name((*self.parts, *recent)[whole], *waiting)
+            self.parts = self._within_limit((*self.parts, *(
+                narrowed(part) if part.nodes.update[-1:].sum() < self.settled else part
+                for part in recent)))
 
     def catch_up(self) -> None:
         """Move the records into the lattice."""
-        parts, frontier = [], self.frontier
+        if self._unnamed:
+            _name(self.parts[-1], *self._unnamed)
+        self._unnamed = self._extend(lazy=False)
+
+    def _extend(self, lazy: bool) -> tuple[int, np.ndarray, LabelTable] | None:
+        """Add the records. If ``lazy``, a lone one's labels are returned and not noted."""
+        parts, frontier, unnamed = [], self.frontier, None
+        if lazy and len(self.records) == 1:
+            unnamed = frontier.serial, self.records[0].layer.label, self.records[0].table
         for record in self.records:
-            part, frontier = extend(frontier, record.layer, record.notes())
+            part, frontier = extend(frontier, record.layer, record.notes(unnamed is None))
             parts.append(part)
         if len(parts) > _THIN_AGAIN:  # They are small, then.
             parts = [join(parts)]
         self.parts, self.frontier, self.records = (*self.parts, *parts), frontier, ()
+        return unnamed
 
     def lattice(self) -> Lattice:
         """Return all that is kept."""
@@ -182,3 +151,7 @@ class History:
         nodes = (whole := join(parts[:old])).nodes
         count = bisect_right(nodes.notes[:, UPDATE], last, key=attrgetter("scan"))
         return (forget(whole, nodes.update[count - 1] + 1) if count else whole, *parts[old:])
+
+
+def _name(part: Lattice, first: int, label: np.ndarray, table: LabelTable) -> None:
+    part.nodes.notes[:, LABEL] = table.at(label[part.nodes.serial - first])

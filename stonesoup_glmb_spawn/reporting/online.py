@@ -3,7 +3,8 @@ from collections import deque
 from collections.abc import Callable
 from copy import copy
 from datetime import datetime
-from itertools import compress
+from itertools import compress, count, repeat
+from operator import is_
 from typing import Any
 
 import numpy as np
@@ -12,17 +13,19 @@ from stonesoup.types.track import Track
 from ..core.density.estimate import best_estimate
 from ..core.density.glmb import MISSED, SURVIVOR
 from ..core.history.lattice import Nodes
+from ..core.numerics.gaussian import folded
 from ..core.numerics.jit import run
 from ..core.predict.transition import Predicted, predicted_moments
 from ..models.linearise import Motion
 from ..types.density import GLMBState
 from ..types.hypotheses import GLMBHypotheses
 from ..types.label import SpawnLabel, lineage_metadata
+from ..types.scan import pick
 from ..types.states import Gaussians, make_track
 from ..types.track import reported
 from .backfill import Earlier
 from .backlog import Backlog, Estimate
-from .history import DETECTION, UPDATE
+from .notes import UPDATE, detections_at
 
 
 def _as_predicted(density: GLMBState, predicted: Predicted, chosen: np.ndarray) -> Gaussians:
@@ -79,7 +82,7 @@ class Reporter:
             # Those that slept stay as they were, and those that were silent gain no state.
             woken = hypotheses.prediction.prior.label_table.labels.tolist()
             current = self.tracks.difference(map(self.by_label.get, woken))
-            known = list(map(self.by_label.get, part.label_table.labels[arrays.label[chosen]]))
+            known = list(map(self.by_label.get, part.label_table.at(arrays.label[chosen])))
             current.update(track for track in known if track is not None)
             heard = (arrays.detection[chosen] != MISSED) | np.array([track is None
                                                                      for track in known], bool)
@@ -98,9 +101,9 @@ class Reporter:
         """Give each chosen track's label a state for this scan, and return their tracks."""
         arrays, table, prediction = density.arrays, density.label_table, hypotheses.prediction
         numbers, modes = arrays.label[chosen], density.layer and density.layer.modes
-        labels = table.labels[numbers].tolist()
+        labels = table.at(numbers).tolist()
         tracks: list[Any] = list(map(self.by_label.get, labels))
-        new = [place for place, track in enumerate(tracks) if track is None]
+        new = list(compress(count(), map(is_, tracks, repeat(None))))
         for place in new:
             metadata = lineage_metadata(labels[place], table.origins[numbers[place]])
             tracks[place] = self.adopt(labels[place], make_track((), metadata))
@@ -111,12 +114,10 @@ class Reporter:
         places = np.arange(len(tracks)) if again else np.array(new)
         if len(places):
             first = places, _as_predicted(density, prediction.predicted, chosen[places])
-        listed = hypotheses.sensor_scan.detections
         self.backlog.add(Estimate(
             prediction.timestamp, self.times, every, tracks,
-            [None if index == MISSED else listed[index]
-             for index in arrays.detection[chosen].tolist()],
-            posterior, first, prediction.shift,
+            pick(hypotheses.sensor_scan.detections, arrays.detection[chosen]),
+            (posterior[0], folded(posterior[1])), first, prediction.shift,
             None if modes is None else modes[chosen]))
         return tracks
 
@@ -125,6 +126,6 @@ class Reporter:
         kept = (nodes.detection != MISSED) | (not update.reports)
         self.backlog.estimates.append(Estimate(
             update.timestamp, self.times, False, list(compress(tracks, kept)),
-            nodes.notes[kept, DETECTION].tolist(), (nodes.mean[kept], nodes.covar[kept]), None,
+            detections_at(nodes, kept).tolist(), (nodes.mean[kept], nodes.covar[kept]), None,
             None if update.shift is None else np.array(update.shift),
             nodes.modes[kept] if nodes.modes.shape[1] else None))

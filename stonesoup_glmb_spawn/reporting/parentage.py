@@ -9,7 +9,7 @@ from ..core.history.ancestry import Ancestry
 from ..core.history.lattice import ROOT, Lattice
 from ..core.numerics.ragged import owners, padded
 from .family import Family
-from .history import LABEL
+from .notes import LABEL
 
 Candidates = dict[str | None, float]
 # A child's parent is judged from its detections this many nodes after it began, and rival

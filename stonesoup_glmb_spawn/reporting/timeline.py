@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import NamedTuple
 
+from ..core.numerics.parallel import meanwhile
 from ..types.density import GLMBState
 from ..types.hypotheses import GLMBHypotheses
 from ..types.scan import SensorScan
@@ -63,17 +64,19 @@ class Timeline:
         return Timeline(density, copy(history), reporter.rewound(in_place=False), last)
 
     def take(self, arrival: Arrival, lateness: timedelta | None,
-             update: Callable[[GLMBState, SensorScan], Update], backfill: int) -> None:
+             update: Callable[[GLMBState, SensorScan], Update], backfill: int,
+             threads: int = 1) -> None:
         """Put an arrival in its place. After an error, nothing has changed."""
         place = self._place(arrival.time, lateness)
         later = self._open[place:]
         arrivals = [arrival, *(each.arrival for each in later)]
         density = later[0].density if later else self.density
         updates: list[list[Update]] = [[] for _ in arrivals]
-        for own, each in zip(updates, arrivals):
-            for scan in each.scans:
-                own.append(update(density, scan))
-                density = own[-1][0]
+        with meanwhile(self.history.tidy if self.history.untidy else None, threads):
+            for own, each in zip(updates, arrivals):
+                for scan in each.scans:
+                    own.append(update(density, scan))
+                    density = own[-1][0]
 
         withdrawn = self._rewind(place) if later else None
         for own, each in zip(updates, arrivals):

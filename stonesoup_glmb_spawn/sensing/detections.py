@@ -2,6 +2,7 @@
 from collections.abc import Iterable
 from datetime import datetime
 from functools import lru_cache
+from itertools import chain
 from operator import attrgetter
 from typing import Any
 
@@ -15,20 +16,22 @@ from ..models.linearise import check_model
 from ..models.probability import StateProbability
 from ..models.reports import ReportRate
 from ..models.spatial import SpatialDensity
-from ..types.scan import SensorScan
+from ..types.scan import Rows, SensorScan
 
 # What may differ between the measurement models of one sensor's detections.
 _NOT_GEOMETRY = ("noise_covar", "seed")
 _PLAIN = frozenset((Detection, TrueDetection, Clutter))
+_FLOATS = {np.dtype(float)}
 
 
 def by_source(detections: Iterable[Detection]) -> dict[tuple[Any, Any], list[Detection]]:
     """Sort detections by their measurement model and named sensor."""
     listed = list(detections)
-    for example in dict(zip(map(type, listed), listed)).values():
-        if isinstance(check_type("Each of detections", example, Detection), MissedDetection):
-            listed = [detection for detection in listed if type(detection) is not type(example)]
-    models, notes = _column(listed, "measurement_model"), _column(listed, "metadata")
+    if not (plain := _PLAIN.issuperset(map(type, listed))):
+        for example in dict(zip(map(type, listed), listed)).values():
+            if isinstance(check_type("Each of detections", example, Detection), MissedDetection):
+                listed = [each for each in listed if type(each) is not type(example)]
+    models, notes = _column(listed, "measurement_model", plain), _column(listed, "metadata", plain)
     if len(set(models)) == 1 and not any(notes):
         return {(models[0], None): listed}
     sources: dict[tuple[Any, Any], list[Detection]] = {}
@@ -39,9 +42,8 @@ def by_source(detections: Iterable[Detection]) -> dict[tuple[Any, Any], list[Det
     return sources
 
 
-def _column(detections: list[Detection], name: str) -> list[Any]:
-    """Return one property of each detection; for Stone Soup's own classes, as it is stored."""
-    plain = _PLAIN.issuperset(map(type, detections))
+def _column(detections: list[Detection], name: str, plain: bool) -> list[Any]:
+    """Return one property of each detection; as it is stored, if all are of ``plain`` classes."""
     return list(map(attrgetter(f"_property_{name}" if plain else name), detections))
 
 
@@ -68,47 +70,92 @@ def make_sensor_scan(time: datetime, parts: list[tuple[MeasurementModel, list[De
     The scan is made at the latest of their times, or at ``time`` if they have none.
     """
     model = parts[0][0]
-    check_model("The measurement model", model, MeasurementModel)
-    if model.ndim_state != ndim_state:
-        raise ValueError(f"The measurement model {type(model).__name__} has ndim_state "
-                         f"{model.ndim_state}, but the transition model's state has {ndim_state}.")
-    detections = [detection for _, own in parts for detection in own]
-    times = [each or time for each in _column(detections, "timestamp")]
-    distinct = set(times)
+    _check_sensor(model, ndim_state)
+    detections = list(chain.from_iterable(own for _, own in parts))
+    plain = _PLAIN.issuperset(map(type, detections))
+    times = _column(detections, "timestamp", plain)
+    distinct = {each or time for each in set(times)}
     timestamp = max(distinct, default=time)
-    values = measurement_values(detections, model.ndim_meas, timestamp)
+    values = _values(_column(detections, "state_vector", plain), model.ndim_meas, timestamp)
     noises = np.array([_noise(each) for each, _ in parts])
     keys, lags = values, None
     if len(distinct) > 1:
-        lags = np.array([(timestamp - each).total_seconds() for each in times])
+        lags = np.array([(timestamp - (each or time)).total_seconds() for each in times])
         keys = np.column_stack([keys, lags])
     if len(noises) == 1 or (noises == noises[0]).all():
         noises = noises[:1]
     else:
         noises = noises.repeat([len(own) for _, own in parts], axis=0)
         keys = np.column_stack([keys, noises.reshape(len(values), -1)])
-    # Sets come in an order that differs between runs, which must not change the result.
-    order = np.lexsort(keys.T[::-1])
-    ordered = keys.take(order, 0)
-    if (same := (ordered[1:] == ordered[:-1]).all(axis=1)).any():
-        tied = np.union1d(order[1:][same], order[:-1][same])
-        notes = np.zeros(len(order), np.int64)
-        notes[tied] = np.unique([str(detections[place].metadata) for place in tied],
-                                return_inverse=True)[1]
-        order = np.lexsort((notes, *keys.T[::-1]))
+    order = _fixed_order(keys, detections)
     poses = None
     if moving and lags is not None:
         models = [each for each, own in parts for _ in own]
         poses, model = [models[place] for place in order.tolist()], models[lags.argmin()]
-    return SensorScan(timestamp, [detections[place] for place in order.tolist()], model,
-                      prob_detection, clutter, values[order],
+    return SensorScan(timestamp, list(map(detections.__getitem__, order.tolist())), model,
+                      prob_detection, clutter, values.take(order, 0),
                       noises[order] if len(noises) > 1 else noises,
                       None if lags is None else lags[order], poses)
 
 
-def measurement_values(detections: list[Detection], size: int, timestamp: datetime) -> np.ndarray:
+def array_scan(time: datetime, array: np.ndarray, model: MeasurementModel,
+               prob_detection: float | StateProbability | ReportRate,
+               clutter: float | SpatialDensity, ndim_state: int) -> SensorScan:
+    """Check and sort detections that are the rows of an array."""
+    _check_sensor(model, ndim_state)
+    values = array_values(array, time, model.ndim_meas)
+    values = values.take(_fixed_order(values, None), 0)
+    return SensorScan(time, Rows(values, time, model), model, prob_detection, clutter, values,
+                      _noise(model)[None])
+
+
+def is_array(detections: Any) -> bool:
+    """Return whether a scan is an array of numbers, and not a collection of detections."""
+    return isinstance(detections, np.ndarray) and detections.dtype != object
+
+
+def array_values(array: np.ndarray, time: datetime, size: int | None = None) -> np.ndarray:
+    """Return an array's rows, checked. They have ``size`` columns, if that is given."""
+    if array.dtype.kind not in "fiu" or np.ma.is_masked(array):
+        raise TypeError(f"The array of detections at {time} must hold real numbers and no masked "
+                        f"ones, got {type(array).__name__} of {array.dtype}.")
+    if not array.size:
+        return np.empty((0, size or 1))
+    if array.ndim != 2 or array.shape[1] != (size or array.shape[1]):
+        raise ValueError(f"The array of detections at {time} must have a row for each, and "
+                         f"{size or 'some'} columns; got shape {array.shape}.")
+    return _finite(np.asarray(array, float), time)
+
+
+def _check_sensor(model: MeasurementModel, ndim_state: int) -> None:
+    check_model("The measurement model", model, MeasurementModel)
+    if model.ndim_state != ndim_state:
+        raise ValueError(f"The measurement model {type(model).__name__} has ndim_state "
+                         f"{model.ndim_state}, but the transition model's state has {ndim_state}.")
+
+
+def _fixed_order(keys: np.ndarray, detections: list[Detection] | None) -> np.ndarray:
+    """Sets come in an order that differs between runs, which must not change the result."""
+    order = keys[:, 0].argsort()
+    first = keys[order, 0]
+    if not np.count_nonzero(first[1:] == first[:-1]):
+        return order
+    order = np.lexsort(keys.T[::-1])
+    ordered = keys.take(order, 0)
+    if detections is None or not (same := (ordered[1:] == ordered[:-1]).all(axis=1)).any():
+        return order
+    tied, notes = np.union1d(order[1:][same], order[:-1][same]), np.zeros(len(order), np.int64)
+    notes[tied] = np.unique([str(detections[place].metadata) for place in tied],
+                            return_inverse=True)[1]
+    return np.lexsort((notes, *keys.T[::-1]))
+
+
+def _values(vectors: list[Any], size: int, timestamp: datetime) -> np.ndarray:
     """Return the detections' vectors as checked rows."""
-    vectors = _column(detections, "state_vector")
+    if set(map(attrgetter("dtype"), vectors)) == _FLOATS:  # Their bytes are far quicker to join.
+        rows = list(map(np.ndarray.tobytes, vectors))
+        if set(map(len, rows)) == {8 * size}:
+            return _finite(np.frombuffer(bytearray().join(rows)).reshape(-1, size), timestamp)
     try:
         values = np.array(vectors, dtype=float).reshape(len(vectors), size)
     except (TypeError, ValueError) as error:
@@ -117,9 +164,13 @@ def measurement_values(detections: list[Detection], size: int, timestamp: dateti
                 f"A detection at {timestamp} has {vector.size} elements, but its measurement "
                 f"model has {size}: {np.ravel(vector).tolist()}.") from None
         raise ValueError(f"A detection at {timestamp} is not numeric: {error}.") from None
-    if not np.isfinite(values).all():
+    return _finite(values, timestamp)
+
+
+def _finite(values: np.ndarray, timestamp: datetime) -> np.ndarray:
+    if np.count_nonzero(finite := np.isfinite(values)) < values.size:
         raise ValueError(f"A detection at {timestamp} is not finite (NaN or infinite): "
-                         f"{values[~np.isfinite(values).all(axis=1)][0].tolist()}.")
+                         f"{values[~finite.all(axis=1)][0].tolist()}.")
     return values
 
 

@@ -116,9 +116,9 @@ class ReportScan:
                               expires=np.full(len(updated.arrays.label), self.now + self.mean))
         asleep, table = self.asleep, self.asleep.label_table
         whole = with_tracks(
-            updated, asleep.arrays.join(updated.arrays, len(table.labels)),
+            updated, asleep.arrays.join(updated.arrays, len(table.scans)),
             LabelTable(*map(np.concatenate, zip(table, updated.label_table))),
-            {name: np.concatenate([asleep.memory[name], own]) if len(table.labels) else own
+            {name: np.concatenate([asleep.memory[name], own]) if len(table.scans) else own
              for name, own in updated.memory.items()})
         whole.updated = updated
         return whole

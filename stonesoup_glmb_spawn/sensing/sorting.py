@@ -11,7 +11,7 @@ from stonesoup.types.detection import Detection
 
 from ..base import check_type
 from ..types.scan import SensorScan
-from .detections import by_source, make_sensor_scan, signature
+from .detections import array_scan, by_source, is_array, make_sensor_scan, signature
 from .profile import SensorProfile
 from .sources import NAME_THEM, POSE, Source, sensors_among
 
@@ -28,6 +28,8 @@ def split_scan(detections: Iterable[Detection], time: datetime, sensor: SensorKe
     """
     check_type("The time of a scan", time, datetime)
     named = None if sensor is None else profile_index(sensor, profiles)
+    if is_array(detections):
+        return [_rows(detections, time, named, profiles, default, ndim_state)]
     sources = []
     for (model, name), own in by_source(detections).items():
         place = _match(model, name, profiles) if named is None else named
@@ -58,6 +60,19 @@ def split_scan(detections: Iterable[Detection], time: datetime, sensor: SensorKe
     if model is None:
         return [SensorScan(time, [], None, chance, 0.0, np.empty((0, 1)), np.ones((1, 1, 1)))]
     return [make_sensor_scan(time, [(model, [])], chance, 0.0, ndim_state)]
+
+
+def _rows(array: Any, time: datetime, named: int | None, profiles: Sequence[SensorProfile],
+          default: Any, ndim_state: int) -> SensorScan:
+    if named is None and len(profiles) > 1:
+        raise ValueError("An array of detections does not say whose they are. Name one of the "
+                         "updater's sensors in update_tracker(..., sensor=).")
+    profile = [*profiles, default][named or 0]
+    if (model := profile.measurement_model or default.measurement_model) is None:
+        raise ValueError("An array of detections needs a measurement_model in the updater, or in "
+                         "its sensor's profile.")
+    return array_scan(time, array, model, profile.prob_detection, profile.clutter_spatial_density,
+                      ndim_state)
 
 
 def profile_index(sensor: SensorKey, profiles: Sequence[SensorProfile]) -> int:

@@ -19,18 +19,45 @@ from .label import SpawnLabel, link
 
 
 class LabelTable(NamedTuple):
-    """The labels that a density's tracks refer to by number."""
+    """The labels that a density's tracks refer to by number.
 
-    labels: np.ndarray  # of SpawnLabel
+    Most are of false alarms and never read, so a `SpawnLabel` is made only when it is.
+    """
+
+    made: np.ndarray  # each label, or None
+    parents: np.ndarray  # of those not yet made
+    indices: np.ndarray  # of those not yet made; 0 for the rest
     scans: np.ndarray  # in which each began
     origins: np.ndarray  # the times of those scans
 
     @classmethod
     def of(cls, labels: Sequence[SpawnLabel], origins: Sequence[datetime | None]) -> "LabelTable":
         """Build a table from its labels and the times at which they began."""
-        return cls(np.fromiter(labels, object, len(labels)),
-                   np.fromiter((label.scan for label in labels), np.int64, len(labels)),
-                   np.fromiter(origins, object, len(labels)))
+        count = len(labels)
+        return cls(np.fromiter(labels, object, count), np.empty(count, object),
+                   np.zeros(count, np.int64),
+                   np.fromiter((label.scan for label in labels), np.int64, count),
+                   np.fromiter(origins, object, count))
+
+    @property
+    def labels(self) -> np.ndarray:
+        """Every label."""
+        self._build(self.indices.nonzero()[0])
+        return self.made
+
+    def at(self, numbers: np.ndarray) -> np.ndarray:
+        """Return the labels with these numbers."""
+        if np.count_nonzero(indices := self.indices[numbers]):
+            self._build(np.unique(numbers[indices > 0]))
+        return self.made[numbers]
+
+    def _build(self, numbers: np.ndarray) -> None:
+        indices = self.indices[numbers]
+        numbers, indices = numbers[indices > 0], indices[indices > 0]  # Another thread may have.
+        self.made[numbers] = np.fromiter(map(link, self.parents[numbers].tolist(),
+                                             self.scans[numbers].tolist(), indices.tolist()),
+                                         object)
+        self.indices[numbers] = 0
 
 
 class Feed(NamedTuple):
@@ -125,7 +152,7 @@ class GLMBState:
 
     def __repr__(self) -> str:
         return (f"<GLMBState of scan {self.scan}: {self.arrays.probability.sum():.2f} objects "
-                f"expected, {len(self.label_table.labels)} labels, "
+                f"expected, {len(self.label_table.scans)} labels, "
                 f"{self.arrays.groups.size} groups>")
 
 

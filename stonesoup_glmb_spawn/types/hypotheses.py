@@ -74,7 +74,7 @@ class GLMBPrediction(NamedTuple):
     def track_labels(self) -> np.ndarray:
         """Return each track's label."""
         sites = (link(None, self.scan, index + 1) for index in range(self.sites))
-        return np.append(self.prior.label_table.labels[self.prior.arrays.label],
+        return np.append(self.prior.label_table.at(self.prior.arrays.label),
                          np.fromiter(sites, object, self.sites))
 
 

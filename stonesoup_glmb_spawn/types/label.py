@@ -93,6 +93,8 @@ class SpawnLabel:
                      for number in (label._scan, label._index))
 
     def __str__(self) -> str:
+        if self._parent is None:
+            return f"b{self._scan}.{self._index}"
         return "b" + "/s".join(f"{label._scan}.{label._index}"
                                for label in reversed((self, *self.ancestors)))
 

@@ -3,9 +3,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.jit import Heap, inner, integers
+from ..numerics.jit import Heap, inner, integers, kernel
 from ..numerics.mixture import Mixtures
-from ..numerics.ragged import gather, owners, renumber
+from ..numerics.ragged import gather, renumber
 from .groups import Groups
 
 NONE, SURVIVOR, CHILD, DAUGHTER = range(4)
@@ -73,12 +73,10 @@ class Step(NamedTuple):
 
     def heirs(self, detection: np.ndarray) -> "Heirs":
         """Return the likeliest origin of each next track, given their detections."""
-        outcome = owners(self.outcomes.start)
-        member = np.zeros(len(detection) + 1, np.int64)
-        order = self.probability[outcome].argsort(kind="stable")
-        member[self.target[order]] = order  # The likeliest is written last.
-        return Heirs(self.outcomes.source[outcome[member[:-1]]], self.outcomes.role[member[:-1]],
-                     detection)
+        heirs = Heirs(np.zeros(len(detection), np.int64), np.zeros(len(detection), np.int64),
+                      detection)
+        _find_heirs(self.outcomes, self.probability, self.target, np.zeros(len(detection)), heirs)
+        return heirs
 
 
 class Heirs(NamedTuple):
@@ -104,3 +102,15 @@ def first_outcomes(outcomes: Outcomes, count: int) -> Outcomes:
     end = outcomes.start[count]
     return Outcomes(outcomes.source[:count], outcomes.start[:count + 1], outcomes.role[:end],
                     outcomes.detection[:end])
+
+
+@kernel
+def _find_heirs(outcomes: Outcomes, probability: np.ndarray, target: np.ndarray, best: np.ndarray,
+                heirs: Heirs) -> None:
+    for outcome in range(len(probability)):
+        for member in range(outcomes.start[outcome], outcomes.start[outcome + 1]):
+            track = target[member]
+            if track >= 0 and probability[outcome] >= best[track]:
+                best[track] = probability[outcome]
+                heirs.source[track] = outcomes.source[outcome]
+                heirs.role[track] = outcomes.role[member]

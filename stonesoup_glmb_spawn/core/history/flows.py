@@ -1,11 +1,13 @@
 """The probabilities of the lattice's nodes and arcs, in the light of all later scans."""
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..numerics.jit import inner, kernel, ref
 from ..numerics.ragged import starts
-from .lattice import Lattice, join
+from ..numerics.sorting import scramble
+from .lattice import Lattice
 
 _CERTAIN = 1e-9
 _BELIEVED = 0.5
@@ -23,53 +25,103 @@ class Flows(NamedTuple):
 
 
 class _Filtered(NamedTuple):
-    """What the filter believed at the time. Labels are numbered from 0."""
+    """What the filter believed at the time. A label is its place in a hash table."""
 
     node: np.ndarray
     node_label: np.ndarray
     arc: np.ndarray
+    arc_update: np.ndarray
     label: np.ndarray  # of each absence
+    update: np.ndarray
     before: np.ndarray
     after: np.ndarray
 
 
-def flow_back(lattice: Lattice, least: float = 0.0) -> Flows:
+class _Window:
+    """Consecutive parts, whose nodes are indexed together. No other table is copied."""
+
+    def __init__(self, parts: Sequence[Lattice]) -> None:
+        self.parts = parts
+        self.serial, self.probability, label = (
+            np.concatenate([getattr(part.nodes, name) for part in parts])
+            for name in ("serial", "probability", "label"))
+        self.names = np.full(len(label) + sum(len(part.absences.label) for part in parts) + 1, -1)
+        self.label = self.numbered(label)
+        self.sources = [self.located(part.arcs.source) for part in parts]
+        self.current = np.ones(len(label) + 1, bool)
+        for source in self.sources:
+            self.current[source] = False
+
+    def numbered(self, labels: np.ndarray) -> np.ndarray:
+        numbers = np.empty(len(labels), np.int64)
+        _number(labels, self.names, numbers)
+        return numbers
+
+    def located(self, serials: np.ndarray) -> np.ndarray:
+        places = np.empty(len(serials), np.int64)
+        _locate(serials, self.serial, places)
+        return places
+
+    def flows(self, least: float) -> Iterator[tuple[Flows, np.ndarray]]:
+        """Yield each part's flows and the labels of its absences, from the last part."""
+        node = np.maximum(self.probability, least) * self.current[:-1]
+        absent, inflow = np.ones(len(self.names)), np.zeros(len(node) + 1)
+        for (_, arcs, members, absences), source in zip(self.parts[::-1], self.sources[::-1]):
+            flows = Flows(source, starts(arcs.size), self.located(members.target), node,
+                          np.zeros(len(source)), np.zeros(len(members.target)))
+            label = self.numbered(absences.label)
+            _flow_back(flows, _Filtered(self.probability, self.label, arcs.probability, arcs.update,
+                                        label, absences.update, absences.before, absences.after),
+                       absent, inflow)
+            yield flows, label
+
+
+def flow_back(lattice: Lattice) -> Flows:
     """Pass each node's probability back to the arcs that led to it.
 
-    This treats labels as independent, so it ranks histories but is not exact. A current track
-    counts as having at least the probability ``least``.
+    This treats labels as independent, so it ranks histories but is not exact.
     """
-    nodes, arcs, members, absences = lattice
-    flows = Flows(lattice.locate(arcs.source), starts(arcs.size), lattice.locate(members.target),
-                  np.maximum(nodes.probability, least), np.zeros(len(arcs.size)),
-                  np.zeros(len(members.target)))
-    flows.node[flows.source[flows.source >= 0]] = 0
-    label, labels = _numbered(np.append(nodes.label, absences.label))
-    updates = np.arange(arcs.update[:1].sum(), arcs.update[-1:].sum() + 1)
-    _flow_back(flows, _Filtered(nodes.probability, label[:len(nodes.label)], arcs.probability,
-                                label[len(nodes.label):], absences.before, absences.after),
-               np.append(arcs.update.searchsorted(updates), len(arcs.update)),
-               np.append(absences.update.searchsorted(updates), len(absences.update)),
-               np.ones(labels), np.zeros(len(nodes.label) + 1))
-    return flows
-
-
-def _numbered(serials: np.ndarray) -> tuple[np.ndarray, int]:
-    """Number some serial numbers from 0, with gaps if that saves sorting them."""
-    if len(serials) and np.ptp(serials) < 8 * len(serials):
-        return serials - serials.min(), int(np.ptp(serials)) + 1
-    names, numbers = np.unique(serials, return_inverse=True)
-    return numbers, len(names)
+    return next(_Window([lattice]).flows(0.0))[0]
 
 
 @kernel
-def _flow_back(flows: Flows, filtered: _Filtered, arc_start: np.ndarray, absence_start: np.ndarray,
-               absent: np.ndarray, inflow: np.ndarray) -> None:
+def _number(keys: np.ndarray, table: np.ndarray, numbers: np.ndarray) -> None:
+    for index in range(len(keys)):
+        place = np.int64(scramble(np.uint64(keys[index])) % np.uint64(len(table)))
+        while table[place] != keys[index] and table[place] >= 0:
+            place = place + 1 if place + 1 < len(table) else 0
+        table[place], numbers[index] = keys[index], place
+
+
+@kernel
+def _locate(wanted: np.ndarray, serials: np.ndarray, places: np.ndarray) -> None:
+    """Each is usually near the one before, and serial numbers rise by at least 1."""
+    near = 0
+    for index in range(len(wanted)):
+        serial, places[index] = wanted[index], -1
+        if len(serials) and serials[0] <= serial <= serials[-1]:
+            bound = min(max(near + serial - serials[near], 0), len(serials) - 1)
+            near, high = (bound, bound) if serials[bound] == serial else (min(near, bound),
+                                                                          max(near, bound))
+            while near < high:
+                middle = (near + high) // 2
+                near, high = (middle + 1, high) if serials[middle] < serial else (near, middle)
+            places[index] = near if serials[near] == serial else -1
+
+
+@kernel
+def _flow_back(flows: Flows, filtered: _Filtered, absent: np.ndarray, inflow: np.ndarray) -> None:
     flows, filtered = ref(flows), ref(filtered)
-    for update in range(len(arc_start) - 2, -1, -1):
-        for arc in range(arc_start[update], arc_start[update + 1]):
+    end, entry = len(flows.arc), len(filtered.label) - 1
+    while end or entry >= 0:
+        update = max(filtered.arc_update[end - 1] if end else -1,
+                     filtered.update[entry] if entry >= 0 else -1)
+        first = end
+        while first and filtered.arc_update[first - 1] == update:
+            first -= 1
+        for arc in range(first, end):
             _weigh_members(flows, filtered, arc, inflow)
-        for arc in range(arc_start[update], arc_start[update + 1]):
+        for arc in range(first, end):
             source = flows.source[arc]
             for member in range(flows.start[arc], flows.start[arc + 1]):
                 target = flows.target[member]
@@ -80,15 +132,21 @@ def _flow_back(flows: Flows, filtered: _Filtered, arc_start: np.ndarray, absence
                     # An end gains what the absence of its label gains from the scans that follow.
                     flows.arc[arc] = filtered.arc[arc] * absent[filtered.node_label[source]]
                 flows.node[source] = min(flows.node[source] + flows.arc[arc], 1.0)
-        for entry in range(absence_start[update], absence_start[update + 1]):
+        while entry >= 0 and filtered.update[entry] == update:
             label = filtered.label[entry]
             absent[label] = (min(absent[label] * max(filtered.after[entry], 0.0), 1.0)
                              / max(filtered.before[entry], _CERTAIN))
+            entry -= 1
+        end = first
 
 
 @inner
 def _weigh_members(flows: Flows, filtered: _Filtered, arc: int, inflow: np.ndarray) -> None:
     """Give each member its arc's probability, discounted by how its siblings fared."""
+    if flows.start[arc + 1] == flows.start[arc] + 1:
+        flows.member[flows.start[arc]] = filtered.arc[arc]
+        inflow[flows.target[flows.start[arc]]] += filtered.arc[arc]
+        return
     together = 0.0
     for member in range(flows.start[arc], flows.start[arc + 1]):
         target = flows.target[member]
@@ -107,32 +165,31 @@ def thin(lattice: Lattice, threshold: float, final: bool, believed: float = _BEL
     Current tracks stay. Unless this is ``final``, so does their past, which may yet prove right.
     So does what was more probable than ``believed`` at the time: the budget may have cut it off.
     """
-    return lattice.keep(*_likely(lattice, threshold, final, believed))
+    parts = [lattice]
+    thin_parts(parts, threshold, final, believed)
+    return parts[0]
 
 
-def thin_parts(parts: list[Lattice], threshold: float) -> None:
+def thin_parts(parts: list[Lattice], threshold: float, final: bool = False,
+               believed: float = _BELIEVED) -> None:
     """Thin consecutive parts in their list, one at a time, so that no copy of them all is made."""
-    def stateless(part: Lattice) -> Lattice:
-        none = np.empty((len(part.nodes.serial), 0))
-        return part._replace(nodes=part.nodes._replace(mean=none, covar=none, notes=none,
-                                                       modes=none))
-
-    masks, sizes = _likely(join([*map(stateless, parts)]), threshold, False), np.array(
-        [[len(table.update) for table in (part.nodes, part.arcs, part.absences)] for part in parts])
-    for place, own in enumerate(zip(*map(np.split, masks, sizes.cumsum(axis=0)[:-1].T))):
-        parts[place] = parts[place].keep(*own)
-
-
-def _likely(lattice: Lattice, threshold: float, final: bool,
-            believed: float = _BELIEVED) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    nodes, arcs, _, absences = lattice
-    flows = flow_back(lattice, 0.0 if final else 2 * threshold)
-    likely = ((flows.arc >= threshold) | (arcs.probability > believed)) & (arcs.size > 0)
-    kept = np.append((flows.node >= threshold) | (nodes.probability > believed), True)
-    kept[flows.source[likely]] = True
-    kept[flows.target[likely.repeat(arcs.size)]] = True
-    kept[:-1] |= np.bincount(flows.source + 1, minlength=len(kept))[1:] == 0
-    # A label is numbered from the serial numbers of its first update.
-    older = absences.label < nodes.serial[:1].sum()
-    return (kept[:-1], likely | ((arcs.size == 0) & kept[flows.source]),
-            older | np.isin(absences.label, nodes.label[kept[:-1]]))
+    window, masks = _Window(parts), []
+    # The last entry stands for the nodes from before these parts, whose ends stay.
+    kept = window.current | np.append(window.probability > believed, True)
+    for part, (flows, label) in zip(parts[::-1], window.flows(0.0 if final else 2 * threshold)):
+        size = part.arcs.size
+        likely = ((flows.arc >= threshold) | (part.arcs.probability > believed)) & (size > 0)
+        kept[flows.source[likely]] = kept[flows.target[likely.repeat(size)]] = True
+        masks.append((likely, label))
+    kept[:-1] |= flows.node >= threshold
+    held = np.zeros(len(window.names), bool)
+    held[window.label[kept[:-1]]] = True
+    first, sources, place = window.serial[:1].sum(), window.sources, 0
+    del window, flows
+    for number, source in enumerate(sources):
+        (nodes, arcs, _, absences), (likely, label) = parts[number], masks.pop()
+        # A label is numbered from the serial numbers of its first update.
+        parts[number] = parts[number].keep(kept[place:place + len(nodes.serial)],
+                                           likely | ((arcs.size == 0) & kept[source]),
+                                           (absences.label < first) | held[label])
+        place += len(nodes.serial)

@@ -13,6 +13,7 @@ from ..numerics.ragged import padded
 ROOT = -2
 """In place of a detection, for a track from before the lattice begins."""
 _NO_SERIAL = np.iinfo(np.int64).max
+_SERIALS = ("serial", "label", "source", "target")  # The other integers have 32 bits.
 Table = TypeVar("Table", bound=tuple[Any, ...])
 
 
@@ -26,7 +27,7 @@ class Nodes(NamedTuple):
     restart: np.ndarray  # the log odds of beginning a history here
     label: np.ndarray
     mean: np.ndarray  # (N, d)
-    covar: np.ndarray  # (N, d, d)
+    covar: np.ndarray  # (N, d (d + 1) / 2) folded
     notes: np.ndarray  # (N, any) the caller's own
     modes: np.ndarray  # (N, modes) probabilities; no columns where motion does not switch
 
@@ -85,12 +86,37 @@ def take(table: Table, which: np.ndarray) -> Table:
 
 
 def join(parts: Sequence[Lattice]) -> Lattice:
-    """Return consecutive parts as one."""
+    """Return consecutive parts as one, with nothing `narrowed`."""
     parts = [part for part in parts if len(part.nodes.serial) or len(part.arcs.size)] or parts[:1]
-    if len(parts) == 1:
-        return parts[0]
-    tables: list[Any] = [type(own[0])(*map(np.concatenate, zip(*own))) for own in zip(*parts)]
+    tables: list[Any] = [type(own[0])(*map(_joined, own[0]._fields, zip(*own)))
+                         for own in zip(*parts)]
     return Lattice(*tables)
+
+
+def _joined(name: str, columns: Sequence[np.ndarray]) -> np.ndarray:
+    kind = {"f": np.float64, "i": np.int64 if name in _SERIALS else np.int32,
+            "O": object}[columns[0].dtype.kind]
+    if len(columns) == 1:
+        return np.ascontiguousarray(columns[0], kind)
+    return np.concatenate(columns, dtype=kind)
+
+
+def narrowed(lattice: Lattice) -> Lattice:
+    """Return a part in less memory. Its scores and probabilities keep seven digits."""
+    tables: list[Any] = [type(table)(*map(_narrowed, table)) for table in lattice]
+    return Lattice(*tables)
+
+
+def _narrowed(column: np.ndarray) -> np.ndarray:
+    if column.ndim > 1 or not len(column):
+        return column
+    if column.dtype.kind == "f":
+        column = column.astype(np.float32)
+    least, most = column.min(), column.max()
+    if least == most:
+        return np.broadcast_to(least, len(column))
+    return column if column.dtype.kind == "f" else column.astype(
+        np.min_scalar_type(-1 - max(int(most), -int(least))))
 
 
 def forget(lattice: Lattice, update: int) -> Lattice:

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..density.glmb import Step
+from ..numerics.gaussian import folded
 from ..numerics.ragged import padded, sizes
 from .lattice import Absences, Arcs, Lattice, Members, Nodes
 
@@ -69,7 +70,7 @@ def extend(frontier: Frontier, layer: Layer, notes: np.ndarray) -> tuple[Lattice
                 np.append(np.zeros(known), size[going]).astype(np.int32))
     nodes = Nodes(serial, np.full(count, frontier.update, np.int32),
                   layer.detection.astype(np.int32), layer.probability, layer.restart,
-                  labels[layer.label], layer.mean, layer.covar, notes,
+                  labels[layer.label], layer.mean, folded(layer.covar), notes,
                   np.empty((count, 0)) if layer.modes is None else layer.modes)
     members = Members(padded(serial, -1)[step.target], number.astype(np.int32))
     absences = Absences(np.full(len(frontier.labels), frontier.update, np.int32), frontier.labels,

@@ -1,4 +1,7 @@
-"""Small dense Gaussian algebra, in place, for use inside kernels."""
+"""Small dense Gaussian algebra, in place inside kernels, and covariances stored at half size."""
+from functools import cache
+from math import isqrt
+
 import numpy as np
 
 from .jit import inner
@@ -116,3 +119,21 @@ def correct(mean: np.ndarray, covar: np.ndarray, root: np.ndarray, cross: np.nda
 def wrap(angle: float) -> float:
     """Return the same angle in [-pi, pi)."""
     return angle - 2 * np.pi * np.floor((angle + np.pi) / (2 * np.pi))
+
+
+def folded(covars: np.ndarray) -> np.ndarray:
+    """Return each symmetric matrix as its lower triangle, row by row."""
+    ndim = covars.shape[-1]
+    return covars.reshape(len(covars), ndim * ndim).take(_triangle(ndim)[0], 1)
+
+
+def unfolded(triangles: np.ndarray) -> np.ndarray:
+    """Return the matrices that were `folded`."""
+    return triangles.take(_triangle(isqrt(2 * triangles.shape[1]))[1], 1)
+
+
+@cache
+def _triangle(ndim: int) -> tuple[np.ndarray, np.ndarray]:
+    (rows, columns), place = np.tril_indices(ndim), np.empty((ndim, ndim), np.intp)
+    place[rows, columns] = place[columns, rows] = np.arange(len(rows))
+    return rows * ndim + columns, place

@@ -417,7 +417,8 @@ def _lower_enlarged(context: Any, builder: Any, signature: Any, arguments: Any) 
     old = context.make_array(kind)(context, builder, value)
     rows, *others = cgutils.unpack_tuple(builder, old.shape)
     array = _allocate(context, builder, heap, kind, [builder.add(rows, extra), *others])
-    cgutils.raw_memcpy(builder, builder.extract_value(array, _DATA), old.data, old.nitems, old.itemsize)
+    cgutils.raw_memcpy(builder, builder.extract_value(array, _DATA), old.data, old.nitems,
+                       old.itemsize)
     return array
 
 

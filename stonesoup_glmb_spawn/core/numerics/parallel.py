@@ -2,6 +2,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import TypeVar
 
@@ -32,6 +33,20 @@ def _pooled(work: Callable[[S], T], pieces: Sequence[S], threads: int) -> Iterat
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
+
+
+@contextmanager
+def meanwhile(task: Callable[[], None] | None, threads: int) -> Iterator[None]:
+    """Do a task while the block runs, or before it if there is no thread to spare."""
+    if task is None or threads < 2:
+        if task is not None:
+            task()
+        yield
+        return
+    with ThreadPoolExecutor(1) as pool:
+        done = pool.submit(task)
+        yield
+        done.result()
 
 
 def spans(count: int) -> list[tuple[int, int]]:
