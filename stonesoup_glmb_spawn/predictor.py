@@ -11,7 +11,7 @@ from stonesoup.types.mixture import GaussianMixture
 from stonesoup.types.state import GaussianState, ParticleState
 
 from .base import Component, as_choice, check_mapping, check_ndim, check_type, prop
-from .core.numerics.mixture import Mixtures
+from .core.numerics.mixture import Mixtures, moments
 from .core.numerics.ragged import owners, sizes, starts
 from .core.predict.transition import Division, predict, switch_modes
 from .models.alignment import VelocityAlignment, velocity_changes
@@ -161,8 +161,8 @@ class GLMBPredictor(Component, Predictor):
             moves = Motion(self).by_component(mixtures, seconds)
         scale = step.scale if seconds is None else step.scales(seconds)
         if self.alignment is not None:
-            changes = velocity_changes(self.alignment, arrays.mean, arrays.probability,
-                                       (arrays.label, arrays.detection))[track]
+            changes = velocity_changes(self.alignment, moments(arrays.mixtures)[0],
+                                       arrays.probability, (arrays.label, arrays.detection))[track]
             moves = [move._replace(offset=move.apply(changes)) for move in moves]
         survives = evaluate("prob_survival", self.prob_survival, parents) ** scale
         breaks = survives * spawn_chance(offspring.breakup, parents, scale)

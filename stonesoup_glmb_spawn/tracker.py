@@ -149,7 +149,7 @@ class GLMBTracker(Component, Tracker):
         profiles = self.updater.sensors
         return Arrival(time, None if sensor is None else profile_index(sensor, profiles),
                        split_scan(detections, time, sensor, profiles, self.updater,
-                                  self.density.arrays.mean.shape[1]))
+                                  self.density.arrays.mixtures.ndim))
 
     def _update(self, prior: GLMBState, scan: SensorScan) -> Update:
         hypotheses = self.hypothesiser.hypothesise(prior, scan, scan.timestamp)
@@ -223,7 +223,7 @@ class GLMBTracker(Component, Tracker):
         skipped forward to where the file ends.
         """
         reporter = Reporter(Motion(self.hypothesiser.predictor), self.history_limit)
-        timeline = Timeline(*load(path, self.density.arrays.mean.shape[1], reporter))
+        timeline = Timeline(*load(path, self.density.arrays.mixtures.ndim, reporter))
         for time, detections, profile in read_open_scans(path, self._own_models(),
                                                          self.updater.sensors):
             timeline.take(self._arrival(time, detections, profile), self.max_lateness, self._update,

@@ -1,6 +1,7 @@
 """Keep the table of objects that may be fragments, and each event's density at them."""
 import numpy as np
 
+from ..core.numerics.mixture import moments
 from ..models.birth import gaussian_components
 from ..models.breakup import kick_spread
 from ..models.linearise import linearise_measurement
@@ -69,12 +70,12 @@ def traced(debris: Debris, state: GLMBState, census: Census, hypotheses: GLMBHyp
         due |= (event.cloud.edges[-1] == debris.clock) & (members.born > event.cloud.edges[0])
     fresh = (due & (track >= 0) & (members.sightings >= SURE)).nonzero()[0]
     # A track that its detections have not narrowed would only repeat what it was started with.
-    fresh = fresh[np.linalg.slogdet(state.arrays.covar[track[fresh]])[1]
+    fresh = fresh[np.linalg.slogdet(moments(state.arrays.mixtures, track[fresh])[1])[1]
                   < members.volume[fresh] - members.mean.shape[1]]
     if not len(fresh):
         return debris
     members = Members(*(column.copy() for column in members))
-    means, covars = state.arrays.mean[track[fresh]], state.arrays.covar[track[fresh]]
+    means, covars = moments(state.arrays.mixtures, track[fresh])
     members.mean[fresh], members.covar[fresh], members.time[fresh] = means, covars, debris.clock
     members.basis[fresh] = members.sightings[fresh]
     events, alike = [], np.zeros(len(fresh))

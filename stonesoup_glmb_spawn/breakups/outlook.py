@@ -53,7 +53,7 @@ def _no_debris(state: GLMBState, census: Census) -> Debris:
     nothing = np.empty(0)
     return Debris(0.0, watch(state, census, 0.0),
                   new_members(np.empty(0, object), 0.0, nothing, nothing, nothing,
-                              state.arrays.covar[:0]),
+                              state.arrays.mixtures.covar[:0]),
                   (), np.zeros(len(census.numbers), bool), (), {})
 
 

@@ -7,6 +7,7 @@ from datetime import timedelta
 
 import numpy as np
 
+from ..core.numerics.mixture import moments
 from ..core.numerics.ragged import owners, totals
 from ..core.update.breakups import cell_evidence
 from ..models.breakup import kick_spread
@@ -29,9 +30,10 @@ def watch(state: GLMBState, census: Census, clock: float, earlier: Suspects | No
     """Return a density's suspects, given the ``numbers`` that its labels had ``earlier``."""
     arrays, track = state.arrays, census.track[:-1]
     count = len(track)
-    suspects = Suspects(np.full(count, clock), arrays.mean[track], arrays.covar[track],
+    means, covars = moments(arrays.mixtures, track)
+    suspects = Suspects(np.full(count, clock), means, covars,
                         np.full(count, ESTABLISHED if earlier is None else 0), np.zeros(count),
-                        np.zeros(count), np.zeros_like(arrays.covar[track]))
+                        np.zeros(count), np.zeros_like(covars))
     if earlier is not None and numbers is not None:
         known, sighted = numbers >= 0, census.sighted[:-1]
         for column, before in zip(suspects, earlier):
@@ -49,7 +51,7 @@ def exposed(suspects: Suspects, prediction: GLMBPrediction, risk: BreakupRisk, c
     track = owners(predicted.start)[:parts]
     label = arrays.label[track]
     weight = arrays.probability[track] * predicted.weight[:parts] / census.existence[label]
-    means, covars = arrays.mean[census.track[:-1]], arrays.covar[census.track[:-1]]
+    means, covars = moments(arrays.mixtures, census.track[:-1])
     kick = np.diag(kick_spread(risk.model, prediction.motion, means[0], covars[0]) ** 2)
     spread = suspects.spread
     for place, share in enumerate(_STRETCHES):

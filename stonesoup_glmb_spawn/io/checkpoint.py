@@ -86,7 +86,7 @@ def save(path: str | PathLike[str], progress: Progress) -> None:
             np.array([[each.covar for each in pair] for pair in pairs], float),
             np.array(track.metadata.get("mode_probabilities", []), float)))
     header = {
-        "format": FORMAT, "version": VERSION, "ndim": density.arrays.mean.shape[1],
+        "format": FORMAT, "version": VERSION, "ndim": density.arrays.mixtures.ndim,
         "density": [density.updates, density.births, density.discarded],
         "time": times[density.timestamp], "scan": density.scan,
         "thinning": [history.settled, history.unthinned],

@@ -10,7 +10,7 @@ from ..core.density.glmb import Outcomes, Step
 from ..core.history.flows import thin_parts
 from ..core.history.lattice import Lattice, forget, join, narrowed
 from ..core.history.layer import Frontier, Layer, extend
-from ..core.numerics.mixture import Mixtures
+from ..core.numerics.mixture import Mixtures, moments
 from ..core.predict.transition import mode_probabilities
 from ..models.linearise import Motion
 from ..models.switching import long_run
@@ -55,7 +55,7 @@ class History:
                       motion: Motion | None = None) -> "History":
         """Return a history that holds only the objects known at the start."""
         arrays = density.arrays
-        layer = Layer(_NO_STEP, _NONE, np.zeros(len(arrays.label)), 1, arrays.mean, arrays.covar,
+        layer = Layer(_NO_STEP, _NONE, np.zeros(len(arrays.label)), 1, *moments(arrays.mixtures),
                       arrays.detection, arrays.probability, arrays.label, _NONE,
                       arrays.probability, _NOTHING, modes_of(arrays.mixtures, motion))
         return cls.of([Record(layer, Update(density.timestamp, 0, 1, None), [],
@@ -98,7 +98,7 @@ class History:
         return 0 if self.latest is None else len(self.latest.arrays.label)
 
     def tidy(self) -> None:
-        """Forget what is too old or has become too unlikely, and narrow what is settled."""
+        """Forget what is too old or has become too unlikely, and narrow the rest."""
         waiting, whole = self._unnamed, len(self.parts) - 1
         self._unnamed = self._extend(lazy=self.limit is None)
         first = len(self.parts) - 1
@@ -107,13 +107,13 @@ class History:
         recent, self.parts = list(self.parts[first:]), self.parts[:first]
         self.settled, self.unthinned = self.frontier.update - _THIN_AGAIN, 0
         try:
+            for place in range(len(recent)):
+                recent[place] = narrowed(recent[place])
             thin_parts(recent, UNLIKELY)
         finally:
             if waiting:  # Most labels that a scan makes are gone after the next, and never named.
                 _name((*self.parts, *recent)[whole], *waiting)
-            self.parts = self._within_limit((*self.parts, *(
-                narrowed(part) if part.nodes.update[-1:].sum() < self.settled else part
-                for part in recent)))
+            self.parts = self._within_limit((*self.parts, *recent))
 
     def catch_up(self) -> None:
         """Move the records into the lattice."""
@@ -154,4 +154,4 @@ class History:
 
 
 def _name(part: Lattice, first: int, label: np.ndarray, table: LabelTable) -> None:
-    part.nodes.notes[:, LABEL] = table.at(label[part.nodes.serial - first])
+    part.nodes.notes[:, LABEL] = table.at(label[part.nodes.serial - np.int64(first)])

@@ -15,6 +15,7 @@ from ..core.density.glmb import MISSED, SURVIVOR
 from ..core.history.lattice import Nodes
 from ..core.numerics.gaussian import folded
 from ..core.numerics.jit import run
+from ..core.numerics.mixture import moments
 from ..core.predict.transition import Predicted, predicted_moments
 from ..models.linearise import Motion
 from ..types.density import GLMBState
@@ -33,7 +34,7 @@ def _as_predicted(density: GLMBState, predicted: Predicted, chosen: np.ndarray) 
     arrays, layer = density.arrays, density.layer
     assert layer is not None
     heirs = layer.step.heirs(arrays.detection)
-    mean, covar = arrays.mean[chosen], arrays.covar[chosen]
+    mean, covar = moments(arrays.mixtures, chosen)
     source = heirs.source[chosen]
     moved = source < len(predicted.start) - 1
     mean[moved], covar[moved] = predicted_moments(predicted, source[moved],

@@ -45,8 +45,9 @@ def _next_layer(posterior: Posterior, hypotheses: GLMBHypotheses) -> Layer:
     restart = np.maximum(padded(hypotheses.proposal.log_births - 2, 0),
                          _UNMODELLED_BIRTH)[density.detection]
     return Layer(step, births_used + 1 + np.arange(len(step.log_death) - len(prior.arrays.label)),
-                 restart, births_used + sites + 1, density.mean, density.covar, density.detection,
+                 restart, births_used + sites + 1, *density.mixtures[2:4], density.detection,
                  density.probability, density.label, np.where(carried, posterior.label_source, -1),
                  totals(density.label, density.probability, len(carried)),
                  totals(prior.arrays.label[step.outcomes.source[old]], step.probability[old],
-                        known), modes_of(density.mixtures, hypotheses.prediction.motion))
+                        known), modes_of(density.mixtures, hypotheses.prediction.motion),
+                 mixtures=density.mixtures)

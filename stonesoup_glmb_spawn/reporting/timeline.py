@@ -121,4 +121,5 @@ class Timeline:
             self.reporter.report(density, hypotheses,
                                  partial(earlier_states, self.history, depth=backfill)
                                  if backfill else None)
+            density.layer = (density.updated or density).layer = None  # The history has it now.
             self.sample = self.sample.including(density.scan, scan, self.reporter.limit)

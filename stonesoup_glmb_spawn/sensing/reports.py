@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..core.density.glmb import MISSED, SURVIVOR, Heirs
+from ..core.numerics.mixture import moments
 from ..core.numerics.ragged import owners
 from ..core.predict.scan import Scan
 from ..models.birth import AdaptiveBirthModel
@@ -133,8 +134,9 @@ class ReportScan:
         later = self.predictor.predict(
             density, self.sensor_scan.timestamp + timedelta(seconds=self.mean)).predicted
         part, branch = (later.share[:later.start[tracks]] > 0).nonzero()
-        means = np.concatenate([arrays.mean, later.branch_mean[part, branch]])
-        covars = np.concatenate([arrays.covar, later.branch_covar[part, branch]])
+        mean, covar = moments(arrays.mixtures)
+        means = np.concatenate([mean, later.branch_mean[part, branch]])
+        covars = np.concatenate([covar, later.branch_covar[part, branch]])
         sensor = linearise_measurement(model, means, covars)
         centre = sensor.apply(means)
         half = self.radius * np.sqrt(np.abs(sensor.spread(covars).diagonal(0, 1, 2)))

@@ -144,8 +144,8 @@ class GLMBState:
         """
         tracks, arrays = self._tracks(label), self.arrays
         mean, covar = moments(Mixtures(np.array([0, tracks.stop - tracks.start]),
-                                       arrays.probability[tracks], arrays.mean[tracks],
-                                       arrays.covar[tracks]))
+                                       arrays.probability[tracks],
+                                       *moments(arrays.mixtures, np.r_[tracks])))
         time = self.timestamp if self.feed is None else self.feed.began + timedelta(
             seconds=self.memory["clock"][tracks.start])
         return GaussianState(mean[0], covar[0], timestamp=time)
@@ -171,7 +171,7 @@ def certain_density(mixtures: Mixtures, timestamp: datetime | None,
     """Return the density in which each of the mixtures certainly exists."""
     count = len(mixtures.start) - 1
     each = np.arange(count + 1)
-    arrays = Density(Groups(each, np.zeros(count), each, each[:-1]), mixtures, *moments(mixtures),
-                     each[:-1], np.full(count, -1), np.ones(count))
+    arrays = Density(Groups(each, np.zeros(count), each, each[:-1]), mixtures, each[:-1],
+                     np.full(count, -1), np.ones(count))
     labels = [link(None, 0, index + 1) for index in range(count)]
     return GLMBState(arrays, LabelTable.of(labels, origins), timestamp)

@@ -76,7 +76,7 @@ def propose(density: Density, scan: Scan, budget: Budget, strategy: Strategy) ->
     tracks, detections = len(scan.predicted.start) - 1, len(scan.clutter)
     prior = _add_birth_sites(density, tracks, budget.grouping)
     costs, background, budget, loss = _costs(density, prior, scan, budget, strategy.gate)
-    scene = _Scene(costs, prior, Known(*density[4:]), background.log_births, budget,
+    scene = _Scene(costs, prior, Known(*density[2:]), background.log_births, budget,
                    _exact_costs(scan))
     gains = partial(tempering_gains, scan.predicted, scan.sensed.detection, len(density.label))
     if tracks + detections < 2 * PIECE or not budget.grouping:

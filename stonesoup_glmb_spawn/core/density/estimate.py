@@ -1,9 +1,8 @@
 """Read the cardinality and the best estimate off a density."""
 import numpy as np
 
-from ..numerics.gaussian import assign
-from ..numerics.jit import Heap, enlarged, full, inner, integers, ref
-from ..numerics.mixture import pool, separation
+from ..numerics.jit import Heap, floats, full, inner, integers, ref
+from ..numerics.mixture import pool, separation, write_moments
 from ..numerics.ragged import accumulate, longest, owners, sizes
 from .glmb import MISSED, Density
 from .groups import Groups
@@ -45,9 +44,11 @@ def best_estimate(heap: Heap, density: Density) -> tuple[np.ndarray, np.ndarray,
     for track in range(len(chosen)):
         tracks[count] = track
         count += chosen[track]
-    mean, covar = enlarged(heap, density.mean[:0], count), enlarged(heap, density.covar[:0], count)
+    ndim = density.mixtures.mean.shape[1]
+    mean, covar = floats(heap, count, ndim), floats(heap, count, ndim, ndim)
+    means, covars = floats(heap, 2, ndim), floats(heap, 2, ndim, ndim)
     for place in range(count):
-        _pool_nearby(density, tracks[place], mean[place], covar[place])
+        _pool_nearby(density, tracks[place], mean[place], covar[place], means, covars)
     return tracks[:count], mean, covar
 
 
@@ -98,18 +99,19 @@ def _free_length(groups: Groups, hypothesis: int, detection: np.ndarray, used: n
 
 
 @inner
-def _pool_nearby(density: Density, track: int, mean: np.ndarray, covar: np.ndarray) -> None:
-    label, means, covars = density.label, density.mean, density.covar
-    for axis in range(len(mean)):
-        mean[axis] = means[track, axis]
-    assign(covar, covars[track])
+def _pool_nearby(density: Density, track: int, mean: np.ndarray, covar: np.ndarray,
+                 means: np.ndarray, covars: np.ndarray) -> None:
+    """The last two are scratch space for two tracks."""
+    label, mixtures = density.label, ref(density.mixtures)
+    write_moments(mixtures, track, mean, covar)
+    write_moments(mixtures, track, means[0], covars[0])
     total, first, end = density.probability[track], track, track + 1
     while first and label[first - 1] == label[track]:
         first -= 1
     while end < len(label) and label[end] == label[track]:
         end += 1
     for other in range(first, end):
-        if other != track and separation(means[track], covars[track], means[other],
-                                         covars[other]) < _ONE_PLACE:
+        write_moments(mixtures, other, means[1], covars[1])
+        if other != track and separation(means[0], covars[0], means[1], covars[1]) < _ONE_PLACE:
             total += density.probability[other]
-            pool(mean, covar, density.probability[other] / total, means[other], covars[other])
+            pool(mean, covar, density.probability[other] / total, means[1], covars[1])

@@ -21,8 +21,6 @@ class Density(NamedTuple):
 
     groups: Groups  # normalised
     mixtures: Mixtures
-    mean: np.ndarray  # (R, d) of each whole mixture
-    covar: np.ndarray  # (R, d, d)
     label: np.ndarray  # (R,) indexes a table of labels kept by the caller
     detection: np.ndarray  # (R,) in the last scan, or MISSED
     probability: np.ndarray  # (R,) that the track exists
@@ -35,9 +33,8 @@ class Density(NamedTuple):
         tracks, place = renumber(np.bincount(items, minlength=len(self.label)) > 0)
         labels, label = renumber(np.bincount(self.label[tracks]) > 0)
         return Density(Groups(start, self.groups.log_weight[hypotheses], item_start, place[items]),
-                       self.mixtures.take(tracks), self.mean[tracks], self.covar[tracks],
-                       label[self.label[tracks]], self.detection[tracks],
-                       self.probability[tracks]), tracks, labels
+                       self.mixtures.take(tracks), label[self.label[tracks]],
+                       self.detection[tracks], self.probability[tracks]), tracks, labels
 
     def join(self, other: "Density", labels: int) -> "Density":
         """Return the product with another density. This one has so many labels."""

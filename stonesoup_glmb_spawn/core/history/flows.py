@@ -7,7 +7,7 @@ import numpy as np
 from ..numerics.jit import inner, kernel, ref
 from ..numerics.ragged import starts
 from ..numerics.sorting import scramble
-from .lattice import Lattice
+from .lattice import Lattice, widened
 
 _CERTAIN = 1e-9
 _BELIEVED = 0.5
@@ -43,8 +43,8 @@ class _Window:
     def __init__(self, parts: Sequence[Lattice]) -> None:
         self.parts = parts
         self.serial, self.probability, label = (
-            np.concatenate([getattr(part.nodes, name) for part in parts])
-            for name in ("serial", "probability", "label"))
+            np.concatenate([getattr(part.nodes, name) for part in parts], dtype=kind)
+            for name, kind in (("serial", np.int64), ("probability", float), ("label", np.int64)))
         self.names = np.full(len(label) + sum(len(part.absences.label) for part in parts) + 1, -1)
         self.label = self.numbered(label)
         self.sources = [self.located(part.arcs.source) for part in parts]
@@ -59,7 +59,7 @@ class _Window:
 
     def located(self, serials: np.ndarray) -> np.ndarray:
         places = np.empty(len(serials), np.int64)
-        _locate(serials, self.serial, places)
+        _locate(np.asarray(serials, np.int64), self.serial, places)
         return places
 
     def flows(self, least: float) -> Iterator[tuple[Flows, np.ndarray]]:
@@ -67,6 +67,7 @@ class _Window:
         node = np.maximum(self.probability, least) * self.current[:-1]
         absent, inflow = np.ones(len(self.names)), np.zeros(len(node) + 1)
         for (_, arcs, members, absences), source in zip(self.parts[::-1], self.sources[::-1]):
+            arcs, absences = widened(arcs), widened(absences)
             flows = Flows(source, starts(arcs.size), self.located(members.target), node,
                           np.zeros(len(source)), np.zeros(len(members.target)))
             label = self.numbered(absences.label)
@@ -191,5 +192,5 @@ def thin_parts(parts: list[Lattice], threshold: float, final: bool = False,
         # A label is numbered from the serial numbers of its first update.
         parts[number] = parts[number].keep(kept[place:place + len(nodes.serial)],
                                            likely | ((arcs.size == 0) & kept[source]),
-                                           (absences.label < first) | held[label])
+                                           (absences.label < np.int64(first)) | held[label])
         place += len(nodes.serial)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from ..numerics.gaussian import well_conditioned
 from ..numerics.ragged import padded
 
 ROOT = -2
@@ -96,27 +97,35 @@ def join(parts: Sequence[Lattice]) -> Lattice:
 def _joined(name: str, columns: Sequence[np.ndarray]) -> np.ndarray:
     kind = {"f": np.float64, "i": np.int64 if name in _SERIALS else np.int32,
             "O": object}[columns[0].dtype.kind]
-    if len(columns) == 1:
-        return np.ascontiguousarray(columns[0], kind)
-    return np.concatenate(columns, dtype=kind)
+    return np.asarray(columns[0], kind) if len(columns) == 1 else np.concatenate(columns,
+                                                                                 dtype=kind)
+
+
+def widened(table: Table) -> Table:
+    """Return one table of a `narrowed` part as it would be in a `join`."""
+    return type(table)(*map(_joined, table._fields, zip(table)))  # type: ignore[attr-defined]
 
 
 def narrowed(lattice: Lattice) -> Lattice:
-    """Return a part in less memory. Its scores and probabilities keep seven digits."""
+    """Return a part in less memory.
+
+    Scores and probabilities keep seven digits. So do covariances, unless one is nearly singular.
+    """
+    if lattice.nodes.probability.dtype == np.float32:
+        return lattice
     tables: list[Any] = [type(table)(*map(_narrowed, table)) for table in lattice]
+    if well_conditioned(lattice.nodes.covar):
+        tables[0] = tables[0]._replace(covar=lattice.nodes.covar.astype(np.float32))
     return Lattice(*tables)
 
 
 def _narrowed(column: np.ndarray) -> np.ndarray:
-    if column.ndim > 1 or not len(column):
+    if column.ndim > 1:
         return column
     if column.dtype.kind == "f":
-        column = column.astype(np.float32)
-    least, most = column.min(), column.max()
-    if least == most:
-        return np.broadcast_to(least, len(column))
-    return column if column.dtype.kind == "f" else column.astype(
-        np.min_scalar_type(-1 - max(int(most), -int(least))))
+        return column.astype(np.float32)
+    largest = max(int(column.max(initial=0)), -int(column.min(initial=0)))
+    return column.astype(np.min_scalar_type(-1 - largest))
 
 
 def forget(lattice: Lattice, update: int) -> Lattice:

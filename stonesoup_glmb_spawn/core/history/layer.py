@@ -5,6 +5,7 @@ import numpy as np
 
 from ..density.glmb import Step
 from ..numerics.gaussian import folded
+from ..numerics.mixture import moments
 from ..numerics.ragged import padded, sizes
 from .lattice import Absences, Arcs, Lattice, Members, Nodes
 
@@ -16,8 +17,8 @@ class Layer(NamedTuple):
     birth_index: np.ndarray  # (births,) in their labels
     restart: np.ndarray  # (R,) the score of a detected track as the first of a track
     restart_index: int  # in that track's label, for detection 0
-    mean: np.ndarray  # (R, d)
-    covar: np.ndarray  # (R, d, d)
+    mean: np.ndarray  # (R, d), or of the components if there are `mixtures`
+    covar: np.ndarray
     detection: np.ndarray  # (R,)
     probability: np.ndarray  # (R,)
     label: np.ndarray  # (R,)
@@ -26,6 +27,7 @@ class Layer(NamedTuple):
     continued: np.ndarray  # (labels before,) probability that it had existed, after this update
     modes: np.ndarray | None = None  # (R, modes) probabilities, where motion switches
     woken: Any = None  # the indices of the tracks and labels updated, if the rest slept
+    mixtures: Any = None
 
 
 class Frontier(NamedTuple):
@@ -68,9 +70,10 @@ def extend(frontier: Frontier, layer: Layer, notes: np.ndarray) -> tuple[Lattice
                           (step.score - born * step.log_death[source])[going]),
                 np.append(ended[:known], step.probability[going]),
                 np.append(np.zeros(known), size[going]).astype(np.int32))
+    mean, covar = (layer.mean, layer.covar) if layer.mixtures is None else moments(layer.mixtures)
     nodes = Nodes(serial, np.full(count, frontier.update, np.int32),
                   layer.detection.astype(np.int32), layer.probability, layer.restart,
-                  labels[layer.label], layer.mean, folded(layer.covar), notes,
+                  labels[layer.label], mean, folded(covar), notes,
                   np.empty((count, 0)) if layer.modes is None else layer.modes)
     members = Members(padded(serial, -1)[step.target], number.astype(np.int32))
     absences = Absences(np.full(len(frontier.labels), frontier.update, np.int32), frontier.labels,

@@ -4,7 +4,7 @@ from math import isqrt
 
 import numpy as np
 
-from .jit import inner
+from .jit import inner, kernel
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 
@@ -137,3 +137,23 @@ def _triangle(ndim: int) -> tuple[np.ndarray, np.ndarray]:
     (rows, columns), place = np.tril_indices(ndim), np.empty((ndim, ndim), np.intp)
     place[rows, columns] = place[columns, rows] = np.arange(len(rows))
     return rows * ndim + columns, place
+
+
+def well_conditioned(triangles: np.ndarray) -> bool:
+    """Return whether `folded` covariances would all be sound with only seven digits."""
+    ndim = isqrt(2 * triangles.shape[1])
+    return _well_conditioned(triangles, np.empty((ndim, ndim)))
+
+
+@kernel
+def _well_conditioned(triangles: np.ndarray, root: np.ndarray) -> bool:
+    for triangle in range(len(triangles)):
+        for row in range(len(root)):
+            for column in range(row + 1):
+                root[row, column] = triangles[triangle, row * (row + 1) // 2 + column]
+        factorise(root)
+        for row in range(len(root)):
+            variance = triangles[triangle, row * (row + 3) // 2]
+            if not (1e-30 < variance < 1e30 and root[row, row] * root[row, row] > 1e-3 * variance):
+                return False
+    return True

@@ -35,6 +35,11 @@ class Mixtures(NamedTuple):
                         np.concatenate([self.mean, other.mean]),
                         np.concatenate([self.covar, other.covar]), mode)
 
+    @property
+    def ndim(self) -> int:
+        """The size of a state."""
+        return self.mean.shape[1]
+
     def modes(self) -> np.ndarray:
         """Return each component's mode, or -1."""
         return self.mode if len(self.mode) else np.full(len(self.weight), -1)
@@ -134,35 +139,36 @@ def absorb(into: Mixtures, index: int, weight: float, mean: np.ndarray, covar: n
         pool(into.mean[nearest], into.covar[nearest], weight / into.weight[nearest], mean, covar)
 
 
-def moments(mixtures: Mixtures) -> tuple[np.ndarray, np.ndarray]:
-    """Return each mixture's mean and covariance, which may be views of the mixtures' own."""
+def moments(mixtures: Mixtures, which: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean and covariance of some mixtures. Those of all may be the mixtures' own."""
     count, ndim = len(mixtures.start) - 1, mixtures.mean.shape[1]
-    if count == len(mixtures.weight):
+    if which is None and count == len(mixtures.weight):
         return mixtures.mean, mixtures.covar
-    mean, covar = np.empty((count, ndim)), np.empty((count, ndim, ndim))
-    _moments(mixtures, mean, covar)
+    which = np.arange(count) if which is None else np.ascontiguousarray(which, np.int64)
+    mean, covar = np.empty((len(which), ndim)), np.empty((len(which), ndim, ndim))
+    _moments(mixtures, which, mean, covar)
     return mean, covar
 
 
 @kernel
-def _moments(mixtures: Mixtures, mean: np.ndarray, covar: np.ndarray) -> None:
-    write_moments(ref(mixtures), mean, covar)
+def _moments(mixtures: Mixtures, which: np.ndarray, mean: np.ndarray, covar: np.ndarray) -> None:
+    for place in range(len(which)):
+        write_moments(ref(mixtures), which[place], mean[place], covar[place])
 
 
 @inner
-def write_moments(mixtures: Mixtures, mean: np.ndarray, covar: np.ndarray) -> None:
-    """Write each mixture's mean and covariance."""
-    for index in range(len(mean)):
-        first = mixtures.start[index]
-        total = mixtures.weight[first]
-        for axis in range(mean.shape[1]):
-            mean[index, axis] = mixtures.mean[first, axis]
-        assign(covar[index], mixtures.covar[first])
-        for part in range(first + 1, mixtures.start[index + 1]):
-            if mixtures.weight[part] > 0:
-                total += mixtures.weight[part]
-                pool(mean[index], covar[index], mixtures.weight[part] / total,
-                     mixtures.mean[part], mixtures.covar[part])
+def write_moments(mixtures: Mixtures, index: int, mean: np.ndarray, covar: np.ndarray) -> None:
+    """Write one mixture's mean and covariance."""
+    first = mixtures.start[index]
+    total = mixtures.weight[first]
+    for axis in range(len(mean)):
+        mean[axis] = mixtures.mean[first, axis]
+    assign(covar, mixtures.covar[first])
+    for part in range(first + 1, mixtures.start[index + 1]):
+        if mixtures.weight[part] > 0:
+            total += mixtures.weight[part]
+            pool(mean, covar, mixtures.weight[part] / total, mixtures.mean[part],
+                 mixtures.covar[part])
 
 
 @inner

@@ -62,7 +62,8 @@ def share_tracks(heap: Heap, kept: Kept, sources: Sources, marginals: Mixtures, 
     count, mean, covar = len(marginals.start) - 1, marginals.mean, marginals.covar
     if len(mean) > count:
         mean, covar = floats(heap, count, mean.shape[1]), enlarged(heap, covar[:0], count)
-        write_moments(marginals, mean, covar)
+        for member in range(count):
+            write_moments(marginals, member, mean[member], covar[member])
     members = Members(mean, covar, enlarged(heap, indices, 0) if len(indices)
                       else full(heap, count, -1), integers(heap, count), floats(heap, count),
                       integers(heap, count), integers(heap, count), integers(heap, count),

@@ -10,7 +10,7 @@ from ..associate.proposal import Block, Proposal
 from ..density.glmb import Density, Outcomes, Step
 from ..density.groups import Groups
 from ..numerics.jit import kernel, run
-from ..numerics.mixture import Mixtures, Reduction, moments
+from ..numerics.mixture import Mixtures, Reduction
 from ..numerics.parallel import in_parallel, spans
 from ..numerics.ragged import Columns
 from ..predict.scan import Scan
@@ -65,7 +65,7 @@ def update(scan: Scan, proposal: Proposal, sources: Sources, reduction: Reductio
     log_death = np.zeros(len(predicted.start) - 1 + len(born.place))
     _log_death(predicted.start, predicted.weight, predicted.die, predicted.spawn,
                predicted.max_children, log_death)
-    return Posterior(Density(whole.groups, whole.mixtures, *moments(whole.mixtures), *whole[2:5]),
+    return Posterior(Density(*whole[:5]),
                      Step(outcomes, score, probability, whole.sibling, whole.target, log_death),
                      whole.label_source, whole.label_index, log_likelihood, loss)
 
