@@ -125,7 +125,7 @@ def expected_state(prediction: GLMBPrediction, tracks: np.ndarray) -> tuple[np.n
     """Return where each track's first Gaussian is predicted to be."""
     predicted = prediction.predicted
     first = predicted.start[tracks]
-    return predicted.branch_mean[first, 0], predicted.branch_covar[first, 0]
+    return predicted.branch_mean[first, 0], predicted.covars(first)[:, 0]
 
 
 def _event(outlook: Outlook, motion: Motion, risk: BreakupRisk, labels: np.ndarray, number: int,

@@ -1,5 +1,6 @@
 """What a sensor expects of a prediction."""
 import numpy as np
+from stonesoup.models.base import LinearModel
 
 from ..base import as_probability
 from ..core.numerics.ragged import owners
@@ -29,7 +30,9 @@ def _sense(prediction: GLMBPrediction, sensor_scan: SensorScan, linearisation: s
     """Linearise the sensor at every branch, and find each one's probability of detection."""
     predicted, ndim = prediction.predicted, prediction.predicted.branch_mean.shape[2]
     means = predicted.branch_mean.reshape(-1, ndim)
-    covars = predicted.branch_covar.reshape(-1, ndim, ndim)
+    plain = (isinstance(sensor_scan.model, LinearModel) and sensor_scan.lags is None
+             and not isinstance(sensor_scan.prob_detection, StateProbability))
+    covars = predicted.covar[:0] if plain else predicted.covars().reshape(-1, ndim, ndim)
     size = sensor_scan.values.shape[1]
     angles, expected = np.zeros(size, bool), np.zeros((len(means), size))
     matrices, errors = np.zeros((size, ndim)), np.zeros((size, size))

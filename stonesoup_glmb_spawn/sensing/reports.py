@@ -136,7 +136,7 @@ class ReportScan:
         part, branch = (later.share[:later.start[tracks]] > 0).nonzero()
         mean, covar = moments(arrays.mixtures)
         means = np.concatenate([mean, later.branch_mean[part, branch]])
-        covars = np.concatenate([covar, later.branch_covar[part, branch]])
+        covars = np.concatenate([covar, later.covars()[part, branch]])
         sensor = linearise_measurement(model, means, covars)
         centre = sensor.apply(means)
         half = self.radius * np.sqrt(np.abs(sensor.spread(covars).diagonal(0, 1, 2)))

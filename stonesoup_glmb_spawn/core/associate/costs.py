@@ -24,6 +24,7 @@ from .gating import Gate, Index, build_index, gate_detections, keep_best, load_t
 
 # The proposal's least chance of not spawning, since its weights are odds against that.
 _LEAST_BARREN = 1e-3
+_LIKELY = 0.25  # A track with less probability lists fewer options, in proportion.
 
 
 class Costs(NamedTuple):
@@ -57,6 +58,7 @@ class Reach(NamedTuple):
     # absence could be in no candidate that is kept.
     log_ratio: float
     cap: int  # on a variable's detections
+    least_cap: int  # the same for an unlikely track
 
 
 class _Sheet(NamedTuple):
@@ -96,9 +98,10 @@ def build_costs(scan: Scan, index: Index, background: Background, probability: n
                                          background, probability, reach, *span), pieces, threads)
     if len(pieces) == 1:
         return next(parts)
-    columns = Columns([last - first for first, last in pieces])
-    for part, loss in parts:
-        columns.add(variable_start=columns.ends(part.variable_start, "variables"),
+    columns = Columns()
+    for done, (part, loss) in enumerate(parts, 1):
+        columns.add(done / len(pieces),
+                    variable_start=columns.ends(part.variable_start, "variables"),
                     option_start=columns.ends(part.option_start, "role"),
                     variables=np.empty((len(part.option_start) - 1, 0)),
                     **dict(zip(Costs._fields[2:7], part[2:7])))
@@ -191,10 +194,13 @@ def _fill(heap: Heap, predicted: Predicted, division: Division | None, sensed: S
                 enlarged(heap, sheet.role, extra), enlarged(heap, sheet.first, extra),
                 enlarged(heap, sheet.second, extra), enlarged(heap, sheet.children, extra),
                 sheet.cursor, sheet.log_clutter))
+        chance = probability[track] if track < len(probability) else 1.0
+        gate.cap[0] = min(max(int(reach.cap * chance / _LIKELY), reach.least_cap) + 2 * chances,
+                          cap)
         lost = _list_options(predicted, division, sensed, index, track, reach,
                              background.least_clutter, gate, sheet)
         start[track - first + 1] = sheet.cursor[0]
-        loss = with_share(loss, lost * probability[track] if track < len(probability) else 0.0)
+        loss = with_share(loss, lost * chance * (track < len(probability)))
     end = sheet.cursor[1]
     return Costs(start, sheet.option_start[:sheet.cursor[0] + 1], sheet.log_weight[:end],
                  sheet.role[:end], sheet.first[:end], sheet.second[:end], sheet.children[:end],

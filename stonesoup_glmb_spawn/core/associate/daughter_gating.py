@@ -58,7 +58,8 @@ def gate_pairs(sensed: Sensed, division: Division, track: int, terms: int, found
                 if likelihood > 0:
                     gate.first[end], gate.second[end] = first, second
                     gate.likelihood[end] = likelihood
-                    least, end = admit(gate.heap, end - found, np.log(likelihood)), end + 1
+                    least = admit(gate.best[:gate.cap[0]], end - found, np.log(likelihood))
+                    end += 1
     return end
 
 

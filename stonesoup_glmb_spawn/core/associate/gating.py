@@ -4,7 +4,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..density.glmb import CHILD, SURVIVOR
-from ..numerics.gaussian import add_sandwich, clear, factorise, whiten, wrap
+from ..numerics.gaussian import add_sandwich, clear, factorise, multiply, whiten, wrap
 from ..numerics.jit import Heap, floats, full, inner, integers
 from ..numerics.sorting import admit, rank, sort_descending
 from ..predict.measurement import Sensed, linearised_at, residual, sensor_noise
@@ -38,9 +38,11 @@ class Gate(NamedTuple):
     first: np.ndarray  # (found,) detection
     second: np.ndarray  # (found,) the other daughter's
     likelihood: np.ndarray  # (found,)
-    heap: np.ndarray  # (most options kept,)
+    best: np.ndarray  # (most options kept,) their likelihoods, for `admit`
+    cap: np.ndarray  # (1,) how many this track may keep
     offsets: np.ndarray  # (K, m) whitened half separations
     cross: np.ndarray  # (m, d)
+    passed: np.ndarray  # (m, d) from the previous state to the measurement
     square: np.ndarray  # (m, m)
     residuals: np.ndarray  # (most options kept, T, m) whitened halves
     memo_key: np.ndarray  # remembers the separations of pairs, which many tracks share
@@ -87,7 +89,8 @@ def new_gate(heap: Heap, terms: int, sensed: Sensed, index: Index, directions: i
     return Gate(integers(heap, terms), floats(heap, terms), floats(heap, terms, size, size),
                 floats(heap, terms, size, size), floats(heap, terms), floats(heap, 2, size),
                 integers(heap, found), integers(heap, found), floats(heap, found),
-                floats(heap, cap), floats(heap, directions, size), floats(heap, size, ndim),
+                floats(heap, cap), full(heap, 1, cap), floats(heap, directions, size),
+                floats(heap, size, ndim), floats(heap, size, ndim),
                 floats(heap, size, size), floats(heap, paired * cap, terms, size),
                 full(heap, memo, -1), floats(heap, memo), floats(heap, 3, size),
                 full(heap, count * (len(index.second) > count), -1))
@@ -108,9 +111,13 @@ def load_terms(predicted: Predicted, sensed: Sensed, track: int, role: int,
             weight = chance * predicted.share[part, branch] * sensed.detection[part, branch]
             if weight > 0:
                 gate.branch[terms], gate.weight[terms] = part * branches + branch, weight
+                matrix = sensed.matrices[linearised_at(sensed, gate.branch[terms])]
+                multiply(matrix, predicted.matrices[predicted.matrix_index[part, branch]],
+                         gate.passed)
                 clear(gate.spread[terms])
-                add_sandwich(sensed.matrices[linearised_at(sensed, gate.branch[terms])],
-                             predicted.branch_covar[part, branch], gate.cross, gate.spread[terms])
+                add_sandwich(gate.passed, predicted.covar[part], gate.cross, gate.spread[terms])
+                add_sandwich(matrix, predicted.noises[predicted.noise_index[part, branch]],
+                             gate.cross, gate.spread[terms])
                 terms += 1
     return terms, exists
 
@@ -178,7 +185,7 @@ def gate_detections(sensed: Sensed, index: Index, terms: int, limit: float, floo
         return 0, 0.0
     # Only the likeliest are kept, so a packed gate is searched from its middle.
     bound(sensed, index, terms, reach, gate)
-    near, wanted = reach, _PACKED * len(gate.heap)
+    near, wanted = reach, _PACKED * gate.cap[0]
     for _ in range(4 * (len(sensed.values) > 2 * wanted)):
         crowd = _count_in_box(sensed, index, gate)
         if crowd <= 2 * wanted:
@@ -186,7 +193,7 @@ def gate_detections(sensed: Sensed, index: Index, terms: int, limit: float, floo
         near *= wanted / crowd
         bound(sensed, index, terms, near, gate)
     found = _search_box(sensed, index, terms, limit, gate, visit)
-    if near < reach and found < len(gate.heap):
+    if near < reach and found < gate.cap[0]:
         near = reach
         bound(sensed, index, terms, near, gate)
         found = _search_box(sensed, index, terms, limit, gate, visit + 1)
@@ -257,14 +264,14 @@ def inside(box: np.ndarray, point: np.ndarray) -> bool:
 @inner
 def keep_best(gate: Gate, first: int, end: int) -> tuple[int, float]:
     """Cap the finds from ``first`` on; return their new end and the share of likelihood lost."""
-    if end - first <= len(gate.heap):
+    if end - first <= gate.cap[0]:
         return end, 0.0
-    least, total, lost, kept = 0.0, 0.0, 0.0, first
+    least, total, lost, kept, best = 0.0, 0.0, 0.0, first, gate.best[:gate.cap[0]]
     for find in range(first, end):
-        least = admit(gate.heap, find - first, gate.likelihood[find])
+        least = admit(best, find - first, gate.likelihood[find])
         total += gate.likelihood[find]
     ties = 0
-    for likelihood in gate.heap:
+    for likelihood in best:
         ties += likelihood == least
     for find in range(first, end):
         ties -= gate.likelihood[find] == least

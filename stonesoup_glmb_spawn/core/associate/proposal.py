@@ -94,9 +94,10 @@ def _costs(density: Density, prior: Groups, scan: Scan, budget: Budget,
     small = prior.size + background.births <= 2 * math.log2(budget.hypotheses)
     # What changes the costs afterwards, or may be solved exactly, needs every option.
     whole = small or scan.features is not None or background.clutterless
+    cap = min(max(budget.hypotheses // 32, 32), 256)
     costs, loss = build_costs(scan, index, background, density.probability, Reach(
-        gate, -math.inf if whole else math.log(budget.ratio),
-        min(max(budget.hypotheses // 32, 32), 256)), budget.threads)
+        gate, -math.inf if whole else math.log(budget.ratio), cap, cap if small else cap // 4),
+        budget.threads)
     if scan.features is not None:
         track = owners(costs.option_start[costs.variable_start])
         costs = costs._replace(log_weight=costs.log_weight + scan.features(

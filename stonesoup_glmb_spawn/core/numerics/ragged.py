@@ -1,10 +1,11 @@
 """Lists of lists, stored end to end: list ``i`` is ``values[start[i]:start[i + 1]]``."""
 from collections import defaultdict
-from collections.abc import Sequence
 
 import numpy as np
 
 from .jit import inner, kernel
+
+_ROOM = 16_000_000
 
 
 def sizes(start: np.ndarray) -> np.ndarray:
@@ -109,20 +110,19 @@ def _scatter(keys: np.ndarray, cursor: np.ndarray, order: np.ndarray) -> None:
 class Columns:
     """Arrays that are joined from parts as those arrive, so that no part need be kept."""
 
-    def __init__(self, sizes: Sequence[int]) -> None:
-        # After each part, how much longer the columns will be, if its size is a guide.
-        self.growth = iter((sum(sizes) + 1) / (np.cumsum(sizes) + 1))
+    def __init__(self) -> None:
         self.arrays: dict[str, np.ndarray] = {}
         self.lengths: defaultdict[str, int] = defaultdict(int)
 
-    def add(self, **part: np.ndarray) -> None:
-        """Append to each column."""
-        growth = 1.5 * next(self.growth)  # Memory that is never written costs nothing.
+    def add(self, done: float, **part: np.ndarray) -> None:
+        """Append to each column, of which about the share ``done`` has then arrived."""
         for name, rows in part.items():
             first, old = self.lengths[name], self.arrays.get(name, rows[:0])
             end = self.lengths[name] = first + len(rows)
             if end > len(old) or name not in self.arrays:
-                self.arrays[name] = np.empty((int(growth * end), *rows.shape[1:]), rows.dtype)
+                # Memory that is never written costs nothing, but a huge part is no guide.
+                room = end + min(int(end * (1.5 / done - 1)), max(end, _ROOM))
+                self.arrays[name] = np.empty((room, *rows.shape[1:]), rows.dtype)
                 self.arrays[name][:first] = old[:first]
             self.arrays[name][first:end] = rows
 

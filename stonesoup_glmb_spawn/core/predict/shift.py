@@ -68,7 +68,7 @@ def _likely_terms(scan: Scan, probability: np.ndarray) -> _Terms:
     chance = probability[tracks][owners(start)] * (predicted.weight * predicted.stay)[parts]
     weight = chance[:, None] * (predicted.share * sensed.detection)[parts, :predicted.own]
     part, branch = (weight > 0).nonzero()
-    matrix, covar = sensed.matrices[0], predicted.branch_covar[parts[part], branch]
+    matrix, covar = sensed.matrices[0], predicted.covars(parts)[part, branch]
     return _Terms(owners(start)[part], _MOST_SEEN * weight[part, branch],
                   sensed.expected[parts[part] * predicted.share.shape[1] + branch],
                   ((matrix @ covar) * matrix).sum(axis=2) + sensed.noises[0].diagonal())

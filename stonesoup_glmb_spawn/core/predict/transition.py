@@ -9,7 +9,6 @@ from ..density.glmb import CHILD, SURVIVOR
 from ..numerics.gaussian import add_sandwich, assign
 from ..numerics.jit import inner, kernel, ref
 from ..numerics.mixture import Mixtures, moments
-from ..numerics.parallel import in_parallel, spans
 from ..numerics.ragged import gather, sizes
 
 Map = tuple[np.ndarray, np.ndarray, np.ndarray, float | np.ndarray]
@@ -49,7 +48,6 @@ class Predicted(NamedTuple):
     divide: np.ndarray  # (C,)
     share: np.ndarray  # (C, B) weight of a branch among those of its role
     branch_mean: np.ndarray  # (C, B, d)
-    branch_covar: np.ndarray  # (C, B, d, d)
     matrix_index: np.ndarray  # (C, B) into matrices
     noise_index: np.ndarray  # (C, B) into noises
     matrices: np.ndarray  # (any, d, d)
@@ -59,9 +57,16 @@ class Predicted(NamedTuple):
     daughters: int
     mode: np.ndarray  # (C,) as in `Mixtures`
 
+    def covars(self, parts: np.ndarray | None = None) -> np.ndarray:
+        """Return the covariance of each branch of some components. They are too large to keep."""
+        parts = np.arange(len(self.weight)) if parts is None else np.array(parts, np.int64)
+        covars = np.empty((len(parts), self.share.shape[1], *self.covar.shape[1:]))
+        _spread(self, parts, np.empty(self.covar.shape[1:]), covars)
+        return covars
+
 
 def predict(mixtures: Mixtures, moved: int, maps: Sequence[Map], own: int, max_children: int,
-            fates: np.ndarray, daughters: int = 0, threads: int = 1) -> Predicted:
+            fates: np.ndarray, daughters: int = 0) -> Predicted:
     """Predict the tracks. ``fates`` holds each component's stay, die, spawn and divide.
 
     The maps are for the first ``moved`` components. The rest are birth sites, which stay put.
@@ -73,14 +78,10 @@ def predict(mixtures: Mixtures, moved: int, maps: Sequence[Map], own: int, max_c
     predicted = Predicted(
         mixtures.start, mixtures.weight, mixtures.covar, stay, die, spawn, divide,
         np.empty((count, branches)), np.empty((count, branches, ndim)),
-        np.empty((count, branches, ndim, ndim)), np.empty((count, branches), np.int32),
-        np.empty((count, branches), np.int32), matrices, noises, own, max_children, daughters,
+        np.empty((count, branches), np.int32), np.empty((count, branches), np.int32), matrices,
+        noises, own, max_children, daughters,
         mixtures.mode)
-    where = np.array(places)
-    for _ in in_parallel(lambda span: _move(predicted, mixtures.mean, offsets, weights, where,
-                                            moved, *span, np.empty((ndim, ndim))),
-                         spans(count), threads):
-        pass
+    _move(predicted, mixtures.mean, offsets, weights, np.array(places), moved)
     return predicted
 
 
@@ -126,26 +127,40 @@ def switch_modes(mixtures: Mixtures, chances: np.ndarray) -> Mixtures:
 
 @kernel
 def _move(predicted: Predicted, means: np.ndarray, offsets: np.ndarray, weights: np.ndarray,
-          places: np.ndarray, moved: int, first: int, last: int, cross: np.ndarray) -> None:
+          places: np.ndarray, moved: int) -> None:
     predicted = ref(predicted)
-    for part in range(first, last):
+    for part in range(len(means)):
         moves = int(part < moved)
         for branch in range(predicted.share.shape[1]):
-            own = places[:, branch]
-            which, noise = (moves * (own[0, 0] + part * own[0, 1]),
-                            moves * (own[2, 0] + part * own[2, 1]))
+            which = moves * (places[0, branch, 0] + part * places[0, branch, 1])
+            offset = moves * (places[1, branch, 0] + part * places[1, branch, 1])
+            noise = moves * (places[2, branch, 0] + part * places[2, branch, 1])
             predicted.matrix_index[part, branch], predicted.noise_index[part, branch] = which, noise
-            predicted.share[part, branch] = (weights[own[3, 0] + part * own[3, 1]] if moves
-                                             else 1.0 * (branch == 0))
-            matrix, offset = predicted.matrices[which], moves * (own[1, 0] + part * own[1, 1])
+            predicted.share[part, branch] = (
+                weights[places[3, branch, 0] + part * places[3, branch, 1]] if moves
+                else 1.0 * (branch == 0))
+            matrix = predicted.matrices[which]
             for row in range(len(matrix)):
                 value = offsets[offset, row]
                 for column in range(len(matrix)):
                     value += matrix[row, column] * means[part, column]
                 predicted.branch_mean[part, branch, row] = value
-            covar = predicted.branch_covar[part, branch]
-            assign(covar, predicted.noises[noise])
-            add_sandwich(matrix, predicted.covar[part], cross, covar)
+
+
+@kernel
+def _spread(predicted: Predicted, parts: np.ndarray, cross: np.ndarray, covars: np.ndarray) -> None:
+    for place in range(len(parts)):
+        for branch in range(covars.shape[1]):
+            write_covar(ref(predicted), parts[place], branch, cross, covars[place, branch])
+
+
+@inner
+def write_covar(predicted: Predicted, part: int, branch: int, cross: np.ndarray,
+                covar: np.ndarray) -> None:
+    """Write one branch's covariance. ``cross`` is scratch space of the same shape."""
+    assign(covar, predicted.noises[predicted.noise_index[part, branch]])
+    add_sandwich(predicted.matrices[predicted.matrix_index[part, branch]], predicted.covar[part],
+                 cross, covar)
 
 
 @inner
@@ -169,4 +184,4 @@ def predicted_moments(predicted: Predicted, tracks: np.ndarray,
     weight = predicted.weight[parts, None] * predicted.share[parts] * wanted
     return moments(Mixtures(start * branches, weight.ravel(),
                             predicted.branch_mean[parts].reshape(-1, ndim),
-                            predicted.branch_covar[parts].reshape(-1, ndim, ndim)))
+                            predicted.covars(parts).reshape(-1, ndim, ndim)))

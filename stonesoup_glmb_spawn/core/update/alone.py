@@ -2,11 +2,11 @@
 import numpy as np
 
 from ..density.glmb import ALMOST_NEVER, MISSED, Outcomes
-from ..numerics.gaussian import add_sandwich, assign, correct, factorise, whiten
+from ..numerics.gaussian import add_sandwich, correct, factorise, whiten
 from ..numerics.jit import inner
 from ..numerics.mixture import Mixtures, Reduction, absorb, mode_of
 from ..predict.measurement import Sensed, linearised_at, residual, sensor_noise
-from ..predict.transition import Predicted, role_branches
+from ..predict.transition import Predicted, role_branches, write_covar
 from .family import Beam, chance_missed, log_prior, trim
 
 
@@ -55,7 +55,7 @@ def _kalman(predicted: Predicted, sensed: Sensed, part: int, branch: int, detect
     flat = part * predicted.share.shape[1] + branch
     for axis in range(len(mean)):
         mean[axis] = predicted.branch_mean[part, branch, axis]
-    assign(covar, predicted.branch_covar[part, branch])
+    write_covar(predicted, part, branch, beam.squares[2], covar)
     if detection == MISSED:
         return 0.0
     residual(sensed, detection, flat, beam.difference)

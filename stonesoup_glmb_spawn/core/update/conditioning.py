@@ -1,5 +1,4 @@
 """Weigh every distinct family outcome exactly, and find its members' marginals."""
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,16 +12,8 @@ from .alone import condition_alone
 from .daughters import condition_daughters, new_pair
 from .family import condition_family, new_beam
 
-
-class Born(NamedTuple):
-    """The states of the adaptive births that are kept."""
-
-    mixtures: Mixtures
-    place: np.ndarray  # (D,) of each detection's
-
-
 _NOTHING, _NONE = np.empty(0), np.empty(0, np.int64)
-NONE_BORN = Born(Mixtures(_NONE, _NOTHING, np.empty((0, 0)), np.empty((0, 0, 0))), _NONE)
+NONE_BORN = Mixtures(_NONE, _NOTHING, np.empty((0, 0)), np.empty((0, 0, 0)))
 _UNWRITTEN = Reduction(0, 0.0, 0.0)
 
 
@@ -33,19 +24,22 @@ def completed_scores(scan: Scan, outcomes: Outcomes, score: np.ndarray,
                NONE_BORN, score, log_clutter)[0]
 
 
-def marginals(scan: Scan, outcomes: Outcomes, born: Born, reduction: Reduction) -> Mixtures:
-    """Return the posterior of each member of each outcome, all of which must be possible."""
+def marginals(scan: Scan, outcomes: Outcomes, born: Mixtures, reduction: Reduction) -> Mixtures:
+    """Return the posterior of each member of each outcome, all of which must be possible.
+
+    ``born`` holds the states of the adaptive births among them, in order.
+    """
     return run(_condition, scan.predicted, scan.division, scan.sensed, outcomes, reduction, born,
                _NOTHING, _NOTHING)[1]
 
 
 @inner
 def _condition(heap: Heap, predicted: Predicted, division: Division | None, sensed: Sensed,
-               outcomes: Outcomes, reduction: Reduction, born: Born, known: np.ndarray,
+               outcomes: Outcomes, reduction: Reduction, born: Mixtures, known: np.ndarray,
                log_clutter: np.ndarray) -> tuple[np.ndarray, Mixtures]:
     """Do either of the above: one compiled version of the algebra serves both."""
     (_, branches, ndim), tracks = predicted.branch_mean.shape, len(predicted.start) - 1
-    parts = most = 0
+    parts = most = births = 0
     for outcome in range(len(outcomes.source)):
         track = min(outcomes.source[outcome], tracks - 1)
         parts = max(parts, predicted.start[track + 1] - predicted.start[track])
@@ -68,8 +62,9 @@ def _condition(heap: Heap, predicted: Predicted, division: Division | None, sens
                                 enlarged(heap, into.mode, room * (reduction.modes > 1))))
         if outcomes.source[outcome] >= tracks:
             into.start[member + 1] = into.start[member]
-            blend(ref(born.mixtures), born.place[outcomes.detection[member]], 1.0, into, member,
+            blend(born, births, 1.0, into, member,
                   ref(Reduction(reduction.cap, -1.0, 0.0, reduction.modes)))
+            births += 1
         elif end == member + 1:
             evidence = condition_alone(predicted, sensed, outcomes, outcome, reduction, beam, into,
                                        place)

@@ -22,7 +22,7 @@ from ..numerics.jit import Heap, floats, inner, integers
 from ..numerics.mixture import Mixtures, Reduction, absorb, mode_of
 from ..numerics.sorting import rank
 from ..predict.measurement import Sensed, linearised_at, residual, sensor_noise
-from ..predict.transition import Division, Predicted, role_branches
+from ..predict.transition import Division, Predicted, role_branches, write_covar
 
 _NEGLIGIBLE = 28.0  # A direction this much less likely, in logs, than the best.
 
@@ -116,6 +116,7 @@ def _stack(predicted: Predicted, division: Division, sensed: Sensed, part: int, 
            detections: np.ndarray, term: int, pair: Pair) -> None:
     """Load the joint Gaussian, and the joint measurement's matrix, residual and noise."""
     ndim, size, flat = len(pair.centre), len(pair.noise), part * predicted.share.shape[1] + branch
+    write_covar(predicted, part, branch, pair.passed[0][:ndim], pair.square)
     for row in range(2 * ndim):
         one = row - ndim * (row >= ndim)
         pair.mean[term, row] = predicted.branch_mean[part, branch, one]
@@ -123,7 +124,7 @@ def _stack(predicted: Predicted, division: Division, sensed: Sensed, part: int, 
             other = column - ndim * (column >= ndim)
             sign = 1 if (row >= ndim) == (column >= ndim) else -1
             pair.covar[term, row, column] = (
-                predicted.branch_covar[part, branch, one, other] - division.spread[one, other]
+                pair.square[one, other] - division.spread[one, other]
                 + sign * division.covar[one, other])
     matrix = sensed.matrices[linearised_at(sensed, flat)]
     for daughter in range(2):

@@ -1,6 +1,6 @@
 """From the candidates to the next density: the end of Algorithm 1, and Algorithm 2."""
-from collections.abc import Callable, Iterable
-from itertools import pairwise
+from collections.abc import Callable, Iterable, Iterator
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +11,11 @@ from ..density.glmb import Density, Outcomes, Step
 from ..density.groups import Groups
 from ..numerics.jit import kernel, run
 from ..numerics.mixture import Mixtures, Reduction
-from ..numerics.parallel import in_parallel, spans
+from ..numerics.parallel import in_parallel
 from ..numerics.ragged import Columns
 from ..predict.scan import Scan
 from .aggregation import Sources, brood_indices
-from .conditioning import NONE_BORN, Born, marginals
+from .conditioning import NONE_BORN, marginals
 from .matching import Matched, match
 from .truncation import Kept, truncate
 from .weights import exact_scores
@@ -50,67 +50,61 @@ def update(scan: Scan, proposal: Proposal, sources: Sources, reduction: Reductio
 
     ``newborn`` gives the state of an adaptive birth at each of some detections.
     """
-    kept, log_likelihood, loss = _truncated(scan, proposal)
-    born, predicted, budget = _born(scan, kept, newborn), scan.predicted, proposal.budget
+    predicted, losses, lock = scan.predicted, [proposal.loss], Lock()
+    evidence = [float(np.add.reduce(proposal.log_clutter))]
 
-    def matched(place: int) -> _Part:
-        own = kept.pop(place)
-        return _Part(run(match, own, marginals(scan, own.outcomes, born, reduction), sources,
-                         brood_indices(own, sources, predicted.max_children), reduction, budget),
-                     own.outcomes, own.score, own.probability)
+    def matched(kept: Kept) -> _Part:
+        with lock:  # A user's models may run.
+            born = _born(kept, len(predicted.start) - 1, newborn)
+        return _Part(run(match, kept, marginals(scan, kept.outcomes, born, reduction), sources,
+                         brood_indices(kept, sources, predicted.max_children), reduction,
+                         proposal.budget), kept.outcomes, kept.score, kept.probability)
 
-    sizes = [len(each.score) for each in kept.values()]
-    whole, outcomes, score, probability = _joined(
-        in_parallel(matched, range(len(sizes)), budget.threads), sizes)
-    log_death = np.zeros(len(predicted.start) - 1 + len(born.place))
+    def updated(block: Block) -> tuple[list[_Part], float, list[Loss]]:
+        kept, log_evidence, *lost = run(
+            truncate, block, exact_scores(scan, block, proposal.log_clutter, lock),
+            proposal.log_births, proposal.place, len(predicted.start) - 1)
+        return (list(in_parallel(matched, kept.parts(), block.budget.threads)), log_evidence,
+                [block.loss, *lost])
+
+    def parts() -> Iterator[tuple[_Part, float]]:
+        blocks = proposal.blocks
+        for done, (own, log_evidence, lost) in enumerate(in_parallel(updated, blocks,
+                                                                     proposal.budget.threads)):
+            evidence.append(log_evidence)
+            losses.extend(lost)
+            for place, part in enumerate(own, 1):
+                yield part, (done + place / len(own)) / len(blocks)
+
+    whole, outcomes, score, probability = _joined(parts())
+    births = len(scan.births) if np.count_nonzero(scan.births) else 0
+    log_death = np.zeros(len(predicted.start) - 1 + births)
     _log_death(predicted.start, predicted.weight, predicted.die, predicted.spawn,
                predicted.max_children, log_death)
     return Posterior(Density(*whole[:5]),
                      Step(outcomes, score, probability, whole.sibling, whole.target, log_death),
-                     whole.label_source, whole.label_index, log_likelihood, loss)
+                     whole.label_source, whole.label_index, sum(evidence), total_loss(losses))
 
 
-def _truncated(scan: Scan, proposal: Proposal) -> tuple[dict[int, Kept], float, Loss]:
-    """Return the candidates that matter in numbered parts, the log likelihood and the loss."""
-    def truncated(block: Block) -> tuple[Kept, float, Loss, Loss]:
-        return run(truncate, block, exact_scores(scan, block, proposal.log_clutter),
-                   proposal.log_births, proposal.place, len(scan.predicted.start) - 1)
-
-    parts: list[Kept] = []
-    log_likelihood, losses = float(np.add.reduce(proposal.log_clutter)), [proposal.loss]
-    threads = proposal.budget.threads if scan.features is None else 1  # A user's code may run.
-    for block, (kept, evidence, *lost) in zip(proposal.blocks,
-                                              in_parallel(truncated, proposal.blocks, threads)):
-        log_likelihood, losses[len(losses):] = log_likelihood + evidence, [block.loss, *lost]
-        # Groups are independent by now, so even one huge block can be taken a part at a time.
-        cuts = [int(kept.outcome_start.searchsorted(first))
-                for first, _ in spans(len(kept.score))[1:]]
-        parts += [kept.part(*span) for span in pairwise([0, *cuts, kept.candidates.size])]
-    return dict(enumerate(parts)), log_likelihood, total_loss(losses)
-
-
-def _born(scan: Scan, kept: dict[int, Kept], newborn: Callable[[np.ndarray], Mixtures]) -> Born:
-    if not np.count_nonzero(scan.births):
+def _born(kept: Kept, tracks: int, newborn: Callable[[np.ndarray], Mixtures]) -> Mixtures:
+    """Return the states of the adaptive births, in the order of their outcomes."""
+    source = kept.outcomes.source
+    if not len(detections := source[source >= tracks] - tracks):
         return NONE_BORN
-    tracks, place = len(scan.predicted.start) - 1, np.empty(len(scan.births), np.int64)
-    detections = np.concatenate([each.outcomes.source[each.outcomes.source >= tracks]
-                                 for each in kept.values()]) - tracks
-    if not len(detections):
-        return Born(NONE_BORN.mixtures, place)
-    detections.sort()
-    place[detections] = np.arange(len(detections))
     # Copied, so that one compiled version serves whatever layout the model gave them.
-    return Born(Mixtures(*(np.array(field, order="C") for field in newborn(detections))), place)
+    return Mixtures(*(np.array(field, order="C") for field in newborn(detections)))
 
 
-def _joined(parts: Iterable[_Part], sizes: list[int]) -> _Part:
-    if len(sizes) == 1:
-        return next(iter(parts))
-    columns = Columns(sizes)
-    for own, outcomes, score, probability in parts:
+def _joined(parts: Iterable[tuple[_Part, float]]) -> _Part:
+    """Join parts as they arrive, each with the share of the whole that it completes."""
+    columns = Columns()
+    for part, done in parts:
+        own, outcomes, score, probability = part
+        if done == 1 and not columns.arrays:
+            return part
         (groups, mixtures), tracks = own[:2], columns.lengths["label"]
         columns.add(
-            start=columns.ends(groups.start, "log_weight"), log_weight=groups.log_weight,
+            done, start=columns.ends(groups.start, "log_weight"), log_weight=groups.log_weight,
             item_start=columns.ends(groups.item_start, "items"), items=groups.items + tracks,
             part_start=columns.ends(mixtures.start, "weight"), weight=mixtures.weight,
             mean=mixtures.mean, covar=mixtures.covar, mode=mixtures.mode,

@@ -9,6 +9,7 @@ from ..associate.proposal import Block
 from ..density.glmb import Outcomes, empty_outcomes, first_outcomes
 from ..density.groups import Groups, empty_groups, expand, first_groups
 from ..numerics.jit import Heap, floats, full, inner, integers, ref
+from ..numerics.parallel import spans
 from ..numerics.ragged import longest
 from ..numerics.sorting import admit, rank
 from .merging import find_ties, merge
@@ -24,10 +25,13 @@ class Kept(NamedTuple):
     score: np.ndarray  # (outcomes,)
     probability: np.ndarray  # (outcomes,)
 
-    def part(self, first: int, last: int) -> "Kept":
-        """Return the groups from ``first`` to before ``last``."""
-        if last - first == self.candidates.size:
-            return self
+    def parts(self) -> list["Kept"]:
+        """Return a few groups at a time. They are independent by now, even in one huge block."""
+        cuts = [int(self.outcome_start.searchsorted(first))
+                for first, _ in spans(len(self.score))[1:]]
+        return [*map(self._part, [0, *cuts], [*cuts, self.candidates.size])] if cuts else [self]
+
+    def _part(self, first: int, last: int) -> "Kept":
         (start, log_weight, item_start, items), outcomes = self.candidates, self.outcomes
         low, high = self.outcome_start[first], self.outcome_start[last]
         item_start = item_start[start[first]:start[last] + 1]

@@ -1,5 +1,7 @@
 """Give the candidates their exact weights."""
 from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +16,13 @@ from .conditioning import completed_scores
 _IMPOSSIBLE = -1e6
 
 
-def exact_scores(scan: Scan, block: Block, log_clutter: np.ndarray) -> np.ndarray:
+def exact_scores(scan: Scan, block: Block, log_clutter: np.ndarray,
+                 lock: AbstractContextManager[Any]) -> np.ndarray:
     """Return each outcome's log evidence over that of the same detections as clutter."""
     score = completed_scores(scan, block.outcomes, block.score, log_clutter)
     if scan.features is not None and len(unknown := np.isnan(block.score).nonzero()[0]):
-        score[unknown] += _feature_scores(scan.features, block.outcomes.take(unknown))
+        with lock:  # A user's models may run.
+            score[unknown] += _feature_scores(scan.features, block.outcomes.take(unknown))
     return score
 
 
