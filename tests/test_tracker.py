@@ -90,6 +90,18 @@ def test_later_processes_compile_nothing_that_the_first_did():
             capture_output=True, text=True).stderr
 
 
+@pytest.mark.parametrize("merge_threshold", [0.25, 0.5, 2])
+def test_a_new_child_is_not_lost_to_a_missed_one_that_wants_the_same_detections(merge_threshold):
+    found = []
+    for options in ({}, {"grouping": False}):
+        tracker = build([known(0, 2, 0, 0)], spawn_model=SPAWN, clutter_spatial_density=1e-5,
+                        merge_threshold=merge_threshold, **options)
+        run(tracker, [[[2 * scan, 0], [2 * scan, 3 * scan - 11], [29, 25]][
+            :1 + (scan >= 5) + (scan >= 12)] for scan in range(1, 13)])
+        found.append(tracker.density.existence[glmb.SpawnLabel.parse("b0.1/s5.1/s12.1")])
+    assert found[0] == pytest.approx(found[1], abs=0.05)
+
+
 def test_groups_agree_with_one_glmb():
     found = []
     for options in ({}, {"grouping": False, "max_hypotheses": 20_000}):

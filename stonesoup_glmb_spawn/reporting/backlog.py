@@ -2,11 +2,12 @@
 from collections import deque
 from collections.abc import Sequence
 from datetime import datetime
-from itertools import repeat, takewhile
+from itertools import count, repeat, takewhile
 from threading import RLock
 from typing import Any, NamedTuple
 
 import numpy as np
+from stonesoup.types.array import CovarianceMatrix, StateVector
 from stonesoup.types.detection import Detection
 from stonesoup.types.track import Track
 
@@ -39,6 +40,7 @@ class Backlog:
         self.estimates: deque[Estimate] = deque()
         self.latest: deque[Estimate] = deque(maxlen=_REMEMBERED)  # One for each time.
         self.lock = RLock()  # Another thread may be plotting the tracks.
+        self._rows: tuple[Estimate | None, dict[Track, int]] = None, {}
 
     def add(self, estimate: Estimate) -> None:
         """Queue an estimate. Under a limit on history, the queue is bounded too."""
@@ -46,8 +48,23 @@ class Backlog:
         while self.latest and self.latest[-1].time >= estimate.time:
             self.latest.pop()
         self.latest.append(estimate)
+        self._rows = None, {}
         if self.limit is not None and len(self.estimates) > self.limit:
             self.catch_up()
+
+    def pending(self, track: Track, field: int) -> Any:
+        """Return a track's mean, covariance or time in the last estimate, if that is waiting."""
+        with self.lock:
+            if not self.estimates:
+                return None
+            estimate, (indexed, rows) = self.estimates[-1], self._rows
+            if indexed is not estimate:
+                self._rows = _, rows = estimate, dict(zip(estimate.tracks, count()))
+        if (row := rows.get(track)) is None:
+            return None
+        means, covars = estimate.posterior
+        return (means[row, :, None].view(StateVector) if field == 0 else estimate.time if field == 2
+                else unfolded(covars[row:row + 1])[0].view(CovarianceMatrix))
 
     def catch_up(self) -> None:
         """Give the tracks all their states."""

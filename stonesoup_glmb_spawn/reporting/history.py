@@ -21,7 +21,7 @@ UNLIKELY = 1e-3
 """Hindsight does not consider what is less probable than this."""
 
 _THIN_AFTER, _THIN_AGAIN = 200_000, 3
-_LARGE = 30_000  # An update with so many outcomes is thinned at once.
+_LARGE = 30_000  # An update with so many outcomes is thinned at once, and narrowed.
 _NONE, _NOTHING = np.empty(0, np.int64), np.empty(0)
 _NO_STEP = Step(Outcomes(_NONE, np.zeros(1, np.int64), _NONE, _NONE), _NOTHING, _NOTHING, _NONE,
                 _NONE, _NOTHING)
@@ -98,7 +98,7 @@ class History:
         return 0 if self.latest is None else len(self.latest.arrays.label)
 
     def tidy(self) -> None:
-        """Forget what is too old or has become too unlikely, and narrow the rest."""
+        """Forget what is too old or has become too unlikely."""
         waiting, whole = self._unnamed, len(self.parts) - 1
         self._unnamed = self._extend(lazy=self.limit is None)
         first = len(self.parts) - 1
@@ -108,7 +108,8 @@ class History:
         self.settled, self.unthinned = self.frontier.update - _THIN_AGAIN, 0
         try:
             for place in range(len(recent)):
-                recent[place] = narrowed(recent[place])
+                if _is_large(recent[place]):
+                    recent[place] = narrowed(recent[place])
             thin_parts(recent, UNLIKELY)
         finally:
             if waiting:  # Most labels that a scan makes are gone after the next, and never named.
@@ -151,6 +152,10 @@ class History:
         nodes = (whole := join(parts[:old])).nodes
         count = bisect_right(nodes.notes[:, UPDATE], last, key=attrgetter("scan"))
         return (forget(whole, nodes.update[count - 1] + 1) if count else whole, *parts[old:])
+
+
+def _is_large(part: Lattice) -> bool:
+    return len(part.arcs.size) >= _LARGE and part.arcs.update[0] == part.arcs.update[-1]
 
 
 def _name(part: Lattice, first: int, label: np.ndarray, table: LabelTable) -> None:

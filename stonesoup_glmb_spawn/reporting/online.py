@@ -67,7 +67,7 @@ class Reporter:
 
     def adopt(self, label: SpawnLabel, track: Track) -> Track:
         """Take a track as a label's own."""
-        self.by_label[label] = reported(track, self.backlog.catch_up)
+        self.by_label[label] = reported(track, self.backlog)
         return track
 
     def report(self, density: GLMBState, hypotheses: GLMBHypotheses,

@@ -1,5 +1,4 @@
 """A Stone Soup ``Track`` whose states are built when they are first read."""
-from collections.abc import Callable
 from typing import Any
 
 from stonesoup.types.track import Track
@@ -8,8 +7,8 @@ from stonesoup.types.track import Track
 def _when_read(name: str) -> Any:
     def read(track: Any) -> Any:
         stored = vars(track)
-        if "catch_up" in stored:
-            stored["catch_up"]()
+        if "backlog" in stored:
+            stored["backlog"].catch_up()
         return stored[name]
 
     def write(track: Any, value: Any) -> None:
@@ -20,11 +19,24 @@ def _when_read(name: str) -> Any:
     return property(read, write)
 
 
+class _Latest:
+    """A field of the latest state, which can be read without building any state."""
+
+    def __init__(self, field: int) -> None:
+        self.field = field
+
+    def __get__(self, track: Any, kind: Any = None) -> Any:
+        if track is None or (value := vars(track)["backlog"].pending(track, self.field)) is None:
+            raise AttributeError  # So Stone Soup asks the latest state itself.
+        return value
+
+
 class ReportedTrack(Track):
     """An online track. Copies, pickles and YAML files hold a plain ``Track``."""
 
     _property_states = _when_read("_property_states")
     metadatas = _when_read("metadatas")
+    state_vector, covar, timestamp = _Latest(0), _Latest(1), _Latest(2)
 
     def __copy__(self) -> Track:
         return plain_track(self)
@@ -33,9 +45,9 @@ class ReportedTrack(Track):
         return Track, (), vars(plain_track(self))
 
 
-def reported(track: Track, catch_up: Callable[[], None]) -> Track:
-    """Make a track call ``catch_up`` before its states or metadata are read."""
-    track.__class__, vars(track)["catch_up"] = ReportedTrack, catch_up
+def reported(track: Track, backlog: Any) -> Track:
+    """Make a track wait for a `Backlog` before its states or metadata are read."""
+    track.__class__, vars(track)["backlog"] = ReportedTrack, backlog
     return track
 
 
@@ -44,5 +56,5 @@ def plain_track(track: Track) -> Track:
     twin = object.__new__(Track)
     vars(twin).update(vars(track), _property_states=list(track.states),
                       metadatas=[dict(each) for each in track.metadatas])
-    vars(twin).pop("catch_up", None)
+    vars(twin).pop("backlog", None)
     return twin

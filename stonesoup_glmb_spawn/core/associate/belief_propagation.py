@@ -11,6 +11,8 @@ from ..density.groups import Groups
 from ..numerics.jit import Heap, enlarged, floats, full, inner, integers, ref
 
 _SWEEPS = 40
+# Where everything competes with everything, sweeps end once so many items have been weighed.
+_WORK, _WORK_AN_ITEM = 500_000, 8
 _SETTLED = 1e-2
 _STRONGEST, _UNDERFLOW = 1e100, 1e-100
 
@@ -53,6 +55,7 @@ def propagate(heap: Heap, nodes: Groups, absent: np.ndarray, fixed: np.ndarray,
                      floats(heap, alternatives), floats(heap, len(absent)),
                      floats(heap, alternatives)))
     count = _link(nodes, absent, messages, work)
+    left = _WORK + _WORK_AN_ITEM * room
     for sweep in range(_SWEEPS):
         settled = True
         for node in range(len(absent)):
@@ -62,6 +65,8 @@ def propagate(heap: Heap, nodes: Groups, absent: np.ndarray, fixed: np.ndarray,
                 stale |= abs(asked - messages.price[message]) > _SETTLED * asked
             if stale:
                 settled = False
+                left -= nodes.item_start[nodes.start[node
+                                                     + 1]] - nodes.item_start[nodes.start[node]]
                 # Late sweeps are damped: pairs of daughters can make the messages swing.
                 _send(nodes, node, absent[node], sweep >= _SWEEPS // 4, messages, work)
         # Summed afresh, because a huge message that is withdrawn leaves rounding behind.
@@ -69,7 +74,7 @@ def propagate(heap: Heap, nodes: Groups, absent: np.ndarray, fixed: np.ndarray,
             messages.total[detection] = fixed[detection]
         for message in range(count):
             messages.total[messages.detection[message]] += messages.strength[message]
-        if settled:
+        if settled or left < 0:
             break
     for node in range(len(absent) * scored):
         _score(nodes, node, messages, work)

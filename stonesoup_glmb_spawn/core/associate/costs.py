@@ -230,7 +230,7 @@ def _list_options(predicted: Predicted, division: Division | None, sensed: Sense
             floor = -np.inf
         found, lost = gate_detections(sensed, index, terms, reach.gate,
                                       floor + least_clutter if alone else -np.inf, gate,
-                                      8 * track + 2 * role)
+                                      12 * track + 3 * role)
         dropped = max(dropped, lost * exists)
         if alone:
             if role == CHILD:

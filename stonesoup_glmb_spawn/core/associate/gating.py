@@ -85,7 +85,8 @@ def new_gate(heap: Heap, terms: int, sensed: Sensed, index: Index, directions: i
     """Return scratch space for so many tracks, of up to ``terms`` branches each."""
     (count, size), ndim = sensed.values.shape, sensed.matrices.shape[2]
     paired = directions > 0
-    found, memo = count + paired * cap * cap, paired * min(min(count, tracks) * cap // 2 + 1, 65521)
+    found = count + paired * cap * cap
+    memo = paired * (min(count * count, 4 * cap * min(count, tracks), 262_138) + 1)
     return Gate(integers(heap, terms), floats(heap, terms), floats(heap, terms, size, size),
                 floats(heap, terms, size, size), floats(heap, terms), floats(heap, 2, size),
                 integers(heap, found), integers(heap, found), floats(heap, found),
@@ -169,8 +170,8 @@ def gate_detections(sensed: Sensed, index: Index, terms: int, limit: float, floo
                     gate: Gate, visit: int) -> tuple[int, float]:
     """List the best detections within ``limit`` of a term; return how many, and the share lost.
 
-    Those whose log likelihood is below ``floor`` may be left out. ``visit`` and the number after
-    it must be new to the gate.
+    Those whose log likelihood is below ``floor`` may be left out. ``visit`` and the next two
+    numbers must be new to the gate.
     """
     if terms == 0 or len(sensed.values) == 0:
         return 0, 0.0
@@ -186,17 +187,19 @@ def gate_detections(sensed: Sensed, index: Index, terms: int, limit: float, floo
     # Only the likeliest are kept, so a packed gate is searched from its middle.
     bound(sensed, index, terms, reach, gate)
     near, wanted = reach, _PACKED * gate.cap[0]
-    for _ in range(4 * (len(sensed.values) > 2 * wanted)):
-        crowd = _count_in_box(sensed, index, gate)
-        if crowd <= 2 * wanted:
-            break
-        near *= wanted / crowd
-        bound(sensed, index, terms, near, gate)
-    found = _search_box(sensed, index, terms, limit, gate, visit)
+    found = _search_box(sensed, index, terms, limit, 2 * wanted, gate, visit)
+    if found < 0:
+        for _ in range(4):
+            crowd = _count_in_box(sensed, index, gate)
+            if crowd <= 2 * wanted:
+                break
+            near *= wanted / crowd
+            bound(sensed, index, terms, near, gate)
+        found = _search_box(sensed, index, terms, limit, len(index.second), gate, visit + 1)
     if near < reach and found < gate.cap[0]:
         near = reach
         bound(sensed, index, terms, near, gate)
-        found = _search_box(sensed, index, terms, limit, gate, visit + 1)
+        found = _search_box(sensed, index, terms, limit, len(index.second), gate, visit + 2)
     found, lost = keep_best(gate, 0, found)
     return found, lost if near == reach else 1 - (1 - lost) * (1 - np.exp(-near / 2))
 
@@ -214,19 +217,23 @@ def _count_in_box(sensed: Sensed, index: Index, gate: Gate) -> int:
 
 
 @inner
-def _search_box(sensed: Sensed, index: Index, terms: int, limit: float, gate: Gate,
+def _search_box(sensed: Sensed, index: Index, terms: int, limit: float, most: int, gate: Gate,
                 visit: int) -> int:
+    """List the detections in the box; return how many, or -1 on meeting more than ``most``."""
     centre, axis = sensed.expected[gate.branch[0]], min(1, gate.box.shape[1] - 1)
     found, difference = 0, gate.vectors[0]
     for strip in range(_first_at_least(index.strip_top, centre[0] + gate.box[0, 0]),
                        len(index.strip_top)):
         begin = strip * index.width
         seconds = index.second[begin:begin + index.width]
-        for entry in range(_first_at_least(seconds, centre[axis] + gate.box[0, axis]),
-                           len(seconds)):
+        first = _first_at_least(seconds, centre[axis] + gate.box[0, axis])
+        if first + most < len(seconds) and seconds[first + most] <= centre[axis] + gate.box[1,
+                                                                                            axis]:
+            return -1
+        for entry in range(first, len(seconds)):
             if seconds[entry] > centre[axis] + gate.box[1, axis]:
                 break
-            detection = index.detection[begin + entry]
+            detection, most = index.detection[begin + entry], most - 1
             residual(sensed, detection, gate.branch[0], difference)
             if not inside(gate.box, difference):
                 continue

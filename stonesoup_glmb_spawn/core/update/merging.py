@@ -24,6 +24,7 @@ class _Pool(NamedTuple):
     first: np.ndarray  # (groups,) candidate
     end: np.ndarray  # (groups,)
     viable: np.ndarray  # (groups,) how many of its candidates take part
+    idle: np.ndarray  # (candidates before any merge,) true for the others
     objects: np.ndarray  # (groups,)
     lost: np.ndarray  # (groups,)
     written: np.ndarray  # (1,) candidates
@@ -102,7 +103,8 @@ def _new_pool(heap: Heap, candidates: Groups, priced: np.ndarray, messages: Mess
     pool = _Pool(integers(heap, count), integers(heap, count),
                  enlarged(heap, candidates.start[:count], 0),
                  enlarged(heap, candidates.start[1:], 0), full(heap, count, 0),
-                 full(heap, count, 0.0), full(heap, count, 0.0), full(heap, 1, len(priced)))
+                 full(heap, len(priced), False), full(heap, count, 0.0), full(heap, count, 0.0),
+                 full(heap, 1, len(priced)))
     count_up(pool.parent, 0)
     count_up(pool.following, 0)
     log_ratio = np.log(budget.ratio) if budget.dependence else -np.inf
@@ -111,7 +113,8 @@ def _new_pool(heap: Heap, candidates: Groups, priced: np.ndarray, messages: Mess
         for candidate in range(pool.first[group], pool.end[group]):
             best = max(best, priced[candidate])
         for candidate in range(pool.first[group], pool.end[group]):
-            pool.viable[group] += priced[candidate] >= best + log_ratio
+            pool.idle[candidate] = priced[candidate] < best + log_ratio
+            pool.viable[group] += not pool.idle[candidate]
         for message in range(messages.start[group], messages.start[group + 1]):
             pool.objects[group] += messages.strength[message] / (
                 1 + messages.total[messages.detection[message]])
@@ -162,10 +165,11 @@ def _gather_messages(pool: _Pool, messages: Messages, one: int, other: int, clea
 @inner
 def _score(pool: _Pool, lists: Groups, messages: Messages, group: int, side: int,
            sides: _Sides) -> None:
-    """Rank a group's candidates at the prices of all groups but the two."""
+    """Rank a group's viable candidates at the prices of all groups but the two."""
     first = pool.first[group]
     for candidate in range(first, pool.end[group]):
-        score, mask = lists.log_weight[candidate], 0
+        idle = candidate < len(pool.idle) and pool.idle[candidate]
+        score, mask = -np.inf if idle else lists.log_weight[candidate], 0
         for outcome in lists.items[lists.item_start[candidate]:lists.item_start[candidate + 1]]:
             for seen in sides.detection[sides.start[outcome]:sides.start[outcome + 1]]:
                 if seen != MISSED:
