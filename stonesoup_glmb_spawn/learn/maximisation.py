@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from ..models.division import DivisionModel
-from .alignment import learn_alignment, neighbour_turns
+from .alignment import learn_alignment
 from .border import learn_border
 from .expectation import Run
 from .forecast import forecast
@@ -69,17 +69,17 @@ def improve(run: Run) -> Parameters:
     """Return the parameters that make a run's events likeliest."""
     events, sample, guess = run.events, run.sample, run.parameters
     learnt = guess._replace(rates=learn_rates(events, sample, guess))
+    turns = np.zeros((len(events.born), sample.size))
     if sample.filmed:
         rates, border = learn_border(events, sample, learnt.rates, guess)
         rates, fragments = learn_fragments(events, sample, rates)
-        learnt = guess._replace(
-            rates=rates, border=border, fragments=fragments,
-            alignment=learn_alignment(events, sample, guess.motion, guess.alignment))
+        alignment, turns = learn_alignment(events, sample, guess.motion, guess.alignment)
+        learnt = guess._replace(rates=rates, border=border, fragments=fragments,
+                                alignment=alignment)
     elif guess.sensors:
         sensors = learn_sensors(events, sample, guess)
         learnt = learnt._replace(sensors=sensors,
                                  rates=learnt.rates._replace(detection=sensors[0][0]))
-    turns = neighbour_turns(events, sample, learnt.alignment)
     # On dividing cells, modes that last raise the evidence and the cost, but mend no links.
     motion = learn_motion(events, sample, guess.motion, turns, switching=not guess.divides)
     offspring, splitting = guess.offspring, learnt.rates.splitting

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..types.scan import SensorScan
 
@@ -132,6 +133,11 @@ class Sample:
         return replace(sample, box=box, scans=list(map(_some, sample.scans, inside)),
                        points=[each[own] for each, own in zip(sample.points, inside)],
                        variances=[each[own] for each, own in zip(sample.variances, inside)])
+
+
+def spacing(points: np.ndarray, step: int = 1) -> float:
+    """Return the median distance to the nearest other point, from one in every ``step``."""
+    return float(np.median(KDTree(points).query(points[::step], 2)[0][:, 1]))
 
 
 def _some(scan: SensorScan, kept: np.ndarray) -> SensorScan:

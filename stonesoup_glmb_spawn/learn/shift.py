@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from ..models.shift import CommonShift
 from .parameters import tidy
-from .sample import Sample
+from .sample import Sample, spacing
 
 _FEWEST_OBJECTS, _VOTERS, _VOTES_EACH = 8, 40, 24
 # In standard deviations. Chance must seldom reach it in a recording of thousands of scans.
@@ -32,7 +32,7 @@ def _full_pairs(sample: Sample) -> list[tuple[int, int]]:
 def _offset(points: np.ndarray, following: np.ndarray, least_noise: np.ndarray) -> np.ndarray:
     """Let pairs of detections vote for an offset, and refine it by the nearest pairs."""
     voters, tree = points[::len(points) // _VOTERS + 1], KDTree(following)
-    radius = np.median(tree.query(following[::len(following) // _VOTERS + 1], 2)[0][:, 1]) / 4
+    radius = spacing(following, len(following) // _VOTERS + 1) / 4
     votes = following[tree.query(voters, min(_VOTES_EACH, tree.n))[1]] - voters[:, None]
     votes = np.vstack([0 * least_noise, *votes])
     support = KDTree(votes).query_ball_point(votes, radius, return_length=True)
@@ -69,7 +69,6 @@ def suspected_jumps(sample: Sample, offsets: np.ndarray) -> Iterator[tuple[Commo
     # The median of a few distances strays by chance, by about one part in their root.
     excess = (gaps / usual - 1) * np.sqrt([len(sample.points[before]) for before, _ in pairs])
     for place in (-excess).argsort()[:min(_MOST_SUSPECTS, (excess > _SIGNIFICANT).sum())]:
-        points = sample.points[scan := pairs[place][1]]
-        spacing = np.median(KDTree(points).query(points, 2)[0][:, 1])
-        yield CommonShift(tidy(max(spacing, gaps[place])), 0.05,
+        scan = pairs[place][1]
+        yield CommonShift(tidy(max(spacing(sample.points[scan]), gaps[place])), 0.05,
                           tuple(range(0, 2 * sample.size, 2))), scan

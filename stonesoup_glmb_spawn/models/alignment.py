@@ -5,6 +5,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..base import Component, as_mapping, as_number, prop
+from ..core.predict.pulls import add_pulls
 
 _NEIGHBOURS = 8
 _REACH = 2.5
@@ -33,18 +34,35 @@ class VelocityAlignment(Component):
         self.velocity_mapping = as_mapping("velocity_mapping", self.velocity_mapping)
 
 
+class Neighbourhood:
+    """The likely states nearest to each, within the reach of alignments up to some ``radius``.
+
+    States that share any of the two ``identities`` are one object.
+    """
+
+    def __init__(self, position: np.ndarray, velocity: np.ndarray, probability: np.ndarray,
+                 identities: tuple[np.ndarray, np.ndarray], radius: float) -> None:
+        likely = (probability > 0.1).nonzero()[0]
+        self.distance, self.near = np.empty((len(position), 0)), np.empty((0, 0), np.int64)
+        if len(likely):
+            self.distance, self.near = KDTree(position[likely], balanced_tree=False).query(
+                position, _NEIGHBOURS, distance_upper_bound=_REACH * radius)
+        self.states = (likely, np.ascontiguousarray(velocity), probability,
+                       np.array(identities, np.int64))
+
+    def turns(self, model: VelocityAlignment) -> np.ndarray:
+        """Return the change to each velocity."""
+        turns = np.zeros(self.states[1].shape)
+        add_pulls(self.distance, self.near, *self.states, model.radius, _REACH * model.radius,
+                  model.strength, turns)
+        return turns
+
+
 def velocity_changes(model: VelocityAlignment, means: np.ndarray, probability: np.ndarray,
-                     identities: Sequence[np.ndarray]) -> np.ndarray:
-    """Return the change to each state. States that share any identity are one object."""
-    changes, likely = np.zeros_like(means), (probability > 0.1).nonzero()[0]
-    if len(likely):
-        position, velocity = means[:, model.position_mapping], means[:, model.velocity_mapping]
-        distance, near = KDTree(position[likely]).query(
-            position, _NEIGHBOURS, distance_upper_bound=_REACH * model.radius)
-        near = likely[np.minimum(near, len(likely) - 1)]
-        weight = model.strength * probability[near] * np.exp(-(distance / model.radius)**2 / 2)
-        for identity in identities:
-            weight *= (identity[near] != identity[:, None]) | (identity[:, None] < 0)
-        pull = np.einsum("nk,nkd->nd", weight, velocity[near] - velocity[:, None])
-        changes[:, model.velocity_mapping] = pull / (1 + weight.sum(axis=1, keepdims=True))
+                     identities: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    """Return the change to each state."""
+    changes = np.zeros_like(means)
+    changes[:, model.velocity_mapping] = Neighbourhood(
+        means[:, model.position_mapping], means[:, model.velocity_mapping], probability, identities,
+        model.radius).turns(model)
     return changes

@@ -1,5 +1,6 @@
 """Models of objects that appear without a parent."""
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from ..base import (
     prop,
 )
 from ..core.numerics.mixture import Mixtures
-from .linearise import linearise_measurement, wrap, wrapping
+from .linearise import Branch, linearise_measurement, wrap, wrapping
 from .spatial import SpatialDensity, as_density
 from .unmeasured import conditioned
 
@@ -124,8 +125,8 @@ def states_at_detections(prior: GaussianState, model: MeasurementModel, values: 
     covar = np.asarray(prior.covar, dtype=float)
     if isinstance(model, LinearModel):
         sensor = linearise_measurement(model, mean[None], covar[None])
-        inverse = np.linalg.pinv(sensor.matrix)
-        located = np.einsum("ij,nj->ni", inverse, values - sensor.offset)
+        inverse = _inverse(sensor.matrix.tobytes(), len(sensor.matrix))
+        located = (values - sensor.offset) @ inverse.T
     elif isinstance(model, ReversibleModel):
         located = np.array([np.asarray(model.inverse_function(Detection(value)), dtype=float)[:, 0]
                             for value in values])
@@ -136,8 +137,13 @@ def states_at_detections(prior: GaussianState, model: MeasurementModel, values: 
     else:
         return conditioned(mean, covar, model, values, noises)
     unseen = np.eye(len(mean)) - inverse @ sensor.matrix
-    means = located + (unseen @ (mean - located)[:, :, None])[:, :, 0]
+    means = located + Branch(unseen, np.zeros(1), unseen).apply(mean - located)
     covars = (inverse @ noises @ np.swapaxes(inverse, -1, -2)
               + unseen @ covar @ np.swapaxes(unseen, -1, -2))
     return Mixtures(np.arange(len(means) + 1), np.ones(len(means)), means,
                     np.broadcast_to(covars, (len(means), *covar.shape)))
+
+
+@lru_cache
+def _inverse(entries: bytes, rows: int) -> np.ndarray:
+    return np.linalg.pinv(np.frombuffer(entries).reshape(rows, -1))

@@ -8,12 +8,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..numerics.ragged import gather, owners, totals
+from ..numerics.gaussian import clear
+from ..numerics.jit import kernel
+from ..numerics.ragged import gather, owners
 from .scan import Scan
 
 _MOST_OBJECTS, _VOTERS, _VOTES_EACH = 200, 24, 128
 _REACH = 4.0  # In standard deviations of the offset.
 _TRIED, _REFINEMENTS, _NEAREST = 3, 4, 3
+_NEAR_ENOUGH = 0.5  # In the objects' deviations: a smaller move keeps their nearest detections.
 # However good the models, some objects will not be where the others say.
 _MOST_SEEN = 0.95
 
@@ -28,7 +31,7 @@ class Shift(NamedTuple):
 class _Terms(NamedTuple):
     """The Gaussians that some objects expect their detections from."""
 
-    owner: np.ndarray  # (T,)
+    start: np.ndarray  # (objects + 1,)
     weight: np.ndarray  # (T,) of existing and being detected
     mean: np.ndarray  # (T, m)
     variance: np.ndarray  # (T, m)
@@ -41,21 +44,26 @@ def estimate_shift(scan: Scan, probability: np.ndarray, std: np.ndarray, chance:
     """
     values, terms = scan.sensed.values, _likely_terms(scan, probability)
     best = Shift(np.zeros(len(std)), 0.0)
-    if not (len(values) and len(terms.owner) and chance):
+    if not (len(values) and len(terms.weight) and chance):
         return best
     unit = np.sqrt(terms.weight @ terms.variance / terms.weight.sum())
     tree, terms = KDTree(values / unit), terms._replace(mean=terms.mean / unit,
                                                         variance=terms.variance / unit**2)
     crowding = len(values) / np.maximum(np.ptp(tree.data, axis=0), 2 * _REACH).prod()
     best = best._replace(log_prior=np.log(max(1 - chance, 1e-300)))
-    most, std = best.log_prior + _fit(terms, tree, crowding, best.offset)[0], std / unit
+    most, std = None, std / unit
     for offset in _voted(terms, tree, std):
+        searched = np.inf * std
         for _ in range(_REFINEMENTS):
-            fit, precision, pull = _fit(terms, tree, crowding, offset)
-            precision += std**-2
+            if np.abs(offset - searched).max() > _NEAR_ENOUGH:
+                searched, near = offset, _nearest(terms, tree, offset)
+            precision, pull = std**-2, np.zeros(len(std))
+            fit = _fit(terms, tree.data, near, crowding, offset, precision, pull,
+                       np.empty((2, len(std))))
+            most = best.log_prior + fit if most is None else most  # The first is of no offset.
             offset = offset + (pull - offset / std**2) / precision
         log_prior = np.log(chance) - ((offset / std)**2 + np.log(precision * std**2)).sum() / 2
-        if fit + log_prior > most:
+        if most is not None and fit + log_prior > most:
             best, most = Shift(offset * unit, float(log_prior)), fit + log_prior
     return best
 
@@ -69,14 +77,15 @@ def _likely_terms(scan: Scan, probability: np.ndarray) -> _Terms:
     weight = chance[:, None] * (predicted.share * sensed.detection)[parts, :predicted.own]
     part, branch = (weight > 0).nonzero()
     matrix, covar = sensed.matrices[0], predicted.covars(parts)[part, branch]
-    return _Terms(owners(start)[part], _MOST_SEEN * weight[part, branch],
+    return _Terms(np.append(np.unique(owners(start)[part], return_index=True)[1], len(part)),
+                  _MOST_SEEN * weight[part, branch],
                   sensed.expected[parts[part] * predicted.share.shape[1] + branch],
                   ((matrix @ covar) * matrix).sum(axis=2) + sensed.noises[0].diagonal())
 
 
 def _voted(terms: _Terms, tree: KDTree, std: np.ndarray) -> list[np.ndarray]:
     """Return no offset, and the few on which most objects agree."""
-    voters = terms.mean[np.unique(terms.owner, return_index=True)[1]]
+    voters = terms.mean[terms.start[:-1]]
     voters = voters[::len(voters) // _VOTERS + 1]
     distance, near = tree.query(voters, [*range(1, min(_VOTES_EACH, tree.n) + 1)],
                                 distance_upper_bound=_REACH * np.linalg.norm(std))
@@ -90,15 +99,37 @@ def _voted(terms: _Terms, tree: KDTree, std: np.ndarray) -> list[np.ndarray]:
     return offsets
 
 
-def _fit(terms: _Terms, tree: KDTree, crowding: float,
-         offset: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-    """Return an offset's log likelihood, and by axis its curvature and its slope."""
-    near = tree.query(terms.mean + offset, [*range(1, min(_NEAREST, tree.n) + 1)])[1]
-    error = tree.data[near] - (terms.mean + offset)[:, None]
-    scaled = error / terms.variance[:, None]
-    peak = terms.weight / np.sqrt((2 * np.pi * terms.variance).prod(axis=1)) / crowding
-    odds = peak[:, None] * np.exp(-(error * scaled).sum(axis=2) / 2)
-    total = 1 + totals(terms.owner, odds.sum(axis=1) - terms.weight, 0)
-    share = odds / total[terms.owner, None]
-    return (float(np.log(total).sum()), share.sum(axis=1) @ (1 / terms.variance),
-            np.einsum("tk,tkm->m", share, scaled))
+def _nearest(terms: _Terms, tree: KDTree, offset: np.ndarray) -> np.ndarray:
+    """Return the detections nearest to each object."""
+    return tree.query(terms.mean[terms.start[:-1]] + offset,
+                      [*range(1, min(_NEAREST, tree.n) + 1)])[1]
+
+
+@kernel
+def _fit(terms: _Terms, values: np.ndarray, near: np.ndarray, crowding: float, offset: np.ndarray,
+         precision: np.ndarray, pull: np.ndarray, sums: np.ndarray) -> float:
+    """Return an offset's log likelihood, and add by axis its curvature and its slope."""
+    fit = 0.0
+    for owner in range(len(near)):
+        total = 1.0
+        clear(sums)
+        for term in range(terms.start[owner], terms.start[owner + 1]):
+            total, volume = total - terms.weight[term], 1.0
+            for variance in terms.variance[term]:
+                volume *= 2 * np.pi * variance
+            for detection in near[owner]:
+                distance = 0.0
+                for axis in range(len(offset)):
+                    error = values[detection, axis] - terms.mean[term, axis] - offset[axis]
+                    distance += error * error / terms.variance[term, axis]
+                odds = terms.weight[term] * np.exp(-distance / 2) / (np.sqrt(volume) * crowding)
+                total += odds
+                for axis in range(len(offset)):
+                    error = values[detection, axis] - terms.mean[term, axis] - offset[axis]
+                    sums[0, axis] += odds / terms.variance[term, axis]
+                    sums[1, axis] += odds * error / terms.variance[term, axis]
+        fit += np.log(total)
+        for axis in range(len(offset)):
+            precision[axis] += sums[0, axis] / total
+            pull[axis] += sums[1, axis] / total
+    return fit
