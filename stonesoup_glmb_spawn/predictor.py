@@ -154,7 +154,7 @@ class GLMBPredictor(Component, Predictor):
         track = owners(mixtures.start)
         label = arrays.label[track]
         parents = ObjectBatch(means, covars, step.scan - table.scans[label], step.timestamp,
-                              lambda: table.at(label).tolist())
+                              lambda: table.at(label).tolist(), lambda: table.generations(label))
         if seconds is None:
             moves = Motion(self).branches(means, covars, step.interval)
         else:

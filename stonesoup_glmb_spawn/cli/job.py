@@ -1,5 +1,7 @@
 """Track one file, in this process or a worker."""
-from collections.abc import Callable, Iterable
+import gc
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -30,6 +32,18 @@ class Job(NamedTuple):
     time_limit: float | None
 
 
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """A job makes many objects and few cycles, so looking for those often only costs time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+@_seldom_collecting()
 def run_job(job: Job, tell: Callable[[str], None], progress: bool = False) -> None:
     """Read, fit if need be, track and write."""
     tracker = None if job.config is None else load_config(job.config)
@@ -82,6 +96,7 @@ def track_online(tracker: GLMBTracker,
 
 def _track_whole(tracker: GLMBTracker, scans: Iterable[tuple[datetime, set[Detection]]],
                  time_limit: float | None) -> set[Track]:
+    tracker.backfill = 0  # It serves only the online tracks.
     for time, detections in scans:
         tracker.update_tracker(time, detections)
     return tracker.trajectories(time_limit)

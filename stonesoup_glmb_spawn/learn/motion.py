@@ -12,6 +12,7 @@ from .walks import Walks, log_likelihoods
 
 _MOST_POINTS = 4000
 _NEWTON_STEPS = 4
+_CLEAR = 100.0  # Tails that were learnt before, and gain this many nats, need no rival.
 # Below this share of a step's noise, a measurement's cannot be told from none, yet assuming none
 # makes velocities follow every jitter.
 LEAST_NOISE = 0.05
@@ -40,27 +41,32 @@ def learn_motion(events: Events, sample: Sample, guess: Motion, turns: np.ndarra
     def unpack(values: np.ndarray, resting: bool) -> Motion:
         # Logs, in units of a typical step: five for the motion; how each later axis differs in
         # motion and in noise; each level's ratio and odds to the last; and the odds that it lasts.
-        (damping, velocity, jump, noise, initial), axes, tails, lasting = np.split(
-            np.exp(values), [5, 3 + 2 * size, 7 + 2 * size])
-        moving, noisy = spread * np.insert(axes.reshape(2, -1), 0, 1, axis=1)
-        scales, weights = np.insert(tails.reshape(2, -1), 0, 1, axis=1).cumprod(axis=1)
+        own, tails = np.exp(values).tolist(), 3 + 2 * size
+        damping, velocity, jump, noise, initial = own[:5]
+        moving, noisy = spread * [[1, *own[5:4 + size]], [1, *own[4 + size:tails]]]
+        scales, weights = np.cumprod([[1, *own[tails:tails + 2]], [1, *own[tails + 2:tails + 4]]],
+                                     1)
+        lasting = sum(odds / (1 + odds) for odds in own[tails + 4:])
         motion = Motion(damping / unit, moving * velocity / unit**3, moving * jump / unit, noisy,
                         moving * initial / unit**2, scales, weights / weights.sum(),
-                        float((lasting / (1 + lasting)).sum()), resting)
+                        float(lasting), resting)
         return motion._replace(measurement_noise=noisy * noise + _least_noise(motion, sample))
 
     usual = np.concatenate([np.log([0.3, 0.1, 0.1, 0.05, 0.5] + [1] * (2 * size - 2)), _TAILS, [1]])
     stiffness = np.array([0.05] * 5 + [4] * (2 * size - 2) + [0.2] * 5)
-    found = []
-    for extra, resting in [(0, False), (4, False), (5, False), (5, True)][:4 if switching else 2]:
+    found: list[tuple[float, Motion]] = []
+    for extra, resting in [(4, False), (0, False), (5, False), (5, True)][:4 if switching else 2]:
         count, widest = 3 + 2 * size + extra, _WIDEST[extra > 4]
+        first = _pack(guess, spread, sample, extra > 0)[:count]
+        if not extra and len(guess.scales) > 1 and found[0][0] - _CLEAR > log_likelihoods(
+                paths, unpack(first, resting), unit).sum():
+            continue
         bounds = np.log([(1e-4, 3), (1e-9, 30), (1e-9, 10), (1e-5, 10), (1e-3, 100)]
                         + [(1e-3, 1e3)] * (2 * size - 2) + [(2, widest)] * 2 + [(3e-3, 3)] * 2
                         + [(0.1, 1e3)]).T
         values, height = _climb(
             lambda values, resting=resting: log_likelihoods(paths, unpack(values, resting), unit),
-            _pack(guess, spread, sample, extra > 0)[:count], usual[:count], stiffness[:count],
-            bounds[:, :count])
+            first, usual[:count], stiffness[:count], bounds[:, :count])
         found.append((height - penalty(extra // 2 + extra % 2 * 2, inner.sum()),
                       unpack(values, resting)))
     motion = max(found, key=lambda each: each[0])[1]

@@ -118,7 +118,7 @@ class MinimumAge(StateProbability):
     def __call__(self, objects: ObjectBatch) -> np.ndarray:
         allowed = objects.ages >= self.age
         if not self.include_births:
-            allowed |= _generations(objects) == 0
+            allowed |= objects.generations == 0
         return allowed * evaluate("probability", self.probability, objects)
 
 
@@ -145,7 +145,7 @@ class AgeProbability(StateProbability):
     def __call__(self, objects: ObjectBatch) -> np.ndarray:
         values = np.interp(objects.ages, self.ages, self.probabilities)
         if self.unknown_age is not None:
-            values[_generations(objects) == 0] = self.unknown_age
+            values[objects.generations == 0] = self.unknown_age
         return values
 
 
@@ -160,9 +160,5 @@ class MaximumGeneration(StateProbability):
         self.generation = as_count("generation", self.generation, 0)
 
     def __call__(self, objects: ObjectBatch) -> np.ndarray:
-        allowed = _generations(objects) <= self.generation
+        allowed = objects.generations <= self.generation
         return allowed * evaluate("probability", self.probability, objects)
-
-
-def _generations(objects: ObjectBatch) -> np.ndarray:
-    return np.fromiter((label.generation for label in objects.labels), int, len(objects))

@@ -1,7 +1,7 @@
 """Measure how well some tracks agree with their scans, and how much of that is chance."""
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
-from operator import attrgetter
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,20 +50,18 @@ class Symptoms(NamedTuple):
 class _Seen(NamedTuple):
     """The ``n`` tracks that have a state at the time of one scan."""
 
-    tracks: list[Track]
     states: list[Any]
     predictions: list[Any]
     old: np.ndarray  # (n,) true if it has an earlier state
     detection: np.ndarray  # (n,) its index in the scan, or -1
 
     @classmethod
-    def of(cls, tracks: list[Track], scan: SensorScan) -> "_Seen":
-        places = [bisect_left(track.states, scan.timestamp, key=attrgetter("timestamp"))
-                  for track in tracks]
+    def of(cls, tracks: list[Track], times: list[list[datetime]], scan: SensorScan) -> "_Seen":
+        places = [bisect_left(own, scan.timestamp) for own in times]
         states: list[Any] = [track.states[place] for track, place in zip(tracks, places)]
         index = {value.tobytes(): place for place, value in enumerate(scan.values)}
         detections = [detection_of(state) for state in states]
-        return cls(tracks, states,
+        return cls(states,
                    [state if detection is None else state.hypothesis.prediction
                     for state, detection in zip(states, detections)], np.array(places) > 0,
                    np.array([-1 if each is None
@@ -73,18 +71,22 @@ class _Seen(NamedTuple):
 
 def symptoms(tracks: Sequence[Track], scans: Iterable[Sampled], motion: Motion) -> Symptoms:
     """Return the counts of all the scans."""
-    first, last = (np.array([track.states[end].timestamp for track in tracks], object)
-                   for end in (0, -1))
+    times = [[state.timestamp for state in track.states] for track in tracks]
+    first, last = (np.array([own[end] for own in times], object) for end in (0, -1))
+    child = np.array([track.init_metadata["parent_id"] is not None for track in tracks])
+    lasting = np.array([len(own) >= _LASTING for own in times])
     total = np.zeros(len(Symptoms._fields))
     for scan, previous in scans:
         total += Symptoms(len(scan), clutter=_expected_clutter(scan))
         present = ((first <= scan.timestamp) & (scan.timestamp <= last)).nonzero()[0].tolist()
         if present:
-            seen = _Seen.of([tracks[each] for each in present], scan)
+            seen = _Seen.of([tracks[each] for each in present], [times[each] for each in present],
+                            scan)
             total += Symptoms(explained=(seen.detection >= 0).sum())
             total += _innovations(seen, scan, motion)
             ended = (last == previous).nonzero()[0].tolist()
-            total += _pairs(seen, [tracks[each].states[-1] for each in ended], scan)
+            total += _pairs(seen, [tracks[each].states[-1] for each in ended], scan, child[present],
+                            lasting[present])
     return Symptoms(*total.tolist())
 
 
@@ -125,7 +127,8 @@ def _innovations(seen: _Seen, scan: SensorScan, motion: Motion) -> Symptoms:
                     surprising=(sizes > chdtri(len(angles), 0.05)).sum())
 
 
-def _pairs(seen: _Seen, ended: list[Any], scan: SensorScan) -> Symptoms:
+def _pairs(seen: _Seen, ended: list[Any], scan: SensorScan, child: np.ndarray,
+           lasting: np.ndarray) -> Symptoms:
     """Count the tracks that, with a neighbour, straddle where another object was expected.
 
     The neighbour has taken that object's track over, or it is new and that track has just ended.
@@ -143,8 +146,7 @@ def _pairs(seen: _Seen, ended: list[Any], scan: SensorScan) -> Symptoms:
     gap = np.where(old[neighbour], np.linalg.norm(middle - before[neighbour], axis=2),
                    KDTree(before[len(now):]).query(middle)[0] if ended else np.inf)
     paired = (gap < _MIDWAY * apart).any(axis=1)
-    child = np.array([track.metadata["parent_id"] is not None for track in seen.tracks])
-    born = ~old & ~child & np.array([len(track) >= _LASTING for track in seen.tracks])
+    born = ~old & ~child & lasting
     return Symptoms(children=(child & ~old).sum(), births=born.sum(), paired=(born & paired).sum(),
                     others=old.sum(), others_paired=(old & paired).sum())
 

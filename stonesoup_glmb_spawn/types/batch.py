@@ -31,17 +31,24 @@ class ObjectBatch:
     """
 
     def __init__(self, means: np.ndarray, covars: np.ndarray, ages: np.ndarray,
-                 timestamp: datetime, labels: Callable[[], Sequence[SpawnLabel]]) -> None:
+                 timestamp: datetime, labels: Callable[[], Sequence[SpawnLabel]],
+                 generations: Callable[[], np.ndarray] | None = None) -> None:
         self.means, self.covars, self.ages, self.timestamp = means, covars, ages, timestamp
         self.measurements: np.ndarray | None = None
         self.measurement_covars: np.ndarray | None = None
         self.angles: np.ndarray | None = None
-        self._labels = labels
+        self._labels, self._generations = labels, generations
 
     @cached_property
     def labels(self) -> Sequence[SpawnLabel]:
         """Each object's label."""
         return self._labels()
+
+    @cached_property
+    def generations(self) -> np.ndarray:
+        """Each object's number of ancestors, which is quicker to find than its label."""
+        return self._generations() if self._generations else np.fromiter(
+            (label.generation for label in self.labels), int, len(self))
 
     def __len__(self) -> int:
         return len(self.means)

@@ -51,6 +51,13 @@ class LabelTable(NamedTuple):
             self._build(np.unique(numbers[indices > 0]))
         return self.made[numbers]
 
+    def generations(self, numbers: np.ndarray) -> np.ndarray:
+        """Return the number of ancestors of some labels, without making any."""
+        waiting = self.indices > 0
+        known = np.where(waiting, self.parents, self.made).tolist()
+        return (np.array([-1 if label is None else label.generation for label in known], np.int64)
+                + waiting)[numbers]
+
     def _build(self, numbers: np.ndarray) -> None:
         indices = self.indices[numbers]
         numbers, indices = numbers[indices > 0], indices[indices > 0]  # Another thread may have.

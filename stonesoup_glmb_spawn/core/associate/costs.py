@@ -24,6 +24,7 @@ from .gating import Gate, Index, build_index, gate_detections, keep_best, load_t
 
 # The proposal's least chance of not spawning, since its weights are odds against that.
 _LEAST_BARREN = 1e-3
+_PAIRED_PIECE = 200  # Pairs of daughters take so long that this many tracks are worth a thread.
 _LIKELY = 0.25  # A track with less probability lists fewer options, in proportion.
 
 
@@ -93,7 +94,9 @@ def build_costs(scan: Scan, index: Index, background: Background, probability: n
                 reach: Reach, threads: int) -> tuple[Costs, Loss]:
     """Return the costs, and what the cap cost the tracks, which have these probabilities."""
     predicted, losses = scan.predicted, []
-    pieces = spans(len(predicted.start) - 1)
+    pieces = spans(tracks := len(predicted.start) - 1)
+    if scan.division is not None and len(pieces) == 1 and tracks >= _PAIRED_PIECE * 2:
+        pieces = spans(tracks, max(tracks // threads, _PAIRED_PIECE))
     parts = in_parallel(lambda span: run(_fill, predicted, scan.division, scan.sensed, index,
                                          background, probability, reach, *span), pieces, threads)
     if len(pieces) == 1:

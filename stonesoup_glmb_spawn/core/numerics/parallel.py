@@ -49,8 +49,8 @@ def meanwhile(task: Callable[[], None] | None, threads: int) -> Iterator[None]:
         done.result()
 
 
-def spans(count: int) -> list[tuple[int, int]]:
-    """Cut so many items into pieces, whatever the number of threads."""
-    if count < 2 * PIECE:
+def spans(count: int, size: int = PIECE) -> list[tuple[int, int]]:
+    """Cut so many items into pieces of at least a size."""
+    if (pieces := count // size) < 2:
         return [(0, count)]
-    return list(pairwise(count * piece // (count // PIECE) for piece in range(count // PIECE + 1)))
+    return list(pairwise(count * piece // pieces for piece in range(pieces + 1)))
