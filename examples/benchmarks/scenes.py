@@ -30,7 +30,11 @@ def as_scan(points, scan):
     return timestamp, {Detection(point, timestamp=timestamp) for point in points}
 
 
-def crowd(count, scans, seed=0, spacing=SPACING):
+def as_array(points, scan):
+    return START + timedelta(seconds=scan), points
+
+
+def crowd(count, scans, seed=0, spacing=SPACING, form=as_scan):
     """Yield each scan of a crowd and its true positions. Each object has a square to itself."""
     random, side = np.random.default_rng(seed), spacing * count**0.5
     position, heading = random.uniform(0, side, (count, 2)), random.uniform(0, 2 * np.pi, count)
@@ -38,7 +42,7 @@ def crowd(count, scans, seed=0, spacing=SPACING):
     for scan in range(scans):
         seen = position[random.random(len(position)) < 0.9]
         points = np.vstack([random.normal(seen, 10), random.uniform(0, side, (count, 2))])
-        yield as_scan(points, scan), position
+        yield form(points, scan), position
         parents = random.random(len(position)) < 0.001
         position = np.vstack([position, random.normal(position[parents], 30)])
         velocity = np.vstack([velocity, random.normal(velocity[parents], 3)])
@@ -59,7 +63,7 @@ def crowd_tracker(spacing=SPACING, history_limit=None, **options):
 
 
 def detection_f1(tracks, truth, radius=30.0):
-    found = np.array([[track.state_vector[0], track.state_vector[2]] for track in tracks])
+    found = np.array([track.state_vector for track in tracks])[:, ::2, 0]
     near = KDTree(found).sparse_distance_matrix(KDTree(truth), radius, output_type="ndarray")
     ends = near["i"].astype(np.int32), near["j"].astype(np.int32)
     pairs = csr_array((np.ones(len(near)), ends), shape=(len(found), len(truth)))

@@ -10,6 +10,7 @@ from ..core.density.glmb import Outcomes, Step
 from ..core.history.flows import thin_parts
 from ..core.history.lattice import Lattice, forget, join, narrowed
 from ..core.history.layer import Frontier, Layer, extend
+from ..core.numerics.memory import return_freed_memory
 from ..core.numerics.mixture import Mixtures, moments
 from ..core.predict.transition import mode_probabilities
 from ..models.linearise import Motion
@@ -99,6 +100,8 @@ class History:
 
     def tidy(self) -> None:
         """Forget what is too old or has become too unlikely."""
+        if large := any(len(record.layer.step.score) >= _LARGE for record in self.records):
+            return_freed_memory()
         waiting, whole = self._unnamed, len(self.parts) - 1
         self._unnamed = self._extend(lazy=self.limit is None)
         first = len(self.parts) - 1
@@ -115,6 +118,8 @@ class History:
             if waiting:  # Most labels that a scan makes are gone after the next, and never named.
                 _name((*self.parts, *recent)[whole], *waiting)
             self.parts = self._within_limit((*self.parts, *recent))
+        if large:
+            return_freed_memory()
 
     def catch_up(self) -> None:
         """Move the records into the lattice."""

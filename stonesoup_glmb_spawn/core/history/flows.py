@@ -67,12 +67,14 @@ class _Window:
         node = np.maximum(self.probability, least) * self.current[:-1]
         absent, inflow = np.ones(len(self.names)), np.zeros(len(node) + 1)
         for (_, arcs, members, absences), source in zip(self.parts[::-1], self.sources[::-1]):
-            arcs, absences = widened(arcs), widened(absences)
+            absences = widened(absences)
             flows = Flows(source, starts(arcs.size), self.located(members.target), node,
                           np.zeros(len(source)), np.zeros(len(members.target)))
             label = self.numbered(absences.label)
-            _flow_back(flows, _Filtered(self.probability, self.label, arcs.probability, arcs.update,
-                                        label, absences.update, absences.before, absences.after),
+            _flow_back(flows, _Filtered(self.probability, self.label,
+                                        np.asarray(arcs.probability, float),
+                                        np.asarray(arcs.update, np.int32), label, absences.update,
+                                        absences.before, absences.after),
                        absent, inflow)
             yield flows, label
 

@@ -6,6 +6,7 @@ import numpy as np
 from ..density.glmb import Step
 from ..numerics.gaussian import folded
 from ..numerics.mixture import moments
+from ..numerics.parallel import PIECE, spans
 from ..numerics.ragged import padded, sizes
 from .lattice import Absences, Arcs, Lattice, Members, Nodes
 
@@ -70,10 +71,10 @@ def extend(frontier: Frontier, layer: Layer, notes: np.ndarray) -> tuple[Lattice
                           (step.score - born * step.log_death[source])[going]),
                 np.append(ended[:known], step.probability[going]),
                 np.append(np.zeros(known), size[going]).astype(np.int32))
-    mean, covar = (layer.mean, layer.covar) if layer.mixtures is None else moments(layer.mixtures)
+    mean, covar = _states(layer)
     nodes = Nodes(serial, np.full(count, frontier.update, np.int32),
                   layer.detection.astype(np.int32), layer.probability, layer.restart,
-                  labels[layer.label], mean, folded(covar), notes,
+                  labels[layer.label], mean, covar, notes,
                   np.empty((count, 0)) if layer.modes is None else layer.modes)
     members = Members(padded(serial, -1)[step.target], number.astype(np.int32))
     absences = Absences(np.full(len(frontier.labels), frontier.update, np.int32), frontier.labels,
@@ -81,3 +82,15 @@ def extend(frontier: Frontier, layer: Layer, notes: np.ndarray) -> tuple[Lattice
     return (Lattice(nodes, arcs, members, absences),
             Frontier(serial, labels, layer.existence, frontier.serial + max(count, len(labels)),
                      frontier.update + 1))
+
+
+def _states(layer: Layer) -> tuple[np.ndarray, np.ndarray]:
+    """Return the tracks' means and folded covariances, with no whole copy of them unfolded."""
+    if layer.mixtures is None or len(layer.mean) == len(layer.label):
+        return layer.mean, folded(layer.covar)
+    count, ndim = len(layer.label), layer.mean.shape[1]
+    means, covars = np.empty((count, ndim)), np.empty((count, ndim * (ndim + 1) // 2))
+    for first, last in spans(count, 10 * PIECE):
+        means[first:last], covar = moments(layer.mixtures, np.arange(first, last))
+        covars[first:last] = folded(covar)
+    return means, covars
