@@ -6,6 +6,7 @@ changes the format: raise `VERSION`, and convert older files in `load`.
 import json
 import zipfile
 import zlib
+from collections.abc import Iterable
 from datetime import datetime, timedelta
 from os import PathLike
 from typing import Any, NamedTuple
@@ -15,10 +16,10 @@ from stonesoup.types.detection import Detection
 
 from ..breakups.storage import pack_debris, unpack_debris
 from ..core.density.glmb import Density
-from ..core.history.lattice import Lattice, join
+from ..core.history.lattice import Lattice, Nodes, join
 from ..core.history.layer import Frontier, Layer
 from ..reporting.history import History
-from ..reporting.notes import DETECTION, Record, Update, detections_at
+from ..reporting.notes import Record, Update, detections_at
 from ..reporting.online import Reporter
 from ..types.density import Feed, GLMBState, LabelTable
 from ..types.label import SpawnLabel, lineage_metadata, link
@@ -70,10 +71,10 @@ def save(path: str | PathLike[str], progress: Progress) -> None:
     updates = Numbering()
     parts = []
     for part in (join([each]) for each in history.parts):
-        columns = [*part.nodes.notes.T]
-        columns[DETECTION] = detections_at(part.nodes, np.arange(len(part.nodes.notes)))
-        parts.append(_with_notes(part, np.column_stack([*map(
-            Numbering.of, (labels, times, detections, updates), columns)])))
+        nodes = part.nodes
+        own = detections_at(nodes, np.arange(len(nodes.seen)))
+        parts.append(_with_notes(part, map(Numbering.of, (labels, times, detections, updates),
+                                           (nodes.name, nodes.origin, own, nodes.when))))
     reported = []
     for label, track in reporter.by_label.items():
         seen = [detection_of(state) for state in track]
@@ -111,8 +112,8 @@ def save(path: str | PathLike[str], progress: Progress) -> None:
         np.savez(file, **arrays)
 
 
-def _with_notes(part: Lattice, notes: np.ndarray) -> Lattice:
-    return part._replace(nodes=part.nodes._replace(notes=notes))
+def _with_notes(part: Lattice, notes: Iterable[np.ndarray]) -> Lattice:
+    return part._replace(nodes=Nodes._make([*part.nodes[:-4], *notes]))
 
 
 def _plain(value: Any) -> Any:
@@ -176,9 +177,8 @@ def _restore(header: dict[str, Any], arrays: dict[str, np.ndarray], reporter: Re
                   [Update(times[time], scan, index, shift and tuple(shift), reports)
                    for time, scan, index, shift, reports in header["updates"]])
         columns = [np.fromiter(each, object, len(each)) for each in things]
-        parts = tuple(
-            _with_notes(part, np.column_stack([*map(np.take, columns, part.nodes.notes.T)]))
-            for part in unpack("lattice", Lattice, arrays))
+        parts = tuple(_with_notes(part, map(np.take, columns, part.nodes[-4:]))
+                      for part in unpack("lattice", Lattice, arrays))
         history = History(parts, unpack("frontier", Frontier, arrays)[0], reporter.limit,
                           header["scan"], *header["thinning"])
     for saved in unpack("track", _Reported, arrays) if header["tracks"] else ():

@@ -19,7 +19,6 @@ from ..core.numerics.gaussian import unfolded
 from ..core.numerics.ragged import owners, sizes, totals
 from ..models.linearise import Motion
 from ..reporting.history import UNLIKELY, History
-from ..reporting.notes import LABEL, UPDATE
 from ..types.scan import SensorScan
 from ..updater import GLMBUpdater
 from .building import build_tracker
@@ -96,7 +95,7 @@ def _described(sample: Sample, updater: GLMBUpdater) -> Iterator[SensorScan]:
 def _places(lattice: Lattice, flows: Flows, sample: Sample) -> Places:
     nodes, scan = lattice.nodes, lattice.nodes.update.astype(np.int64) - 1
     age = [update.scan - label.scan if label.generation else -1
-           for update, label in zip(nodes.notes[:, UPDATE], nodes.notes[:, LABEL])]
+           for update, label in zip(nodes.when, nodes.name)]
     detection = np.where(nodes.detection < 0, -1, sample.start[scan] + nodes.detection)
     position = np.vstack([*sample.points, np.full(sample.size, np.nan)])[detection]
     return Places(scan, flows.node, nodes.probability, nodes.label, detection, position,

@@ -9,7 +9,6 @@ from ..core.history.flows import Flows
 from ..core.history.lattice import ROOT, Lattice
 from ..core.numerics.ragged import gather, group_by, sizes
 from ..types.label import SpawnLabel, link
-from .notes import LABEL, ORIGIN, UPDATE
 
 
 class Family(NamedTuple):
@@ -40,11 +39,12 @@ def read_family(lattice: Lattice, flows: Flows, choice: Choice) -> Family:
     owner[used] = first.searchsorted(head[used])
     parents, origins = owner[before[first]], []
     labels: list[SpawnLabel] = []
-    for parent, index, detection, notes in zip(parents.tolist(), number[first].tolist(),
-                                               nodes.detection[first].tolist(), nodes.notes[first]):
-        update = notes[UPDATE]
-        origins.append(notes[ORIGIN] if detection == ROOT else update.timestamp)
-        labels.append(notes[LABEL] if detection == ROOT else link(
+    for node, parent, index, detection in zip(first.tolist(), parents.tolist(),
+                                              number[first].tolist(),
+                                              nodes.detection[first].tolist()):
+        update = nodes.when[node]
+        origins.append(nodes.origin[node] if detection == ROOT else update.timestamp)
+        labels.append(nodes.name[node] if detection == ROOT else link(
             labels[parent] if parent >= 0 else None, update.scan,
             index or update.restart_index + detection))
     start, order = group_by(owner[used], len(first))

@@ -16,7 +16,6 @@ from ..types.debris import Breakup
 from ..types.density import GLMBState
 from ..types.label import SpawnLabel
 from .family import Family
-from .notes import LABEL, UPDATE
 from .parentage import Candidates, ranked
 
 
@@ -56,8 +55,8 @@ class Fragments:
 
     def adopt(self, lattice: Lattice, family: Family, chances: dict[int, Candidates]) -> Adopted:
         """Return a family with its break-ups, given each object's candidates without them."""
-        notes, owner = lattice.nodes.notes[family.nodes], owners(family.start)
-        online = [self.present(label) for label in notes[:, LABEL]]
+        updates, owner = lattice.nodes.when[family.nodes], owners(family.start)
+        online = [self.present(label) for label in lattice.nodes.name[family.nodes]]
         holder = {online[place]: int(owner[place])
                   for place in family.nodes.argsort(kind="stable").tolist()}
         own = {number: label for number, label in zip(owner.tolist(), online)
@@ -73,7 +72,7 @@ class Fragments:
             parent, name = holder.get(breakup.parent, -1), breakup.parent
             if parent >= 0 and family.labels[parent].scan < family.labels[number].scan:
                 parents[number], name = parent, family.labels[parent]
-                first = notes[family.start[number], UPDATE].timestamp
+                first = updates[family.start[number]].timestamp
                 ends[parent] = min(ends.get(parent, first), first,
                                    breakup.time + 3 * breakup.time_std)
             if name.scan < family.labels[number].scan:
@@ -88,7 +87,7 @@ class Fragments:
         chances.update((number, self.candidates(label, held)) for number, label in own.items())
         # A parent's track may have coasted on, or followed one of its fragments.
         kept = np.array([number not in ends or update.timestamp < ends[number]
-                         for number, update in zip(owner.tolist(), notes[:, UPDATE])], bool)
+                         for number, update in zip(owner.tolist(), updates)], bool)
         kept[family.start[:-1]] = True
         return Adopted(family._replace(
             start=starts(np.bincount(owner[kept], minlength=len(labels))), nodes=family.nodes[kept],

@@ -21,7 +21,7 @@ from ..types.states import detection_of, make_states, make_track
 from .family import Family, read_family
 from .fragments import Fragments
 from .history import UNLIKELY, History
-from .notes import LABEL, UPDATE, detections_at
+from .notes import detections_at
 from .parentage import Candidates, online_parents, probabilities
 
 # The default time limit, in seconds: far above the usual time, so that results repeat.
@@ -82,12 +82,12 @@ class Hindsight:
                 linked: np.ndarray) -> tuple[list[list[Any]], list[dict[Any, float]]]:
         """Return each object's smoothed states, one for each time, and their links' chances."""
         nodes = self.lattice.nodes
-        silent = np.fromiter((update.reports for update in nodes.notes[family.nodes, UPDATE]), bool)
+        silent = np.fromiter((update.reports for update in nodes.when[family.nodes]), bool)
         silent &= nodes.detection[family.nodes] == MISSED
         silent[family.start[:-1]] = False
         owner, linked, own = owners(family.start)[~silent], linked[~silent], family.nodes[~silent]
-        notes = nodes.notes[own]
-        times = np.fromiter((update.timestamp for update in notes[:, UPDATE]), object, len(owner))
+        updates = nodes.when[own]
+        times = np.fromiter((update.timestamp for update in updates), object, len(owner))
         # Several sensors may update an object at one time. The last holds what all of them saw.
         last = np.append((owner[1:] != owner[:-1]) | (times[1:] != times[:-1]), True)[:len(owner)]
         state, detected = last.cumsum() - last, nodes.detection[own] >= 0
@@ -95,7 +95,7 @@ class Hindsight:
         shifts = np.zeros((len(seen), nodes.mean.shape[1]))
         seen[state[detected]] = detections_at(nodes, own[detected])
         np.fmin.at(links, state, linked)
-        for place, update in enumerate(notes[:, UPDATE]):
+        for place, update in enumerate(updates):
             if update.shift is not None:
                 shifts[state[place]] = update.shift
         start, own = starts(np.bincount(owner[last], minlength=len(family.labels))), own[last]
@@ -115,7 +115,7 @@ class Hindsight:
         """Return the candidates for the parent of the object behind a track's last detection."""
         nodes = self.lattice.nodes
         detected = (nodes.detection >= 0).nonzero()[0]
-        times = np.fromiter((update.timestamp for update in nodes.notes[detected, UPDATE]), object)
+        times = np.fromiter((update.timestamp for update in nodes.when[detected]), object)
         for state in reversed(track.states):
             if (detection := detection_of(state)) is None:
                 continue
@@ -123,7 +123,7 @@ class Hindsight:
             then = then[(-self.flows.node[then]).argsort(kind="stable")]
             for node, own in zip(then, detections_at(nodes, then)):
                 if np.array_equal(own.state_vector, detection.state_vector):
-                    return ((self.fragments and self.fragments.candidates(nodes.notes[node, LABEL]))
+                    return ((self.fragments and self.fragments.candidates(nodes.name[node]))
                             or online_parents(self.lattice, self.ancestry, node))
         raise ValueError(f"Track {track.id} has no detection that this tracker's history still "
                          "attributes to an object.")

@@ -16,13 +16,14 @@ from ..core.predict.transition import mode_probabilities
 from ..models.linearise import Motion
 from ..models.switching import long_run
 from ..types.density import GLMBState, LabelTable
-from .notes import LABEL, UPDATE, Record, Update
+from .notes import Record, Update
 
 UNLIKELY = 1e-3
 """Hindsight does not consider what is less probable than this."""
 
 _THIN_AFTER, _THIN_AGAIN = 200_000, 3
 _LARGE = 30_000  # An update with so many outcomes is thinned at once, and narrowed.
+_HUGE = 500_000  # From here on, freed memory is worth the time that it takes to hand it back.
 _NONE, _NOTHING = np.empty(0, np.int64), np.empty(0)
 _NO_STEP = Step(Outcomes(_NONE, np.zeros(1, np.int64), _NONE, _NONE), _NOTHING, _NOTHING, _NONE,
                 _NONE, _NOTHING)
@@ -100,7 +101,7 @@ class History:
 
     def tidy(self) -> None:
         """Forget what is too old or has become too unlikely."""
-        if large := any(len(record.layer.step.score) >= _LARGE for record in self.records):
+        if huge := any(len(record.layer.step.score) >= _HUGE for record in self.records):
             return_freed_memory()
         waiting, whole = self._unnamed, len(self.parts) - 1
         self._unnamed = self._extend(lazy=self.limit is None)
@@ -118,7 +119,7 @@ class History:
             if waiting:  # Most labels that a scan makes are gone after the next, and never named.
                 _name((*self.parts, *recent)[whole], *waiting)
             self.parts = self._within_limit((*self.parts, *recent))
-        if large:
+        if huge:
             return_freed_memory()
 
     def catch_up(self) -> None:
@@ -150,12 +151,12 @@ class History:
             return parts
         last, old = self.scan - self.limit, 0
         while old < len(parts) and all(update.scan <= last
-                                       for update in parts[old].nodes.notes[:1, UPDATE]):
+                                       for update in parts[old].nodes.when[:1]):
             old += 1
         if not old:
             return parts
         nodes = (whole := join(parts[:old])).nodes
-        count = bisect_right(nodes.notes[:, UPDATE], last, key=attrgetter("scan"))
+        count = bisect_right(nodes.when, last, key=attrgetter("scan"))
         return (forget(whole, nodes.update[count - 1] + 1) if count else whole, *parts[old:])
 
 
@@ -164,4 +165,4 @@ def _is_large(part: Lattice) -> bool:
 
 
 def _name(part: Lattice, first: int, label: np.ndarray, table: LabelTable) -> None:
-    part.nodes.notes[:, LABEL] = table.at(label[part.nodes.serial - np.int64(first)])
+    part.nodes.name[:] = table.at(label[part.nodes.serial - np.int64(first)])

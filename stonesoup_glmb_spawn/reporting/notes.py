@@ -11,12 +11,9 @@ from ..core.history.layer import Layer
 from ..types.density import LabelTable
 from ..types.scan import Rows
 
-LABEL, ORIGIN, DETECTION, UPDATE = range(4)
-"""The columns of the notes. Read a detection with `detections_at`."""
-
 
 class Update(NamedTuple):
-    """When an update was made. Each of its nodes has this among its notes."""
+    """When an update was made. This is its nodes' ``when``."""
 
     timestamp: datetime | None
     scan: int
@@ -33,22 +30,23 @@ class Record(NamedTuple):
     detections: Sequence[Detection | None]
     table: LabelTable
 
-    def notes(self, named: bool = True) -> np.ndarray:
+    def notes(self, named: bool = True) -> tuple[np.ndarray, ...]:
         """Return each track's label if ``named``, the time it began, its detection and update."""
-        layer, notes = self.layer, np.empty((len(self.layer.label), 4), object)
-        if named:
-            notes[:, LABEL] = self.table.at(layer.label)
-        notes[:, ORIGIN] = self.table.origins[layer.label]
-        if isinstance(self.detections, Rows):
-            notes[:, DETECTION] = np.fromiter([self.detections], object)
-        elif len(self.detections):
-            notes[:, DETECTION] = np.fromiter((*self.detections, None), object)[layer.detection]
-        notes[:, UPDATE] = np.fromiter([self.update], object)
-        return notes
+        label, detections = self.layer.label, self.detections
+        if isinstance(detections, Rows) or not len(detections):
+            seen = _repeated(detections or None, len(label))
+        else:
+            seen = np.fromiter((*detections, None), object)[self.layer.detection]
+        return (self.table.at(label) if named else np.empty(len(label), object),
+                self.table.origins[label], seen, _repeated(self.update, len(label)))
+
+
+def _repeated(value: object, count: int) -> np.ndarray:
+    return np.broadcast_to(np.fromiter([value], object), count)
 
 
 def detections_at(nodes: Nodes, which: np.ndarray) -> np.ndarray:
     """Return the detection of each of some nodes, or ``None``."""
     return np.fromiter((note if type(note) is not Rows else None if index < 0 else note[index]
-                        for note, index in zip(nodes.notes[which, DETECTION].tolist(),
+                        for note, index in zip(nodes.seen[which].tolist(),
                                                nodes.detection[which].tolist())), object)

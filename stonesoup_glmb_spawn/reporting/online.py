@@ -26,7 +26,7 @@ from ..types.states import Gaussians, make_track
 from ..types.track import reported
 from .backfill import Earlier
 from .backlog import Backlog, Estimate
-from .notes import UPDATE, detections_at
+from .notes import detections_at
 
 
 def _as_predicted(density: GLMBState, predicted: Predicted, chosen: np.ndarray) -> Gaussians:
@@ -123,10 +123,11 @@ class Reporter:
         return tracks
 
     def _fill_in(self, tracks: list[Track], nodes: Nodes) -> None:
-        update = nodes.notes[0, UPDATE]
+        update = nodes.when[0]
         kept = (nodes.detection != MISSED) | (not update.reports)
         self.backlog.estimates.append(Estimate(
             update.timestamp, self.times, False, list(compress(tracks, kept)),
-            detections_at(nodes, kept).tolist(), (nodes.mean[kept], nodes.covar[kept]), None,
+            detections_at(nodes, kept).tolist(),
+            (nodes.mean[kept].astype(float), nodes.covar[kept].astype(float)), None,
             None if update.shift is None else np.array(update.shift),
             nodes.modes[kept] if nodes.modes.shape[1] else None))

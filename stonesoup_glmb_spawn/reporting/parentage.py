@@ -9,7 +9,6 @@ from ..core.history.ancestry import Ancestry
 from ..core.history.lattice import ROOT, Lattice
 from ..core.numerics.ragged import owners, padded
 from .family import Family
-from .notes import LABEL
 
 Candidates = dict[str | None, float]
 # A child's parent is judged from its detections this many nodes after it began, and rival
@@ -127,7 +126,7 @@ def _holders(lattice: Lattice, ancestry: Ancestry, family: Family, asked: np.nda
 def _online_parent(lattice: Lattice, node: int, spawned: bool) -> str | None:
     if node < 0:
         return None
-    label = lattice.nodes.notes[node, LABEL]
+    label = lattice.nodes.name[node]
     label = label if spawned else label.parent
     return None if label is None else str(label)
 

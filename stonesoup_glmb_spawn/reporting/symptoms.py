@@ -28,7 +28,7 @@ _MIDWAY, _NEIGHBOURS = 0.2, 3
 # A track with fewer states may be a false alarm, and says nothing of where objects come from.
 _LASTING = 3
 # Tracks are doubled if, for this many scans, they lie within this many variances a dimension.
-_TWIN_SCANS, _TWIN_DISTANCE = 6, 3.0
+_TWIN_SCANS, _TWIN_DISTANCE, _MOST_CHECKED = 6, 3.0, 2000
 
 
 class Symptoms(NamedTuple):
@@ -153,7 +153,8 @@ def _pairs(seen: _Seen, ended: list[Any], scan: SensorScan, child: np.ndarray,
 
 def doubled(latest: Sequence[Estimate], scan: SensorScan) -> bool:
     """Return whether most tracks have kept one other, and only one, within the noise."""
-    rows = [{track: row for row, track in enumerate(estimate.tracks)} for estimate in latest]
+    # A large scene's tracks lie in strips, so the first few are still each other's neighbours.
+    rows = [dict(zip(estimate.tracks, range(_MOST_CHECKED))) for estimate in latest]
     lasting = [track for track in rows[-1] if all(track in own for own in rows)
                and track.init_metadata["parent_id"] is None] if len(rows) >= _TWIN_SCANS else []
     if len(lasting) < 2 or scan.model is None:

@@ -317,3 +317,14 @@ def test_a_late_track_is_given_its_earlier_states(backfill, first):
     assert [state.timestamp for state in track] == [at(scan) for scan in range(first, 10)]
     assert [state.hypothesis.measurement.state_vector[0] for state in track
             if hasattr(state, "hypothesis")] == [each for each in range(first, 10) if each != 5]
+
+
+def test_the_latest_estimate_is_the_same_before_and_after_the_states_are_built():
+    tracker = family()
+    for time, tracks in tracker:
+        early = [(track.timestamp, track.state_vector.copy(), track.covar.copy())
+                 for track in tracks]
+        for track, (timestamp, mean, covar) in zip(tracks, early):
+            assert timestamp == track.state.timestamp == time
+            assert (type(mean), type(covar)) == (type(track.state_vector), type(track.covar))
+            assert (mean == track.state.state_vector).all() and (covar == track.state.covar).all()

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..density.glmb import MISSED
 from ..density.groups import Groups, empty_groups, items_of
-from ..numerics.jit import Heap, floats, full, inner, integers
+from ..numerics.jit import Heap, enlarged, floats, full, inner, integers
 from ..numerics.ragged import accumulate
 from ..numerics.sets import find_root
 from ..numerics.sorting import count_up
@@ -97,8 +97,9 @@ def block_costs(heap: Heap, costs: Costs, tracks: np.ndarray, place: np.ndarray)
         start[own + 1] = start[own] + end - first
         count += costs.option_start[end] - costs.option_start[first]
     into = Costs(start, full(heap, start[len(tracks)] + 1, 0), floats(heap, count),
-                 integers(heap, count), integers(heap, count), integers(heap, count),
-                 integers(heap, count), costs.max_children)
+                 enlarged(heap, costs.role[:0], count), enlarged(heap, costs.first[:0], count),
+                 enlarged(heap, costs.second[:0], count), enlarged(heap, costs.children[:0], count),
+                 costs.max_children)
     count = variables = 0
     for track in tracks:
         for variable in range(costs.variable_start[track], costs.variable_start[track + 1]):

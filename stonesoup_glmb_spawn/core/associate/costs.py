@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..density.glmb import ALMOST_NEVER, CHILD, DAUGHTER, MISSED, NONE, SURVIVOR
-from ..numerics.jit import Heap, enlarged, floats, inner, integers, ref, run
+from ..numerics.jit import Heap, enlarged, floats, full, inner, integers, ref, run
 from ..numerics.parallel import in_parallel, spans
 from ..numerics.ragged import Columns, longest, padded
 from ..predict.measurement import Sensed
@@ -186,8 +186,9 @@ def _fill(heap: Heap, predicted: Predicted, division: Division | None, sensed: S
     gate = ref(new_gate(heap, longest(predicted.start[first:last + 1]) * predicted.share.shape[1],
                         sensed, index, directions, cap, last - first))
     most, loss, start = 5 * cap + chances + 8, (0.0, 0.0), integers(heap, last - first + 1)
-    sheet = ref(_Sheet(start[:1], background.log_clutter[:0], start[:0], start[:0], start[:0],
-                       start[:0], integers(heap, 2), background.log_clutter))
+    none = full(heap, 0, np.int32(0))
+    sheet = ref(_Sheet(start[:1], floats(heap, 0), full(heap, 0, np.int8(0)), none, none, none,
+                       integers(heap, 2), background.log_clutter))
     start[0] = sheet.cursor[0] = sheet.cursor[1] = 0
     for track in range(first, last):
         if sheet.cursor[1] + most > len(sheet.role):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..numerics.gaussian import well_conditioned
+from ..numerics.gaussian import seven_digits_serve
 from ..numerics.ragged import padded
 
 ROOT = -2
@@ -29,8 +29,12 @@ class Nodes(NamedTuple):
     label: np.ndarray
     mean: np.ndarray  # (N, d)
     covar: np.ndarray  # (N, d (d + 1) / 2) folded
-    notes: np.ndarray  # (N, any) the caller's own
     modes: np.ndarray  # (N, modes) probabilities; no columns where motion does not switch
+    # The caller's own objects, for the label, when it began, the detection and the update.
+    name: np.ndarray
+    origin: np.ndarray
+    seen: np.ndarray
+    when: np.ndarray
 
 
 class Arcs(NamedTuple):
@@ -80,10 +84,10 @@ class Lattice(NamedTuple):
 
 
 def take(table: Table, which: np.ndarray) -> Table:
-    """Return the entries of a table where a mask is true."""
+    """Return the entries of a table where a mask is true. A repeated value stays stored once."""
     at = which.nonzero()[0]
-    return table if len(at) == len(which) else type(table)(*(column.take(at, 0)
-                                                             for column in table))
+    return table if len(at) == len(which) else type(table)(*(
+        column[:len(at)] if column.strides == (0,) else column.take(at, 0) for column in table))
 
 
 def join(parts: Sequence[Lattice]) -> Lattice:
@@ -109,18 +113,20 @@ def widened(table: Table) -> Table:
 def narrowed(lattice: Lattice) -> Lattice:
     """Return a part in less memory.
 
-    Scores and probabilities keep seven digits. So do covariances, unless one is nearly singular.
+    Scores and probabilities keep seven digits, and so do the states where that is plenty.
     """
     if lattice.nodes.probability.dtype == np.float32:
         return lattice
     tables: list[Any] = [type(table)(*map(_narrowed, table)) for table in lattice]
-    if well_conditioned(lattice.nodes.covar):
-        tables[0] = tables[0]._replace(covar=lattice.nodes.covar.astype(np.float32))
+    mean, covar = lattice.nodes.mean, lattice.nodes.covar
+    tables[0] = tables[0]._replace(**{
+        name: column.astype(np.float32) for name, column, enough in zip(
+            ("mean", "covar"), (mean, covar), seven_digits_serve(mean, covar)) if enough})
     return Lattice(*tables)
 
 
 def _narrowed(column: np.ndarray) -> np.ndarray:
-    if column.ndim > 1:
+    if column.ndim > 1 or column.dtype == object:
         return column
     if column.dtype.kind == "f":
         return column.astype(np.float32)

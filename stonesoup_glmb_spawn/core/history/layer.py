@@ -1,4 +1,5 @@
 """What one update leaves for hindsight, and its place in the lattice."""
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,8 +42,9 @@ class Frontier(NamedTuple):
     update: int  # the number of the next
 
 
-def extend(frontier: Frontier, layer: Layer, notes: np.ndarray) -> tuple[Lattice, Frontier]:
-    """Return an update's part of the lattice, with ``notes`` on its nodes, and the new frontier."""
+def extend(frontier: Frontier, layer: Layer,
+           notes: Sequence[np.ndarray]) -> tuple[Lattice, Frontier]:
+    """Return an update's part of the lattice, and the new frontier. ``notes`` end its nodes."""
     if layer.woken is not None:
         tracks, labels = layer.woken
         part, after = extend(
@@ -74,8 +76,8 @@ def extend(frontier: Frontier, layer: Layer, notes: np.ndarray) -> tuple[Lattice
     mean, covar = _states(layer)
     nodes = Nodes(serial, np.full(count, frontier.update, np.int32),
                   layer.detection.astype(np.int32), layer.probability, layer.restart,
-                  labels[layer.label], mean, covar, notes,
-                  np.empty((count, 0)) if layer.modes is None else layer.modes)
+                  labels[layer.label], mean, covar,
+                  np.empty((count, 0)) if layer.modes is None else layer.modes, *notes)
     members = Members(padded(serial, -1)[step.target], number.astype(np.int32))
     absences = Absences(np.full(len(frontier.labels), frontier.update, np.int32), frontier.labels,
                         1 - frontier.existence, 1 - layer.continued)

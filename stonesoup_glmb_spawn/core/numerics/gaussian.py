@@ -139,21 +139,25 @@ def _triangle(ndim: int) -> tuple[np.ndarray, np.ndarray]:
     return rows * ndim + columns, place
 
 
-def well_conditioned(triangles: np.ndarray) -> bool:
-    """Return whether `folded` covariances would all be sound with only seven digits."""
-    ndim = isqrt(2 * triangles.shape[1])
-    return _well_conditioned(triangles, np.empty((ndim, ndim)))
+def seven_digits_serve(means: np.ndarray, triangles: np.ndarray) -> tuple[bool, bool]:
+    """Return whether they would for all the means, and for all the `folded` covariances.
+
+    A mean must keep a hundredth of a deviation, and a covariance must be far from singular.
+    """
+    return _seven_digits_serve(means, triangles, np.empty((means.shape[1], means.shape[1])))
 
 
 @kernel
-def _well_conditioned(triangles: np.ndarray, root: np.ndarray) -> bool:
-    for triangle in range(len(triangles)):
+def _seven_digits_serve(means: np.ndarray, triangles: np.ndarray,
+                        root: np.ndarray) -> tuple[bool, bool]:
+    placed = sound = True
+    for index in range(len(triangles)):
         for row in range(len(root)):
             for column in range(row + 1):
-                root[row, column] = triangles[triangle, row * (row + 1) // 2 + column]
+                root[row, column] = triangles[index, row * (row + 1) // 2 + column]
         factorise(root)
         for row in range(len(root)):
-            variance = triangles[triangle, row * (row + 3) // 2]
-            if not (1e-30 < variance < 1e30 and root[row, row] * root[row, row] > 1e-3 * variance):
-                return False
-    return True
+            variance, own = triangles[index, row * (row + 3) // 2], root[row, row]
+            placed &= 6e-8 * abs(means[index, row]) < 1e-2 * own
+            sound &= 1e-30 < variance < 1e30 and own * own > 1e-3 * variance
+    return placed and sound, sound

@@ -75,9 +75,13 @@ def inner(function: F) -> F:
     compiled: Any = numba.njit(pipeline_class=_InnerCompiler if _KNOWN_NUMBA else Compiler,
                                no_cpython_wrapper=True, **_OPTIONS)(function)
     if resolve := getattr(compiled, "get_call_template", None):
-        # One version for all integers, where Numba would compile one for each constant.
-        compiled.get_call_template = lambda args, kws: resolve([*map(types.unliteral, args)], kws)
+        compiled.get_call_template = lambda args, kws: resolve([*map(_general, args)], kws)
     return cast(F, compiled)
+
+
+def _general(kind: Any) -> Any:
+    """One version serves all integers, where Numba would compile one for each size and constant."""
+    return types.intp if isinstance(kind, types.Integer) and kind.signed else types.unliteral(kind)
 
 
 def run(stage: Callable[Concatenate[Heap, P], T], /, *arguments: P.args, **_: P.kwargs) -> T:
@@ -234,7 +238,7 @@ class _Lower(Lower):
             return None
         own = types.unliteral(self.typeof(index.name))
         parts = [*map(types.unliteral, own)] if isinstance(own, types.BaseTuple) else [own]
-        if own != types.slice2_type and any(part != types.intp for part in parts):
+        if own != types.slice2_type and any(_general(part) != types.intp for part in parts):
             return None
         value, places = self.loadvar(array.name), self.loadvar(index.name)
         shape = [builder.extract_value(value, [_SHAPE, axis]) for axis in range(kind.ndim)]
@@ -252,7 +256,8 @@ class _Lower(Lower):
             end = clipped(wrapped(builder.extract_value(places, 1), shape[0]), offset)
             rest = [builder.sub(end, offset), *shape[1:]]
         else:
-            places = [places] if own == types.intp else cgutils.unpack_tuple(builder, places)
+            places = [self.context.cast(builder, place, part, types.intp) for part, place in zip(
+                parts, [places] if parts == [own] else cgutils.unpack_tuple(builder, places))]
             offset, rest = wrapped(places[0], shape[0]), shape[len(parts):]
             for place, length in zip(places[1:], shape[1:]):
                 offset = builder.add(builder.mul(offset, length), wrapped(place, length))

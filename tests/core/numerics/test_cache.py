@@ -11,7 +11,18 @@ CALLER = JIT + "from .callee import scaled\n@kernel\ndef answer(x):\n    return 
 PROGRAM = """
 {before}
 from toy.caller import answer
-print(answer(10), "loaded" if answer.stats.cache_hits else "compiled")
+print(answer(10), "loaded" if hasattr(answer, "stats") and answer.stats.cache_hits else "compiled")
+"""
+STAGE = """
+from stonesoup_glmb_spawn.core.numerics.jit import floats, inner, run
+@inner
+def counted(heap, count):
+    values = floats(heap, count)
+    for index in range(count):
+        values[index] = index
+    return values, count
+def answer(count):
+    return run(counted, count)[0].sum()
 """
 FULL_DISK = """
 import resource, signal
@@ -60,3 +71,9 @@ def test_a_damaged_file_in_a_relative_folder_is_compiled_again(folder):
 def test_a_full_disk_leaves_the_cache_empty(folder):
     assert said(start(folder, FULL_DISK)) == "21 compiled"
     assert not [*folder.rglob("*.kernel"), *folder.rglob("*.tmp")]
+
+
+def test_a_stage_compiles_on_a_numba_that_is_not_known(folder):
+    (folder / "toy" / "caller.py").write_text(STAGE)
+    assert said(start(folder, "import numba; numba.version_info = numba.version_info._replace("
+                              "short=(9, 9))")) == "45.0 compiled"
