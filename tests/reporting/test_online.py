@@ -328,3 +328,18 @@ def test_the_latest_estimate_is_the_same_before_and_after_the_states_are_built()
             assert timestamp == track.state.timestamp == time
             assert (type(mean), type(covar)) == (type(track.state_vector), type(track.covar))
             assert (mean == track.state.state_vector).all() and (covar == track.state.covar).all()
+
+
+def test_a_model_is_given_the_generation_of_each_label():
+    pairs = set()
+
+    class Noting(glmb.StateProbability):
+        def __call__(self, objects):
+            generations = objects.generations.tolist()  # Before any label is made.
+            pairs.update(zip(generations, (str(label).count("/") for label in objects.labels)))
+            return np.full(len(objects), 0.1)
+
+    kernel = LinearSpawnKernel(np.eye(4), offsets=[[0, 0, 30, 0]])
+    run(build([known(0, 1, 0, 0)], spawn_model=LMBSpawnModel(Noting(), kernel)),
+        [[(k, 30 * n) for n in range(1 + k // 3)] for k in range(1, 8)])
+    assert pairs >= {(0, 0), (1, 1), (2, 2)} and all(ours == wanted for ours, wanted in pairs)

@@ -92,7 +92,7 @@ def _number(keys: np.ndarray, table: np.ndarray, numbers: np.ndarray) -> None:
     for index in range(len(keys)):
         place = np.int64(scramble(np.uint64(keys[index])) % np.uint64(len(table)))
         while table[place] != keys[index] and table[place] >= 0:
-            place = place + 1 if place + 1 < len(table) else 0
+            place = (place + 1) * (place + 1 < len(table))
         table[place], numbers[index] = keys[index], place
 
 

@@ -51,6 +51,7 @@ _SAVINGS = {name: value for name, value in
             {"_nrt": False, "no_cfunc_wrapper": True}.items()
             if hasattr(CPUTargetOptions, name)}
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", **_SAVINGS}
+_intrinsic: Any = intrinsic  # Its callers leave out the first argument.
 _UNUSED_PASSES = ("nopython_rewrites", "with_lifting", "inline_closure_likes", "inline_inlinables",
                   "make_function_op_code_to_jit_function", "literal_unroll", "find_literally")
 _ITEMS, _ITEM_SIZE, _DATA, _SHAPE, _STRIDES = range(2, 7)  # The fields of a compiled array.
@@ -73,7 +74,7 @@ def inner(function: F) -> F:
     It may return named tuples of arrays, but no array by itself.
     """
     compiled: Any = numba.njit(pipeline_class=_InnerCompiler if _KNOWN_NUMBA else Compiler,
-                               no_cpython_wrapper=True, **_OPTIONS)(function)
+                               **{**_OPTIONS, "no_cpython_wrapper": True})(function)
     if resolve := getattr(compiled, "get_call_template", None):
         compiled.get_call_template = lambda args, kws: resolve([*map(_general, args)], kws)
     return cast(F, compiled)
@@ -81,7 +82,7 @@ def inner(function: F) -> F:
 
 def _general(kind: Any) -> Any:
     """One version serves all integers, where Numba would compile one for each size and constant."""
-    return types.intp if isinstance(kind, types.Integer) and kind.signed else types.unliteral(kind)
+    return types.intp if kind in types.signed_domain else types.unliteral(kind)
 
 
 def run(stage: Callable[Concatenate[Heap, P], T], /, *arguments: P.args, **_: P.kwargs) -> T:
@@ -236,8 +237,8 @@ class _Lower(Lower):
         kind, builder = self.typeof(array.name), self.builder
         if index is None or not isinstance(kind, types.Array) or kind.layout != "C":
             return None
-        own = types.unliteral(self.typeof(index.name))
-        parts = [*map(types.unliteral, own)] if isinstance(own, types.BaseTuple) else [own]
+        own: Any = types.unliteral(self.typeof(index.name))
+        parts = list(getattr(own, "types", [own]))
         if own != types.slice2_type and any(_general(part) != types.intp for part in parts):
             return None
         value, places = self.loadvar(array.name), self.loadvar(index.name)
@@ -330,7 +331,7 @@ def _held(builder: Any, kind: Any, value: Any) -> Any:
     return value if _referring(kind) is kind else cgutils.alloca_once_value(builder, value)
 
 
-@intrinsic
+@_intrinsic
 def _references(typing: Any, kinds: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, [
@@ -427,13 +428,13 @@ def _lower_enlarged(context: Any, builder: Any, signature: Any, arguments: Any) 
     return array
 
 
-@intrinsic
+@_intrinsic
 def _address(typing: Any, heap: Any) -> Any:
     return types.CPointer(types.intp)(heap), lambda context, builder, signature, arguments: (
         context.make_array(heap)(context, builder, arguments[0]).data)
 
 
-@intrinsic
+@_intrinsic
 def _free(typing: Any, block: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         earlier = builder.load(builder.inttoptr(arguments[0], cgutils.intp_t.as_pointer()))
@@ -462,7 +463,7 @@ class _Result(types.Type):
 register_model(_Result)(lambda manager, kind: manager.lookup(kind.target))
 
 
-@intrinsic
+@_intrinsic
 def _leaving(typing: Any, result: Any) -> Any:
     return _Result(result)(result), lambda context, builder, signature, arguments: arguments[0]
 

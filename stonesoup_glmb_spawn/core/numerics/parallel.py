@@ -8,7 +8,8 @@ from typing import TypeVar
 
 import numba
 
-S, T = TypeVar("S"), TypeVar("T")
+S = TypeVar("S")
+T = TypeVar("T")
 
 PIECE = 3000
 """The tracks that a thread takes at once: few enough for their arrays to stay in its cache."""
