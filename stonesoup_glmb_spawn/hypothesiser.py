@@ -16,7 +16,9 @@ from .core.associate.proposal import Proposal, Strategy, propose
 from .core.numerics.first_use import compile_ahead
 from .core.numerics.parallel import default_threads
 from .core.predict.scan import Scan
+from .core.warm import compile_reporting
 from .models.birth import invertible
+from .models.offspring import Offspring
 from .models.reports import ReportRate
 from .predictor import GLMBPredictor
 from .sensing.expectation import scan_arrays
@@ -112,6 +114,14 @@ class GLMBHypothesiser(Component, Hypothesiser):
         """
         check_type("What a GLMBHypothesiser hypothesises for", track, GLMBState)
         sensor_scan = self._one_sensor(detections, timestamp, sensor)
+        with compile_ahead(Offspring.of(self.predictor.spawn_model).division is not None,
+                           self.threads or default_threads()) as helped:
+            hypotheses = self._hypothesise(track, sensor_scan)
+            if helped:
+                compile_reporting(track.arrays, hypotheses.scan.predicted)
+        return hypotheses
+
+    def _hypothesise(self, track: GLMBState, sensor_scan: SensorScan) -> GLMBHypotheses:
         reports = None
         if track.feed is not None or isinstance(sensor_scan.prob_detection, ReportRate):
             reports = ReportScan(track, sensor_scan, self.predictor, self._gate(sensor_scan))
@@ -125,9 +135,8 @@ class GLMBHypothesiser(Component, Hypothesiser):
                               search)
 
     def _search(self, prior: GLMBState, sensor_scan: SensorScan, scan: Scan) -> Proposal:
-        budget = self._budget(prior, sensor_scan, scan)
-        with compile_ahead(scan.division is not None, budget.threads):
-            return propose(prior.arrays, scan, budget, self._strategy(prior, sensor_scan))
+        return propose(prior.arrays, scan, self._budget(prior, sensor_scan, scan),
+                       self._strategy(prior, sensor_scan))
 
     def _sense(self, prediction: GLMBPrediction, sensor_scan: SensorScan, reports: ReportScan | None
                ) -> tuple[GLMBPrediction, Scan, tuple[Carrier, ...]]:

@@ -1,19 +1,20 @@
-"""Fill the cache with the update's kernels, by running them on a tiny scan.
+"""Fill the cache with the kernels of a scan's later steps, before they are needed.
 
-`first_use.compile_ahead` runs this in a second process while the first compiles the search.
+`first_use.compile_ahead` runs `update_tiny_scan` in a second process, while the first compiles the
+search and then the reporting.
 """
-import sys
-
 import numpy as np
 
 from .associate.budget import Budget
 from .associate.proposal import Block, Proposal
-from .density.glmb import SURVIVOR, Outcomes
+from .density.estimate import best_estimate
+from .density.glmb import SURVIVOR, Density, Outcomes
 from .density.groups import Groups
-from .numerics.mixture import Mixtures, Reduction
+from .numerics.jit import run
+from .numerics.mixture import Mixtures, Reduction, moments
 from .predict.measurement import Sensed
 from .predict.scan import Scan
-from .predict.transition import Division, predict
+from .predict.transition import Division, Predicted, predict, predicted_moments
 from .update.aggregation import Sources
 from .update.posterior import update
 
@@ -38,5 +39,9 @@ def update_tiny_scan(divides: bool) -> None:
            Sources(np.arange(2), 2, np.zeros(2, bool)), Reduction(1, 1.0, 0.0), prior.take)
 
 
-if __name__ == "__main__":
-    update_tiny_scan("division" in sys.argv)
+def compile_reporting(density: Density, predicted: Predicted) -> None:
+    """Run the kernels that follow the update, which the first process has time for."""
+    none = np.empty(0, np.int64)
+    run(best_estimate, density)
+    moments(density.mixtures, none)
+    predicted_moments(predicted, none, none > 0)

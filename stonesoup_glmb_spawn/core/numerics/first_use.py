@@ -8,8 +8,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from subprocess import DEVNULL
 
+import numpy as np
+
 from .cache import chosen_folder
 from .jit import when_compiling
+from .ragged import owners
 
 _PATIENCE = 60  # Seconds.
 
@@ -30,23 +33,26 @@ when_compiling(_NOTICE.give)
 
 
 @contextmanager
-def compile_ahead(divides: bool, threads: int) -> Iterator[None]:
-    """If this process has begun to compile, have another compile the update during the block.
+def compile_ahead(divides: bool, threads: int) -> Iterator[bool]:
+    """If the cache is empty, have another process compile the update during the block.
 
-    The two meet only in the cache. If the other fails, this one compiles the update itself.
+    Yield whether one does. The two meet only in the cache. If the other fails, this one compiles
+    the update itself.
     """
+    if not _NOTICE.helped:
+        owners(np.zeros(1, np.int64))  # The smallest kernel shows whether the cache has any.
     helper, wanted, _NOTICE.helped = None, _NOTICE.given and not _NOTICE.helped, True
     # An application that embeds Python is its own `sys.executable`, and must not start again.
     if wanted and threads > 1 and Path(sys.executable or "").name.lower().startswith("python"):
         with suppress(OSError):
             helper = subprocess.Popen(
-                [sys.executable, "-m", f"{__name__.rsplit('.', 2)[0]}.warm",
-                 *["division"] * divides],
+                [sys.executable, "-c", f"from {__name__.rsplit('.', 2)[0]}.warm import *; "
+                 f"update_tiny_scan({divides})"],
                 cwd=Path(__file__).parents[3],
                 env={**os.environ, "NUMBA_CACHE_DIR": str(chosen_folder() or "")},
                 stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL)
     try:
-        yield
+        yield helper is not None
         if helper is not None:
             with suppress(subprocess.TimeoutExpired):
                 helper.wait(_PATIENCE)
