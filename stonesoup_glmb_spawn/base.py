@@ -34,10 +34,10 @@ else:
 
 def as_number(name: str, value: Any, *, positive: bool = False) -> float:
     """Return a finite number that is not negative."""
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, (float, Real)):
         raise TypeError(f"{name} must be a number, got {value!r}.")
     number = float(value)
-    if not np.isfinite(number) or number < 0 or (positive and number == 0):
+    if not 0 <= number < np.inf or (positive and number == 0):
         raise ValueError(f"{name} must be finite and {'above' if positive else 'at least'} 0, "
                          f"got {value}.")
     return number
@@ -45,7 +45,7 @@ def as_number(name: str, value: Any, *, positive: bool = False) -> float:
 
 def as_probability(name: str, value: Any) -> float:
     """Return a number in [0, 1]."""
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, (float, Real)):
         raise TypeError(f"{name} must be a number in [0, 1], got {value!r}.")
     number = float(value)
     if not 0 <= number <= 1:

@@ -12,7 +12,7 @@ from stonesoup.types.state import GaussianState, ParticleState
 
 from .base import Component, as_choice, check_mapping, check_ndim, check_type, prop
 from .core.numerics.mixture import Mixtures, moments
-from .core.numerics.ragged import owners, sizes, starts
+from .core.numerics.ragged import filled, owners, sizes, starts
 from .core.predict.transition import Division, predict, switch_modes
 from .models.alignment import VelocityAlignment, velocity_changes
 from .models.birth import AdaptiveBirthModel, LMBBirthModel, gaussian_components, site_components
@@ -54,7 +54,7 @@ class GLMBPredictor(Component, Predictor):
     control_model = None  # type: ignore[assignment]  # Withdraws Stone Soup's property.
 
     def _setup(self) -> None:
-        self._sites: tuple[Any, Any] = None, None  # The birth model's components, and as arrays.
+        self._sites: tuple[Any, ...] = (None,)  # What they were made from, and the arrays.
         check_model("transition_model", self.transition_model, TransitionModel)
         self.prob_survival = as_state_probability("prob_survival", self.prob_survival)
         self.linearisation = as_choice("linearisation", self.linearisation, LINEARISATIONS)
@@ -119,7 +119,7 @@ class GLMBPredictor(Component, Predictor):
                             len(daughters))
         risk = None if offspring.breakup is None else BreakupRisk(offspring.breakup, fates[4])
         if seconds is None:
-            seconds = np.full(len(mixtures.weight), step.interval.total_seconds())
+            seconds = filled(len(mixtures.weight), step.interval.total_seconds())
         return GLMBPrediction(prior, step.timestamp, step.scan, predicted, division,
                               0 if sites is None else len(sites.start) - 1,
                               self._adaptive_birth(step), Motion(self), risk,
@@ -164,21 +164,24 @@ class GLMBPredictor(Component, Predictor):
             changes = velocity_changes(self.alignment, moments(arrays.mixtures)[0],
                                        arrays.probability, (arrays.label, arrays.detection))[track]
             moves = [move._replace(offset=move.apply(changes)) for move in moves]
+        fates = np.zeros((5, count))
         survives = evaluate("prob_survival", self.prob_survival, parents) ** scale
-        breaks = survives * spawn_chance(offspring.breakup, parents, scale)
-        survives = survives - breaks
+        if offspring.breakup is not None:
+            fates[4] = survives * spawn_chance(offspring.breakup, parents, scale)
+            survives = survives - fates[4]
         if prior.debris is not None:
             survives[prior.debris.ended[label]] = 0
-        spawn, children = (offspring.children(parents, pooled(moves), scale)
-                           if offspring.releases else (np.zeros(count), []))
-        divide, daughters = spawn_chance(offspring.division, parents, scale), []
+        fates[0], fates[1], children, daughters = survives, 1 - survives, [], []
+        if offspring.releases:
+            fates[2], children = offspring.children(parents, pooled(moves), scale)
         if offspring.division is not None and division is not None:
+            divide = spawn_chance(offspring.division, parents, scale)
+            fates[0], fates[3] = survives * (1 - divide), survives * divide
             extra = 0 if offspring.division.covar is None else offspring.division.covar
-            daughters = [move._replace(covar=move.covar + division.spread + level * extra) for
-                         move,
-                         level in zip(moves, getattr(self.transition_model, "scales", repeat(1)))]
-        return [moves, children, daughters], np.array(
-            [survives * (1 - divide), 1 - survives, spawn, survives * divide, breaks])
+            levels = getattr(self.transition_model, "scales", repeat(1))
+            daughters = [move._replace(covar=move.covar + division.spread + level * extra)
+                         for move, level in zip(moves, levels)]
+        return [moves, children, daughters], fates
 
     def _birth_sites(self, prior: GLMBState, step: "_Step") -> tuple[Mixtures | None, np.ndarray]:
         """Return the sites' mixtures, and the chances of each component's fates."""
@@ -186,13 +189,12 @@ class GLMBPredictor(Component, Predictor):
         if not isinstance(birth, LMBBirthModel) or step.scan == prior.scan:
             return None, np.empty((4, 0))
         parts = site_components(birth)
-        if self._sites[0] is not parts:
-            self._sites = parts, _stack(parts, self.transition_model.ndim_state)
-        chances = [over_interval(chance, step.scale) for chance,
-                   own in zip(birth.probabilities, parts)
-                   for _ in own[0]]
-        nothing = [0.0] * len(chances)
-        return self._sites[1], np.array([chances, [1 - each for each in chances], nothing, nothing])
+        if self._sites[0] is not parts or self._sites[1] != (*birth.probabilities, step.scale):
+            sites = _stack(parts, self.transition_model.ndim_state)
+            chances = over_interval(np.repeat(birth.probabilities, sizes(sites.start)), step.scale)
+            self._sites = parts, (*birth.probabilities, step.scale), (
+                sites, np.array([chances, 1 - chances, 0 * chances, 0 * chances]))
+        return self._sites[2]
 
     def _adaptive_birth(self, step: "_Step") -> AdaptiveBirth:
         birth = self.birth_model

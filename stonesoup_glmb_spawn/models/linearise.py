@@ -139,7 +139,7 @@ def linearise_transition(model: TransitionModel, means: np.ndarray, covars: np.n
     else:
         noise = np.asarray(inner.covar(time_interval=interval), dtype=float)
         fit = _linearise(inner, means, covars, method, time_interval=interval)
-    if not np.isfinite(noise).all():
+    if np.count_nonzero(np.isfinite(noise)) < noise.size:
         raise ValueError(f"{type(inner).__name__} gave a covariance that is not finite.")
     return [Branch(fit.matrix, fit.offset, fit.covar + scale * noise, weight)
             for scale, weight in levels]
@@ -188,12 +188,14 @@ def wrapped_dimensions(model: Model, near: np.ndarray, **kwargs: Any) -> np.ndar
 
 def wrapping(vector: Any) -> np.ndarray:
     """Return which elements are of a type that wraps at pi."""
-    return np.array([isinstance(item, Bearing | Longitude) for item in np.asarray(vector).flat])
+    if (items := np.asarray(vector)).dtype != object:
+        return np.zeros(items.size, bool)
+    return np.array([isinstance(item, Bearing | Longitude) for item in items.flat])
 
 
 def wrap(values: np.ndarray, angles: np.ndarray) -> np.ndarray:
     """Bring the ``angles`` of the last axis into [-pi, pi), in place."""
-    if np.count_nonzero(angles):
+    if True in angles.tolist():
         values[..., angles] = (values[..., angles] + np.pi) % (2 * np.pi) - np.pi
     return values
 

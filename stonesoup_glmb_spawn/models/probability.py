@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..base import Component, as_array, as_count, as_mapping, as_probability, check_mapping, prop
+from ..core.numerics.ragged import filled
 from ..types.batch import ObjectBatch
 
 
@@ -31,7 +32,7 @@ def as_state_probability(name: str, value: Any) -> float | StateProbability:
 def evaluate(name: str, probability: float | StateProbability, objects: ObjectBatch) -> np.ndarray:
     """Return a checked probability for each of ``objects``."""
     if not isinstance(probability, StateProbability):
-        return np.full(len(objects), as_probability(name, probability))
+        return filled(len(objects), as_probability(name, probability))
     if not len(objects):
         return np.empty(0)
     values = np.asarray(probability(objects), dtype=float)
@@ -46,7 +47,8 @@ def evaluate(name: str, probability: float | StateProbability, objects: ObjectBa
 
 def over_interval(probability: Any, scale: float | np.ndarray) -> np.ndarray:
     """Return the probability of an event over ``scale`` times its reference interval."""
-    return probability if np.isscalar(scale) and scale == 1 else 1 - (1 - probability) ** scale
+    same = not isinstance(scale, np.ndarray) and scale == 1
+    return probability if same else 1 - (1 - probability) ** scale
 
 
 class FieldOfView(StateProbability):

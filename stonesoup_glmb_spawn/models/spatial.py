@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..base import Component, as_array, as_number, as_probability, prop
+from ..core.numerics.ragged import filled
 
 
 class SpatialDensity(Component):
@@ -70,7 +71,7 @@ def as_density(name: str, value: Any) -> float | SpatialDensity:
 def density_at(density: float | SpatialDensity, measurements: np.ndarray) -> np.ndarray:
     """Return the checked density at each measurement."""
     if not isinstance(density, SpatialDensity):
-        return np.full(len(measurements), as_number("A spatial density", density))
+        return filled(len(measurements), as_number("A spatial density", density))
     if not len(measurements):
         return np.empty(0)
     values = np.asarray(density(measurements), dtype=float)

@@ -1,6 +1,7 @@
 """The paper's labelled multi-Bernoulli spawn model, and kernels that place the children."""
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -109,21 +110,26 @@ class BearingSpawnKernel(SpawnKernel):
     def branches(self, parents: ObjectBatch, motion: Branch) -> list[Branch]:
         """Return one branch for each angle."""
         check_ndim("BearingSpawnKernel.covar", len(self.covar), parents.means.shape[1])
-        (x, y), (vx, vy) = self.position_mapping, self.velocity_mapping
-        kept, covar = np.ones(len(self.covar)), self.covar
-        kept[vx] = kept[vy] = 0
+        axes, covar = (*self.position_mapping, *self.velocity_mapping), self.covar
+        kept, around = _stopping(axes, len(covar), self.distance)
         offsets = np.empty((len(self.angles), *parents.means.shape))
         offsets[:] = motion.offset * kept
         at_rest = np.empty(len(parents), bool)
         add_bearings(np.ascontiguousarray(parents.means), np.ascontiguousarray(parents.covars),
-                     (x, y, vx, vy), self.distance, np.array(self.angles), offsets, at_rest)
+                     axes, self.distance, np.array(self.angles), offsets, at_rest)
         if np.count_nonzero(at_rest):
-            around = np.zeros_like(covar)
-            around[x, x] = around[y, y] = self.distance**2 / 2
-            covar = covar + at_rest[:, None, None] * around
+            covar = (covar + around).take(at_rest.view(np.int8), 0)
         matrix = motion.matrix * kept[:, None]
         weights = self.weights or [1 / len(offsets)] * len(offsets)
         return [Branch(matrix, offset, covar, weight) for offset, weight in zip(offsets, weights)]
+
+
+@lru_cache
+def _stopping(axes: tuple[int, ...], ndim: int, distance: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return a mask that removes velocity, and the added spread with and without a heading."""
+    kept, around = np.ones(ndim), np.zeros((2, ndim, ndim))
+    kept[list(axes[2:])], around[1, axes[:2], axes[:2]] = 0, distance**2 / 2
+    return kept, around
 
 
 class LMBSpawnModel(Component):

@@ -1,16 +1,12 @@
 """The result of an update as a `GLMBState`."""
 import numpy as np
 
-from ..core.history.layer import Layer
-from ..core.numerics.ragged import padded, totals
+from ..core.history.layer import Layer, follow_labels, restart_scores
 from ..core.update.posterior import Posterior
 from ..types.density import GLMBState
 from ..types.hypotheses import GLMBHypotheses
 from .history import modes_of
 from .naming import next_labels
-
-# The log odds at which hindsight may begin a track where the birth model allows none.
-_UNMODELLED_BIRTH = -40.0
 
 
 def next_density(posterior: Posterior, hypotheses: GLMBHypotheses) -> GLMBState:
@@ -38,16 +34,16 @@ def _next_layer(posterior: Posterior, hypotheses: GLMBHypotheses) -> Layer:
     """Return what hindsight needs of an update."""
     births_used = hypotheses.prediction.births_used
     prior, sites = hypotheses.prediction.prior, hypotheses.prediction.sites
-    density, step, known = posterior.density, posterior.step, len(prior.label_table.scans)
-    carried = (posterior.label_source < known) & (posterior.label_index == 0)
-    old = step.outcomes.source < len(prior.arrays.label)
-    # A little dearer than the true birth at that detection, whose state is the right one.
-    restart = np.maximum(padded(hypotheses.proposal.log_births - 2, 0),
-                         _UNMODELLED_BIRTH)[density.detection]
-    return Layer(step, births_used + 1 + np.arange(len(step.log_death) - len(prior.arrays.label)),
-                 restart, births_used + sites + 1, *density.mixtures[2:4], density.detection,
-                 density.probability, density.label, np.where(carried, posterior.label_source, -1),
-                 totals(density.label, density.probability, len(carried)),
-                 totals(prior.arrays.label[step.outcomes.source[old]], step.probability[old],
-                        known), modes_of(density.mixtures, hypotheses.prediction.motion),
+    density, step, labels = posterior.density, posterior.step, len(posterior.label_source)
+    restart, earlier = np.empty(len(density.label)), np.empty(labels, np.int64)
+    existence, continued = np.zeros(labels), np.zeros(len(prior.label_table.scans))
+    restart_scores(hypotheses.proposal.log_births, density.detection, restart)
+    follow_labels(prior.arrays.label, step.outcomes.source, step.probability, density.label,
+                  density.probability, posterior.label_source, posterior.label_index, earlier,
+                  existence, continued)
+    births = len(step.log_death) - len(prior.arrays.label)
+    return Layer(step, np.arange(births_used + 1, births_used + 1 + births), restart,
+                 births_used + sites + 1, *density.mixtures[2:4], density.detection,
+                 density.probability, density.label, earlier, existence, continued,
+                 modes_of(density.mixtures, hypotheses.prediction.motion),
                  mixtures=density.mixtures)

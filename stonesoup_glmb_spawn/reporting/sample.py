@@ -1,6 +1,5 @@
 """A bounded sample of a run's scans, to check its tracks against."""
 from bisect import bisect
-from dataclasses import replace
 from datetime import datetime
 from operator import itemgetter
 from typing import NamedTuple
@@ -39,7 +38,8 @@ class ScanSample(NamedTuple):
         if len(scan):
             rank, size = number * _GOLDEN % 1, size + len(scan)
             entries.insert(bisect(entries, rank, key=itemgetter(0)),
-                           (rank, number, Sampled(replace(scan, detections=[]), times[0])))
+                           (rank, number,
+                            Sampled(SensorScan(**{**vars(scan), "detections": []}), times[0])))
         while len(entries) > _MOST_SCANS or (size > _MOST_DETECTIONS
                                              and len(entries) > _FEWEST_SCANS):
             size -= len(entries.pop()[2].scan)

@@ -3,7 +3,7 @@ import numpy as np
 from stonesoup.models.base import LinearModel
 
 from ..base import as_probability
-from ..core.numerics.ragged import owners
+from ..core.numerics.ragged import filled, owners
 from ..core.predict.measurement import Sensed
 from ..core.predict.scan import Scan
 from ..models.linearise import linearise_measurement, wrap, wrapped_dimensions, wrapping
@@ -34,12 +34,13 @@ def _sense(prediction: GLMBPrediction, sensor_scan: SensorScan, linearisation: s
              and not isinstance(sensor_scan.prob_detection, StateProbability))
     covars = predicted.covar[:0] if plain else predicted.covars().reshape(-1, ndim, ndim)
     size = sensor_scan.values.shape[1]
-    angles, expected = np.zeros(size, bool), np.zeros((len(means), size))
-    matrices, errors = np.zeros((size, ndim)), np.zeros((size, size))
     objects, values = None, sensor_scan.values.copy()
     if isinstance(given := sensor_scan.prob_detection, StateProbability):
         objects = _branch_objects(prediction, means, covars)
-    if sensor_scan.model is not None:
+    if sensor_scan.model is None:
+        angles, expected = np.zeros(size, bool), np.zeros((len(means), size))
+        matrices, errors = np.zeros((size, ndim)), np.zeros((size, size))
+    else:
         angles = wrapped_dimensions(sensor_scan.model, means[0] if len(means) else np.ones(ndim))
         if sensor_scan.detections:  # A linear model passes on whatever types its state holds.
             angles = angles | wrapping(sensor_scan.detections[0].state_vector)
@@ -56,8 +57,8 @@ def _sense(prediction: GLMBPrediction, sensor_scan: SensorScan, linearisation: s
     if objects is not None and isinstance(given, StateProbability):
         chance = evaluate("prob_detection", given, objects)
     else:  # A `ReportScan` fills in a rate's chances.
-        chance = np.full(len(means), 0.0 if isinstance(given, ReportRate)
-                         else as_probability("prob_detection", given))
+        chance = filled(len(means), 0.0 if isinstance(given, ReportRate)
+                        else as_probability("prob_detection", given))
     return Sensed(wrap(values, angles), sensor_scan.noises, angles,
                   chance.reshape(predicted.share.shape), np.ascontiguousarray(expected),
                   np.array(matrices.reshape(-1, size, ndim), order="C"),

@@ -5,7 +5,7 @@ import numpy as np
 
 from ..density.glmb import CHILD, DAUGHTER, MISSED, NONE, Outcomes, empty_outcomes, first_outcomes
 from ..density.groups import Groups, empty_groups, first_groups
-from ..numerics.jit import Heap, floats, full, inner, integers, ref
+from ..numerics.jit import Heap, floats, full, inner, integers, kernel, ref
 from ..numerics.ragged import gather, join_starts, sizes
 from .costs import Costs
 from .walk import Choices
@@ -20,12 +20,21 @@ class _Trie(NamedTuple):
     outcome: np.ndarray  # of the sequence that ends here, or -1
 
 
+@kernel
 def count_candidates(costs: Costs, prior: Groups) -> float:
     """Return the log of a bound on the number of candidates of the whole scene."""
-    before = np.concatenate([[0], np.log(sizes(costs.option_start)).cumsum()])
-    per_track = sizes(before[costs.variable_start])
-    per_hypothesis = sizes(np.concatenate([[0], per_track[prior.items].cumsum()])[prior.item_start])
-    return float(np.logaddexp.reduceat(per_hypothesis, prior.start[:-1]).sum())
+    total = 0.0
+    for group in range(len(prior.start) - 1):
+        count = 0.0
+        for hypothesis in range(prior.start[group], prior.start[group + 1]):
+            ways = 1.0
+            for item in range(prior.item_start[hypothesis], prior.item_start[hypothesis + 1]):
+                track = prior.items[item]
+                for variable in range(costs.variable_start[track], costs.variable_start[track + 1]):
+                    ways *= costs.option_start[variable + 1] - costs.option_start[variable]
+            count += ways
+        total += np.log(count)
+    return total
 
 
 def distinct(found: Choices, more: Choices) -> Choices:

@@ -202,7 +202,7 @@ def _add_birth_sites(density: Density, tracks: int, grouping: bool) -> Groups:
 
 
 def _all_fit(costs: Costs, prior: Groups, births: int, most: int) -> bool:
-    return not prior.size or count_candidates(costs, prior) + births * np.log(2) <= np.log(most)
+    return not prior.size or count_candidates(costs, prior) + births * math.log(2) <= math.log(most)
 
 
 def _allocate(prior: Groups, most: int, allocation: str,

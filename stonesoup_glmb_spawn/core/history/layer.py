@@ -6,10 +6,14 @@ import numpy as np
 
 from ..density.glmb import Step
 from ..numerics.gaussian import folded
+from ..numerics.jit import kernel
 from ..numerics.mixture import moments
 from ..numerics.parallel import PIECE, spans
 from ..numerics.ragged import padded, sizes
 from .lattice import Absences, Arcs, Lattice, Members, Nodes
+
+# The log odds at which hindsight may begin a track where the birth model allows none.
+_UNMODELLED_BIRTH = -40.0
 
 
 class Layer(NamedTuple):
@@ -40,6 +44,29 @@ class Frontier(NamedTuple):
     existence: np.ndarray  # (labels,)
     serial: int  # the next that is free
     update: int  # the number of the next
+
+
+@kernel
+def restart_scores(log_births: np.ndarray, detection: np.ndarray, restart: np.ndarray) -> None:
+    """Each is a little dearer than the true birth at that detection, whose state is right."""
+    for track in range(len(detection)):
+        own = log_births[detection[track]] - 2 if detection[track] >= 0 else 0.0
+        restart[track] = max(own, _UNMODELLED_BIRTH)
+
+
+@kernel
+def follow_labels(before: np.ndarray, source: np.ndarray, chance: np.ndarray, label: np.ndarray,
+                  probability: np.ndarray, label_source: np.ndarray, label_index: np.ndarray,
+                  earlier: np.ndarray, existence: np.ndarray, continued: np.ndarray) -> None:
+    """Write the last three, as in a `Layer`. ``before`` holds the earlier tracks' labels."""
+    for number in range(len(earlier)):
+        carried = label_source[number] < len(continued) and label_index[number] == 0
+        earlier[number] = label_source[number] if carried else -1
+    for track in range(len(label)):
+        existence[label[track]] += probability[track]
+    for outcome in range(len(source)):
+        if source[outcome] < len(before):
+            continued[before[source[outcome]]] += chance[outcome]
 
 
 def extend(frontier: Frontier, layer: Layer,

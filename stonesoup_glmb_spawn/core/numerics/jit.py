@@ -47,6 +47,7 @@ Heap = NewType("Heap", np.ndarray)
 
 # The two compilers below reach into Numba, so releases not yet tried get its own, slower one.
 _KNOWN_NUMBA = numba.version_info.short <= (0, 68)
+_COPIES_ITSELF = _KNOWN_NUMBA and not getattr(numba.config, "DISABLE_JIT", False)
 _SAVINGS = {name: value for name, value in
             {"_nrt": False, "no_cfunc_wrapper": True}.items()
             if hasattr(CPUTargetOptions, name)}
@@ -89,7 +90,8 @@ def run(stage: Callable[Concatenate[Heap, P], T], /, *arguments: P.args, **_: P.
     """Call an `inner` function with a new heap, and return a copy of its result."""
     heap = np.zeros(1, np.intp)
     try:
-        return cast(T, _copied(_entry(stage)(heap, *arguments)))
+        result: Any = _entry(stage)(heap, *arguments)
+        return result if _COPIES_ITSELF else _copied(result)
     finally:
         _release(heap)
 
@@ -453,7 +455,7 @@ def _release(heap: np.ndarray) -> None:
 
 
 class _Result(types.Type):
-    """Reaches Python with views of its arrays, which Numba makes only if it counts references."""
+    """Reaches Python with its arrays, which Numba passes on only if it counts references."""
 
     def __init__(self, target: Any) -> None:
         self.target = target
@@ -470,5 +472,29 @@ def _leaving(typing: Any, result: Any) -> Any:
 
 @box(_Result)
 def _box_result(kind: _Result, value: Any, boxing: Any) -> Any:
-    python = boxing.context.subtarget(enable_nrt=True).get_python_api(boxing.builder)
-    return python.from_native_value(kind.target, value, boxing.env_manager)
+    builder, constants = boxing.builder, boxing.env_manager
+    python = boxing.context.subtarget(enable_nrt=True).get_python_api(builder)
+    if not _COPIES_ITSELF:
+        return python.from_native_value(kind.target, value, constants)
+    # Numba would unpickle each array's class in Python, which costs a small scan a tenth.
+    python.serialize_object, python.unserialize = constants.add_const, constants.read_const
+
+    def call(function: Any, *fixed: Any, last: Any) -> Any:
+        """Release the last argument. After an error, as from a lack of memory, give no object."""
+        made = cgutils.alloca_once_value(builder, python.get_null_object())
+        with builder.if_then(cgutils.is_null(builder, python.err_occurred()), likely=True):
+            known = [constants.read_const(constants.add_const(each)) for each in (function, *fixed)]
+            builder.store(python.call_function_objargs(known[0], [*known[1:], last]), made)
+        python.decref(last)
+        return builder.load(made)
+
+    def copied(kind: Any, value: Any) -> Any:
+        if not isinstance(kind, types.BaseTuple):
+            made = python.from_native_value(kind, value, constants)
+            return call(np.ndarray.copy, last=made) if isinstance(kind, types.Array) else made
+        items = python.tuple_new(len(kind))
+        for place, own in enumerate(kind.types):
+            python.tuple_setitem(items, place, copied(own, builder.extract_value(value, place)))
+        return call(tuple.__new__, getattr(kind, "instance_class", tuple), last=items)
+
+    return copied(kind.target, value)

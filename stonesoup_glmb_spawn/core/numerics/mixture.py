@@ -31,7 +31,8 @@ class Mixtures(NamedTuple):
         mode = NO_MODES
         if len(self.mode) or len(other.mode):
             mode = np.append(self.modes(), other.modes())
-        return Mixtures(join_starts(self.start, other.start), np.append(self.weight, other.weight),
+        return Mixtures(join_starts(self.start, other.start),
+                        np.concatenate([self.weight, other.weight]),
                         np.concatenate([self.mean, other.mean]),
                         np.concatenate([self.covar, other.covar]), mode)
 

@@ -23,21 +23,21 @@ class Scan(NamedTuple):
 
     def rarest_event(self) -> float:
         """Return the least of the odds of birth, death and spawning, each where it is likeliest."""
-        false = self.clutter.sum()
-        return _rarest(self.predicted, self.predicted.start[-1 - self.sites],
-                       self.births.sum() / false if false else 0.0)
+        return _rarest(self.predicted, self.sites, self.clutter, self.births)
 
 
 @kernel
-def _rarest(predicted: Predicted, known: int, births: float) -> float:
-    sites = deaths = offspring = 0.0
+def _rarest(predicted: Predicted, last: int, clutter: np.ndarray, new: np.ndarray) -> float:
+    sites = deaths = offspring = false = births = 0.0
+    for detection in range(len(clutter)):
+        false, births = false + clutter[detection], births + new[detection]
     for part in range(len(predicted.weight)):
-        if part < known:
+        if part < predicted.start[len(predicted.start) - 1 - last]:
             deaths = max(deaths, predicted.die[part])
         else:
             sites = max(sites, predicted.stay[part])
         offspring = max(offspring, predicted.spawn[part], predicted.divide[part])
     least = 1.0
-    for odds in (births, sites, deaths, offspring):
+    for odds in (births / false if false else 0.0, sites, deaths, offspring):
         least = min(least, odds) if odds > 0 else least
     return least

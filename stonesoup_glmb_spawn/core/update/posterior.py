@@ -89,10 +89,10 @@ def update(scan: Scan, proposal: Proposal, sources: Sources, reduction: Reductio
 def _born(kept: Kept, tracks: int, newborn: Callable[[np.ndarray], Mixtures]) -> Mixtures:
     """Return the states of the adaptive births, in the order of their outcomes."""
     source = kept.outcomes.source
-    if not len(detections := source[source >= tracks] - tracks):
+    if not len(born := source[source >= tracks]):
         return NONE_BORN
     # Copied, so that one compiled version serves whatever layout the model gave them.
-    return Mixtures(*(np.array(field, order="C") for field in newborn(detections)))
+    return Mixtures(*(np.array(field, order="C") for field in newborn(born - tracks)))
 
 
 def _joined(parts: Iterable[tuple[_Part, float]]) -> _Part:
