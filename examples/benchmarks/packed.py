@@ -3,7 +3,7 @@ import logging
 import time
 
 import numpy as np
-from crowds import claim_memory, peak_bytes
+from crowds import claim_memory, compile_all, peak_bytes
 from scenes import as_scan, crowd, crowd_tracker
 
 SCANS, COUNT = 10, 1000
@@ -30,7 +30,7 @@ def main():
             as_scan(random.normal(0, 10, (COUNT, 2)), scan) for scan in range(SCANS)]),
         "1,000 objects 50 m apart": (crowd_tracker(50), [
             scan for scan, _ in crowd(COUNT, SCANS, spacing=50)])}
-    measure(crowd_tracker(), spread)  # Loads the compiled code.
+    compile_all()
     print("| Scene | Slowest scan | Last scan | Times a crowd of 1,000 | Peak GB so far | "
           "Largest `discarded` |\n|---|---|---|---|---|---|")
     for name, scene in scenes.items():

@@ -20,7 +20,16 @@ from ..predict.scan import Scan
 from ..predict.transition import Division, Predicted
 from .budget import Loss, total_loss, with_share
 from .daughter_gating import gate_pairs
-from .gating import Gate, Index, build_index, gate_detections, keep_best, load_terms, new_gate
+from .gating import (
+    VISITS,
+    Gate,
+    Index,
+    build_index,
+    gate_detections,
+    keep_best,
+    load_terms,
+    new_gate,
+)
 
 # The proposal's least chance of not spawning, since its weights are odds against that.
 _LEAST_BARREN = 1e-3
@@ -234,7 +243,7 @@ def _list_options(predicted: Predicted, division: Division | None, sensed: Sense
             floor = -np.inf
         found, lost = gate_detections(sensed, index, terms, reach.gate,
                                       floor + least_clutter if alone else -np.inf, gate,
-                                      12 * track + 3 * role)
+                                      VISITS * (4 * track + role))
         dropped = max(dropped, lost * exists)
         if alone:
             if role == CHILD:

@@ -11,6 +11,8 @@ from ..predict.measurement import Sensed, linearised_at, residual, sensor_noise
 from ..predict.transition import Predicted, role_branches
 
 _PACKED = 2  # A gate is narrowed to hold this many times the detections that are kept.
+VISITS = 5
+"""The most searches of one gate."""
 
 
 class Index(NamedTuple):
@@ -170,8 +172,8 @@ def gate_detections(sensed: Sensed, index: Index, terms: int, limit: float, floo
                     gate: Gate, visit: int) -> tuple[int, float]:
     """List the best detections within ``limit`` of a term; return how many, and the share lost.
 
-    Those whose log likelihood is below ``floor`` may be left out. ``visit`` and the next two
-    numbers must be new to the gate.
+    Those whose log likelihood is below ``floor`` may be left out. `VISITS` numbers from ``visit``
+    on must be new to the gate.
     """
     if terms == 0 or len(sensed.values) == 0:
         return 0, 0.0
@@ -187,7 +189,10 @@ def gate_detections(sensed: Sensed, index: Index, terms: int, limit: float, floo
     # Only the likeliest are kept, so a packed gate is searched from its middle.
     bound(sensed, index, terms, reach, gate)
     near, wanted = reach, _PACKED * gate.cap[0]
-    found = _search_box(sensed, index, terms, limit, 2 * wanted, gate, visit)
+    first, end = _strips(sensed, index, gate)
+    found = -1
+    if end - first <= 2:
+        found = _search_box(sensed, index, terms, limit, 2 * wanted, gate, visit)
     if found < 0:
         for _ in range(4):
             crowd = _count_in_box(sensed, index, gate)
@@ -196,24 +201,37 @@ def gate_detections(sensed: Sensed, index: Index, terms: int, limit: float, floo
             near *= wanted / crowd
             bound(sensed, index, terms, near, gate)
         found = _search_box(sensed, index, terms, limit, len(index.second), gate, visit + 1)
-    if near < reach and found < gate.cap[0]:
-        near = reach
-        bound(sensed, index, terms, near, gate)
-        found = _search_box(sensed, index, terms, limit, len(index.second), gate, visit + 2)
+    for again in range(2, VISITS):  # The middle may be emptier than the rest.
+        if near < reach and found < gate.cap[0]:
+            near = reach if again == VISITS - 1 else min(3 * near, reach)
+            bound(sensed, index, terms, near, gate)
+            found = _search_box(sensed, index, terms, limit, len(index.second), gate, visit + again)
     found, lost = keep_best(gate, 0, found)
     return found, lost if near == reach else 1 - (1 - lost) * (1 - np.exp(-near / 2))
 
 
 @inner
+def _strips(sensed: Sensed, index: Index, gate: Gate) -> tuple[int, int]:
+    """Return the first strip that the box meets, and the one after its last."""
+    centre = sensed.expected[gate.branch[0], 0]
+    first = end = _first_at_least(index.strip_top, centre + gate.box[0, 0])
+    while index.strip_top[end] <= centre + gate.box[1, 0] and end + 1 < len(index.strip_top):
+        end += 1
+    return first, end + 1
+
+
+@inner
 def _count_in_box(sensed: Sensed, index: Index, gate: Gate) -> int:
-    """Return a bound on the detections in the box."""
-    centre, axis, count = sensed.expected[gate.branch[0]], min(1, gate.box.shape[1] - 1), 0
-    for strip in range(_first_at_least(index.strip_top, centre[0] + gate.box[0, 0]),
-                       _first_at_least(index.strip_top, centre[0] + gate.box[1, 0]) + 1):
+    """Return about how many detections a search of the box would meet, from a few strips."""
+    centre, axis = sensed.expected[gate.branch[0]], min(1, gate.box.shape[1] - 1)
+    (first, end), count = _strips(sensed, index, gate), 0
+    step = max((end - first) // 3, 1)
+    sampled = range(first + step // 2, end, step)
+    for strip in sampled:
         seconds = index.second[strip * index.width:(strip + 1) * index.width]
         count += (_first_at_least(seconds, centre[axis] + gate.box[1, axis])
                   - _first_at_least(seconds, centre[axis] + gate.box[0, axis]))
-    return count
+    return count * (end - first) // len(sampled)
 
 
 @inner
