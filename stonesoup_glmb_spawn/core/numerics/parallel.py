@@ -3,7 +3,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import TypeVar
 
 import numba
@@ -26,14 +26,20 @@ def in_parallel(work: Callable[[S], T], pieces: Sequence[S], threads: int) -> It
 
 
 def _pooled(work: Callable[[S], T], pieces: Sequence[S], threads: int) -> Iterator[T]:
-    waiting: deque[Future[T]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
-        for piece in pieces:
-            waiting.append(pool.submit(work, piece))
-            if len(waiting) > 2 * threads:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
+    """The caller is one of the threads: rather than wait, it takes a piece that none has begun."""
+    waiting: deque[tuple[S, Future[T]]] = deque()
+    later = iter(pieces)
+    with ThreadPoolExecutor(threads - 1) as pool:
+        while True:
+            waiting.extend((piece, pool.submit(work, piece))
+                           for piece in islice(later, 3 * threads - len(waiting)))
+            if not waiting:
+                return
+            for place, (piece, future) in enumerate(list(waiting)):
+                if not waiting[0][1].done() and future.cancel():
+                    waiting[place] = piece, Future()
+                    waiting[place][1].set_result(work(piece))
+            yield waiting.popleft()[1].result()
 
 
 @contextmanager
