@@ -20,11 +20,15 @@ def measure(tracker, scans):
     return np.array(seconds), discarded
 
 
+def crowd_seconds():
+    return np.mean([measure(crowd_tracker(), [scan for scan, _ in crowd(COUNT, SCANS, seed)])[0]
+                    for seed in range(3)], axis=0).sum()
+
+
 def main():
     logging.disable(logging.WARNING)
     claim_memory(1e9)
     random = np.random.default_rng(0)
-    spread = [scan for scan, _ in crowd(COUNT, SCANS)]
     scenes = {
         "1,000 detections in one gate": (crowd_tracker(), [
             as_scan(random.normal(0, 10, (COUNT, 2)), scan) for scan in range(SCANS)]),
@@ -34,8 +38,8 @@ def main():
     print("| Scene | Slowest scan | Last scan | Times a crowd of 1,000 | Peak GB so far | "
           "Largest `discarded` |\n|---|---|---|---|---|---|")
     for name, scene in scenes.items():
-        seconds, discarded = measure(*scene)
-        ratio = seconds.sum() / measure(crowd_tracker(), spread)[0].sum()
+        before, (seconds, discarded), after = crowd_seconds(), measure(*scene), crowd_seconds()
+        ratio = 2 * seconds.sum() / (before + after)
         print(f"| {name} | {seconds.max():.2f} s | {seconds[-1]:.2f} s | {ratio:.1f} | "
               f"{peak_bytes() / 1e9:.2f} | {discarded:.2f} |", flush=True)
 

@@ -4,15 +4,15 @@ import signal
 import time
 from collections import Counter
 
+from crowds import compile_all
 from scenes import crowd, crowd_tracker
 
 from stonesoup_glmb_spawn import PaperScenario
 
 STAGES = {"split_scan": "Reading detections", "predict": "Predicting", "_sense": "Predicting",
           "build_costs": "Gating", "propose": "Messages and the search for candidates",
-          "weigh": "Weighing and truncating", "truncate": "Weighing and truncating",
-          "update": "Marginals, aggregation and splitting", "report": "Reporting",
-          "update_tracker": "History and the rest"}
+          "update": "Weighing and truncating", "matched": "Marginals, aggregation and splitting",
+          "report": "Reporting", "update_tracker": "History and the rest"}
 
 
 def shares(tracker, scans):
@@ -27,7 +27,7 @@ def shares(tracker, scans):
             seconds[STAGES[frame.f_code.co_name]] += last[0] - before
 
     signal.signal(signal.SIGALRM, sample)
-    signal.setitimer(signal.ITIMER_REAL, 3e-4, 3e-4)
+    signal.setitimer(signal.ITIMER_REAL, 1e-3, 1e-3)
     for scan in scans:
         tracker.update_tracker(*scan)
     signal.setitimer(signal.ITIMER_REAL, 0)
@@ -37,7 +37,8 @@ def shares(tracker, scans):
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
     paper = PaperScenario()
-    shares(paper.tracker(), paper.simulate(0)[1])  # Loads the compiled code.
+    compile_all()
+    shares(paper.tracker(), paper.simulate(0)[1])
     columns = [shares(paper.tracker(), paper.simulate(1)[1]),
                shares(crowd_tracker(threads=1), [scan for scan, _ in crowd(5000, 15)])]
     print("| Stage | The paper's scenario | 5,000 objects |\n|---|---|---|")
