@@ -34,7 +34,7 @@ from .gating import (
 # The proposal's least chance of not spawning, since its weights are odds against that.
 _LEAST_BARREN = 1e-3
 _PAIRED_PIECE = 200  # Pairs of daughters take so long that this many tracks are worth a thread.
-_LIKELY = 0.25  # A track with less probability lists fewer options, in proportion.
+_LIKELY = 0.25  # A track with less probability lists fewer options, and its child fewer still.
 
 
 class Costs(NamedTuple):
@@ -208,9 +208,7 @@ def _fill(heap: Heap, predicted: Predicted, division: Division | None, sensed: S
                 enlarged(heap, sheet.second, extra), enlarged(heap, sheet.children, extra),
                 sheet.cursor, sheet.log_clutter))
         chance = probability[track] if track < len(probability) else 1.0
-        gate.cap[0] = min(max(int(reach.cap * chance / _LIKELY), reach.least_cap) + 2 * chances,
-                          cap)
-        lost = _list_options(predicted, division, sensed, index, track, reach,
+        lost = _list_options(predicted, division, sensed, index, track, chance, reach,
                              background.least_clutter, gate, sheet)
         start[track - first + 1] = sheet.cursor[0]
         loss = with_share(loss, lost * chance * (track < len(probability)))
@@ -222,7 +220,7 @@ def _fill(heap: Heap, predicted: Predicted, division: Division | None, sensed: S
 
 @inner
 def _list_options(predicted: Predicted, division: Division | None, sensed: Sensed, index: Index,
-                  track: int, reach: Reach, least_clutter: float, gate: Gate,
+                  track: int, chance: float, reach: Reach, least_clutter: float, gate: Gate,
                   sheet: _Sheet) -> float:
     """Write a track's variables; return the share of likelihood that the cap dropped."""
     chances, fate, die, dropped = predicted.max_children, sheet.cursor[1], 0.0, 0.0
@@ -236,6 +234,11 @@ def _list_options(predicted: Predicted, division: Division | None, sensed: Sense
         if exists == 0:
             continue
         missed = _chance_missed(gate, terms, exists)
+        share = chance / _LIKELY
+        cap = max(int(reach.cap * share), reach.least_cap)
+        if role == CHILD and share < 1 and reach.least_cap < reach.cap:
+            cap = max(int(reach.cap * share * share), reach.least_cap // 4)
+        gate.cap[0] = min(cap + 2 * chances, len(gate.best))
         alone = role == SURVIVOR or (role == CHILD and chances == 1 and not divides)
         free = max(free, missed) if role == SURVIVOR else free
         floor = reach.log_ratio + np.log(max(1 - exists, 0.0) if role == CHILD else free)
