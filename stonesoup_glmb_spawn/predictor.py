@@ -171,7 +171,8 @@ class GLMBPredictor(Component, Predictor):
             survives = survives - fates[4]
         if prior.debris is not None:
             survives[prior.debris.ended[label]] = 0
-        fates[0], fates[1], children, daughters = survives, 1 - survives, [], []
+        fates[0], fates[1], daughters = survives, 1 - survives, []
+        children: list[Branch] = []
         if offspring.releases:
             fates[2], children = offspring.children(parents, pooled(moves), scale)
         if offspring.division is not None and division is not None:

@@ -73,8 +73,9 @@ def save(path: str | PathLike[str], progress: Progress) -> None:
     for part in (join([each]) for each in history.parts):
         nodes = part.nodes
         own = detections_at(nodes, np.arange(len(nodes.seen)))
-        parts.append(_with_notes(part, map(Numbering.of, (labels, times, detections, updates),
-                                           (nodes.name, nodes.origin, own, nodes.when))))
+        names = [-1 if name is None else labels[name] for name in nodes.name]
+        parts.append(_with_notes(part, (np.array(names, np.int64), *map(
+            Numbering.of, (times, detections, updates), (nodes.origin, own, nodes.when)))))
     reported = []
     for label, track in reporter.by_label.items():
         seen = [detection_of(state) for state in track]
@@ -173,7 +174,7 @@ def _restore(header: dict[str, Any], arrays: dict[str, np.ndarray], reporter: Re
         ], reporter.limit)
         header["time"], header["scan"] = header["records"][-1]
     else:
-        things = ([labels[number] for number in range(len(labels))], times, detections,
+        things = ([*(labels[number] for number in range(len(labels))), None], times, detections,
                   [Update(times[time], scan, index, shift and tuple(shift), reports)
                    for time, scan, index, shift, reports in header["updates"]])
         columns = [np.fromiter(each, object, len(each)) for each in things]

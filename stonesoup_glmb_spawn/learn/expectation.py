@@ -94,8 +94,10 @@ def _described(sample: Sample, updater: GLMBUpdater) -> Iterator[SensorScan]:
 
 def _places(lattice: Lattice, flows: Flows, sample: Sample) -> Places:
     nodes, scan = lattice.nodes, lattice.nodes.update.astype(np.int64) - 1
-    age = [update.scan - label.scan if label.generation else -1
-           for update, label in zip(nodes.when, nodes.name)]
+    # A label that has not been made has its parent for a name.
+    age = [update.scan - began if name is not None and (index or name.generation) else -1
+           for update, name, began, index in zip(nodes.when, nodes.name, nodes.name_scan.tolist(),
+                                                 nodes.name_index.tolist())]
     detection = np.where(nodes.detection < 0, -1, sample.start[scan] + nodes.detection)
     position = np.vstack([*sample.points, np.full(sample.size, np.nan)])[detection]
     return Places(scan, flows.node, nodes.probability, nodes.label, detection, position,

@@ -65,7 +65,7 @@ def fit(scans: Iterable[tuple[datetime, Iterable[Detection]]], *, lineage: str =
     scans
         The time and detections of each scan, as a Stone Soup reader yields them. A detection has
         one, two or three coordinates in a common unit, or its own measurement model of the state
-        ``(x, vx, y, vy, ...)``.
+        ``(x, vx, y, vy, ...)``. An array with a row of coordinates for each may stand for them.
     lineage
         ``'division'``, ``'spawning'``, ``'none'``, or ``'auto'`` to let the evidence decide.
     progress

@@ -110,7 +110,8 @@ class BearingSpawnKernel(SpawnKernel):
     def branches(self, parents: ObjectBatch, motion: Branch) -> list[Branch]:
         """Return one branch for each angle."""
         check_ndim("BearingSpawnKernel.covar", len(self.covar), parents.means.shape[1])
-        axes, covar = (*self.position_mapping, *self.velocity_mapping), self.covar
+        (x, y), (vx, vy) = self.position_mapping, self.velocity_mapping
+        axes, covar = (x, y, vx, vy), self.covar
         kept, around = _stopping(axes, len(covar), self.distance)
         offsets = np.empty((len(self.angles), *parents.means.shape))
         offsets[:] = motion.offset * kept

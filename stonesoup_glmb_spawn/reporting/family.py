@@ -9,6 +9,7 @@ from ..core.history.flows import Flows
 from ..core.history.lattice import ROOT, Lattice
 from ..core.numerics.ragged import gather, group_by, sizes
 from ..types.label import SpawnLabel, link
+from .notes import labels_at
 
 
 class Family(NamedTuple):
@@ -44,7 +45,7 @@ def read_family(lattice: Lattice, flows: Flows, choice: Choice) -> Family:
                                               nodes.detection[first].tolist()):
         update = nodes.when[node]
         origins.append(nodes.origin[node] if detection == ROOT else update.timestamp)
-        labels.append(nodes.name[node] if detection == ROOT else link(
+        labels.append(labels_at(nodes, [node])[0] if detection == ROOT else link(
             labels[parent] if parent >= 0 else None, update.scan,
             index or update.restart_index + detection))
     start, order = group_by(owner[used], len(first))

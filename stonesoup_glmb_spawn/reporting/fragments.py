@@ -16,6 +16,7 @@ from ..types.debris import Breakup
 from ..types.density import GLMBState
 from ..types.label import SpawnLabel
 from .family import Family
+from .notes import labels_at
 from .parentage import Candidates, ranked
 
 
@@ -56,7 +57,7 @@ class Fragments:
     def adopt(self, lattice: Lattice, family: Family, chances: dict[int, Candidates]) -> Adopted:
         """Return a family with its break-ups, given each object's candidates without them."""
         updates, owner = lattice.nodes.when[family.nodes], owners(family.start)
-        online = [self.present(label) for label in lattice.nodes.name[family.nodes]]
+        online = [self.present(label) for label in labels_at(lattice.nodes, family.nodes)]
         holder = {online[place]: int(owner[place])
                   for place in family.nodes.argsort(kind="stable").tolist()}
         own = {number: label for number, label in zip(owner.tolist(), online)

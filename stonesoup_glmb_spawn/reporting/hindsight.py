@@ -21,7 +21,7 @@ from ..types.states import detection_of, make_states, make_track
 from .family import Family, read_family
 from .fragments import Fragments
 from .history import UNLIKELY, History
-from .notes import detections_at
+from .notes import detections_at, labels_at
 from .parentage import Candidates, online_parents, probabilities
 
 # The default time limit, in seconds: far above the usual time, so that results repeat.
@@ -123,7 +123,8 @@ class Hindsight:
             then = then[(-self.flows.node[then]).argsort(kind="stable")]
             for node, own in zip(then, detections_at(nodes, then)):
                 if np.array_equal(own.state_vector, detection.state_vector):
-                    return ((self.fragments and self.fragments.candidates(nodes.name[node]))
+                    (label,) = labels_at(nodes, [node])
+                    return ((self.fragments and self.fragments.candidates(label))
                             or online_parents(self.lattice, self.ancestry, node))
         raise ValueError(f"Track {track.id} has no detection that this tracker's history still "
                          "attributes to an object.")

@@ -15,7 +15,7 @@ from ..core.numerics.mixture import Mixtures, moments
 from ..core.predict.transition import mode_probabilities
 from ..models.linearise import Motion
 from ..models.switching import long_run
-from ..types.density import GLMBState, LabelTable
+from ..types.density import GLMBState
 from .notes import Record, Update
 
 UNLIKELY = 1e-3
@@ -49,8 +49,6 @@ class History:
         self.records: tuple[Record, ...] = ()  # Beyond the frontier.
         self.latest: GLMBState | None = None  # For the break-ups that it holds.
         self.unthinned = unthinned  # A measure of what has come since the last thinning.
-        # The last part's first serial number and labels, which its notes do not have yet.
-        self._unnamed: tuple[int, np.ndarray, LabelTable] | None = None
 
     @classmethod
     def starting_from(cls, density: GLMBState, limit: int | None,
@@ -103,8 +101,7 @@ class History:
         """Forget what is too old or has become too unlikely."""
         if huge := any(len(record.layer.step.score) >= _HUGE for record in self.records):
             return_freed_memory()
-        waiting, whole = self._unnamed, len(self.parts) - 1
-        self._unnamed = self._extend(lazy=self.limit is None)
+        self.catch_up()
         first = len(self.parts) - 1
         while first and self.parts[first - 1].nodes.update[-1:].sum() >= self.settled:
             first -= 1
@@ -116,30 +113,19 @@ class History:
                     recent[place] = narrowed(recent[place])
             thin_parts(recent, UNLIKELY)
         finally:
-            if waiting:  # Most labels that a scan makes are gone after the next, and never named.
-                _name((*self.parts, *recent)[whole], *waiting)
             self.parts = self._within_limit((*self.parts, *recent))
         if huge:
             return_freed_memory()
 
     def catch_up(self) -> None:
         """Move the records into the lattice."""
-        if self._unnamed:
-            _name(self.parts[-1], *self._unnamed)
-        self._unnamed = self._extend(lazy=False)
-
-    def _extend(self, lazy: bool) -> tuple[int, np.ndarray, LabelTable] | None:
-        """Add the records. If ``lazy``, a lone one's labels are returned and not noted."""
-        parts, frontier, unnamed = [], self.frontier, None
-        if lazy and len(self.records) == 1:
-            unnamed = frontier.serial, self.records[0].layer.label, self.records[0].table
+        parts, frontier = [], self.frontier
         for record in self.records:
-            part, frontier = extend(frontier, record.layer, record.notes(unnamed is None))
+            part, frontier = extend(frontier, record.layer, record.notes())
             parts.append(part)
         if len(parts) > _THIN_AGAIN:  # They are small, then.
             parts = [join(parts)]
         self.parts, self.frontier, self.records = (*self.parts, *parts), frontier, ()
-        return unnamed
 
     def lattice(self) -> Lattice:
         """Return all that is kept."""
@@ -162,7 +148,3 @@ class History:
 
 def _is_large(part: Lattice) -> bool:
     return len(part.arcs.size) >= _LARGE and part.arcs.update[0] == part.arcs.update[-1]
-
-
-def _name(part: Lattice, first: int, label: np.ndarray, table: LabelTable) -> None:
-    part.nodes.name[:] = table.at(label[part.nodes.serial - np.int64(first)])

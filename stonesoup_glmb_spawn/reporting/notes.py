@@ -9,6 +9,7 @@ from stonesoup.types.detection import Detection
 from ..core.history.lattice import Nodes
 from ..core.history.layer import Layer
 from ..types.density import LabelTable
+from ..types.label import SpawnLabel, link
 from ..types.scan import Rows
 
 
@@ -30,19 +31,28 @@ class Record(NamedTuple):
     detections: Sequence[Detection | None]
     table: LabelTable
 
-    def notes(self, named: bool = True) -> tuple[np.ndarray, ...]:
-        """Return each track's label if ``named``, the time it began, its detection and update."""
-        label, detections = self.layer.label, self.detections
+    def notes(self) -> tuple[np.ndarray, ...]:
+        """Return the last fields of its nodes. Most labels are never read, so none is made."""
+        label, detections, table = self.layer.label, self.detections, self.table
+        indices = table.indices.astype(np.int32)  # First: another thread may be making labels.
         if isinstance(detections, Rows) or not len(detections):
             seen = _repeated(detections or None, len(label))
         else:
             seen = np.fromiter((*detections, None), object)[self.layer.detection]
-        return (self.table.at(label) if named else np.empty(len(label), object),
-                self.table.origins[label], seen, _repeated(self.update, len(label)))
+        return (table.scans.astype(np.int32)[label], indices[label],
+                np.where(indices > 0, table.parents, table.made)[label], table.origins[label], seen,
+                _repeated(self.update, len(label)))
 
 
 def _repeated(value: object, count: int) -> np.ndarray:
     return np.broadcast_to(np.fromiter([value], object), count)
+
+
+def labels_at(nodes: Nodes, which: np.ndarray | list[int]) -> list[SpawnLabel]:
+    """Return the online label of each of some nodes."""
+    return [link(name, scan, index) if index else name for name, scan, index in zip(
+        nodes.name[which].tolist(), nodes.name_scan[which].tolist(),
+        nodes.name_index[which].tolist())]
 
 
 def detections_at(nodes: Nodes, which: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from ..core.history.ancestry import Ancestry
 from ..core.history.lattice import ROOT, Lattice
 from ..core.numerics.ragged import owners, padded
 from .family import Family
+from .notes import labels_at
 
 Candidates = dict[str | None, float]
 # A child's parent is judged from its detections this many nodes after it began, and rival
@@ -126,8 +127,8 @@ def _holders(lattice: Lattice, ancestry: Ancestry, family: Family, asked: np.nda
 def _online_parent(lattice: Lattice, node: int, spawned: bool) -> str | None:
     if node < 0:
         return None
-    label = lattice.nodes.name[node]
-    label = label if spawned else label.parent
+    (own,) = labels_at(lattice.nodes, [node])
+    label = own if spawned else own.parent
     return None if label is None else str(label)
 
 

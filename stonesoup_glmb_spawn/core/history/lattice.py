@@ -30,6 +30,8 @@ class Nodes(NamedTuple):
     mean: np.ndarray  # (N, d)
     covar: np.ndarray  # (N, d (d + 1) / 2) folded
     modes: np.ndarray  # (N, modes) probabilities; no columns where motion does not switch
+    name_scan: np.ndarray  # with `name_index`, the caller's step from `name` to the label
+    name_index: np.ndarray  # 0 for no step
     # The caller's own objects, for the label, when it began, the detection and the update.
     name: np.ndarray
     origin: np.ndarray

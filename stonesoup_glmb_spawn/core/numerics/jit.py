@@ -492,8 +492,8 @@ def _box_result(kind: _Result, value: Any, boxing: Any) -> Any:
         if not isinstance(kind, types.BaseTuple):
             made = python.from_native_value(kind, value, constants)
             return call(np.ndarray.copy, last=made) if isinstance(kind, types.Array) else made
-        items = python.tuple_new(len(kind))
-        for place, own in enumerate(kind.types):
+        items = python.tuple_new(len(kinds := cast(Any, kind).types))
+        for place, own in enumerate(kinds):
             python.tuple_setitem(items, place, copied(own, builder.extract_value(value, place)))
         return call(tuple.__new__, getattr(kind, "instance_class", tuple), last=items)
 
