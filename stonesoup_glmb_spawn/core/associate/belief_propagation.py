@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..density.groups import Groups
+from ..density.groups import Groups, items_of
 from ..numerics.jit import Heap, enlarged, floats, full, inner, integers, ref
 
 _SWEEPS = 40
@@ -62,11 +62,13 @@ def propagate(heap: Heap, nodes: Groups, absent: np.ndarray, fixed: np.ndarray,
             stale = False
             for message in range(messages.start[node], messages.start[node + 1]):
                 asked = _price(messages, message)
-                stale |= abs(asked - messages.price[message]) > _SETTLED * asked
+                if abs(asked - messages.price[message]) > _SETTLED * asked:
+                    stale = True
+                    break
             if stale:
                 settled = False
-                left -= nodes.item_start[nodes.start[node
-                                                     + 1]] - nodes.item_start[nodes.start[node]]
+                first, end = items_of(nodes, node)
+                left -= end - first
                 # Late sweeps are damped: pairs of daughters can make the messages swing.
                 _send(nodes, node, absent[node], sweep >= _SWEEPS // 4, messages, work)
         # Summed afresh, because a huge message that is withdrawn leaves rounding behind.
@@ -129,25 +131,30 @@ def _send(nodes: Groups, node: int, absent: float, damped: bool, messages: Messa
     for message in range(first, end):
         asked = _price(messages, message)
         price[message] = np.sqrt(asked * price[message]) if damped else asked
-        terms[0, message] = 1 / price[message]
+        terms[0, message], terms[1, message] = 1 / price[message], 0.0
     total = work.absent[node]
     for choice in range(nodes.start[node], nodes.start[node + 1]):
         weight = work.weight[choice]
-        for item in range(nodes.item_start[choice], nodes.item_start[choice + 1]):
+        item, stop = nodes.item_start[choice], nodes.item_start[choice + 1]
+        if stop == item + 1:
             weight *= terms[0, work.message[item]]
-        work.scores[choice] = weight
+            terms[1, work.message[item]] += weight
+        else:
+            for message in work.message[item:stop]:
+                weight *= terms[0, message]
+            for message in work.message[item:stop]:
+                terms[1, message] += weight
         total += weight
     if total < _UNDERFLOW:
         best = max(_score(nodes, node, messages, work), absent)
         total = np.exp(absent - best)
+        for message in range(first, end):
+            terms[1, message] = 0.0
         for choice in range(nodes.start[node], nodes.start[node + 1]):
-            work.scores[choice] = np.exp(work.scores[choice] - best)
-            total += work.scores[choice]
-    for message in range(first, end):
-        terms[1, message] = 0.0
-    for choice in range(nodes.start[node], nodes.start[node + 1]):
-        for item in range(nodes.item_start[choice], nodes.item_start[choice + 1]):
-            terms[1, work.message[item]] += work.scores[choice]
+            weight = np.exp(work.scores[choice] - best)
+            total += weight
+            for message in work.message[nodes.item_start[choice]:nodes.item_start[choice + 1]]:
+                terms[1, message] += weight
     for message in range(first, end):
         odds = terms[1, message] / max(total - terms[1, message], 1e-13 * total)
         strength = min(odds * price[message], _STRONGEST)

@@ -62,6 +62,10 @@ def partition(heap: Heap, costs: Costs, prior: Groups, detections: int, size: in
             blocks, filled = blocks + 1, 0
         block[node] = blocks - 1 if parent[node] == node else block[parent[node]]
         filled += load[node]
+    if filled < size and blocks > 1:
+        blocks -= 1
+        for node in range(len(block)):
+            block[node] = min(block[node], blocks - 1)
     for track in range(len(owner)):
         owner[track] = block[owner[track]]
     return Partition(_shares(heap, block[detections:], blocks), _shares(heap, owner, blocks),

@@ -14,7 +14,7 @@ from ..numerics.ragged import owners, padded, sizes, totals
 from ..predict.scan import Scan
 from .anticipation import Known, anticipate
 from .belief_propagation import Messages
-from .blocks import block_costs, block_groups, partition
+from .blocks import Partition, block_costs, block_groups, partition
 from .budget import Budget, Loss
 from .candidates import collect, count_candidates, distinct
 from .costs import Background, Costs, Reach, build_costs, stand_in_clutter, survey
@@ -79,11 +79,12 @@ def propose(density: Density, scan: Scan, budget: Budget, strategy: Strategy) ->
     scene = _Scene(costs, prior, Known(*density[2:]), background.log_births, budget,
                    _exact_costs(scan))
     gains = partial(tempering_gains, scan.predicted, scan.sensed.detection, len(density.label))
-    if tracks + detections < 2 * PIECE or not budget.grouping:
+    large = tracks + detections >= 2 * PIECE and budget.grouping
+    if large and len((cut := run(partition, costs, prior, detections, PIECE)).groups.start) > 2:
+        blocks, place = _search_blocks(scene, cut, strategy, cache(gains)), cut.detections.place
+    else:
         place = np.arange(detections + 1)
         blocks, place[-1] = [_search(scene, place[:-1], strategy, gains)], -1
-    else:
-        blocks, place = _search_blocks(scene, strategy, cache(gains))
     return Proposal(blocks, place, background.log_clutter, background.log_births, budget, loss)
 
 
@@ -111,12 +112,10 @@ def _costs(density: Density, prior: Groups, scan: Scan, budget: Budget,
     return costs, background, budget, loss
 
 
-def _search_blocks(scene: _Scene, strategy: Strategy,
-                   gains: Callable[[], np.ndarray]) -> tuple[list[Block], np.ndarray]:
+def _search_blocks(scene: _Scene, cut: Partition, strategy: Strategy,
+                   gains: Callable[[], np.ndarray]) -> list[Block]:
     """Search each block as a scene of its own, with its share of the budget."""
-    budget, known = scene.budget, scene.known
-    groups, tracks, detections = run(partition, scene.costs, scene.prior, len(scene.log_births),
-                                     PIECE)
+    budget, known, (groups, tracks, detections) = scene.budget, scene.known, cut
     size = len(scene.log_births) + known.probability.sum()
 
     def search(block: int) -> Block:
@@ -133,8 +132,7 @@ def _search_blocks(scene: _Scene, strategy: Strategy,
         return found._replace(outcomes=Outcomes(own[source], start, role,
                                                 padded(seen, -1)[detection]))
 
-    return (list(in_parallel(search, range(len(groups.start) - 1), budget.threads)),
-            detections.place)
+    return list(in_parallel(search, range(len(groups.start) - 1), budget.threads))
 
 
 def _search(scene: _Scene, detections: np.ndarray, strategy: Strategy,
