@@ -247,3 +247,14 @@ def test_objects_that_the_first_scans_missed_join_the_births():
     tracker = build(birth_model=glmb.AdaptiveBirthModel(known(0, 0, 0, 0), 1e-5, 1e-2, 0.1))
     run(tracker, [[], [], [[0, 0]]])
     assert tracker.density.cardinality[1] == pytest.approx(1.1e-4 / (1.1e-4 + 1e-3))
+
+
+def test_a_fast_newcomer_is_found_though_many_known_objects_lie_nearer_in_its_gate():
+    herd = [(40 * (number % 5), 40 * (number // 5)) for number in range(25)]
+    vague = GaussianState(np.zeros(4), 300**2 * np.eye(4))
+    tracker = build([known(x, 0, y, 0) for x, y in herd], clutter_spatial_density=1e-7,
+                    birth_model=glmb.AdaptiveBirthModel(vague, 2e-9))
+    tracker.backfill = 5
+    run(tracker, [[*herd, (100 + 400 * scan, 100)] for scan in range(4)])
+    (newcomer,) = (track for track in tracker.tracks if track.state_vector[1] > 300)
+    assert newcomer.id.startswith("b1.") and len(newcomer) == 4

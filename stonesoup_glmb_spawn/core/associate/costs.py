@@ -34,7 +34,7 @@ from .gating import (
 # The proposal's least chance of not spawning, since its weights are odds against that.
 _LEAST_BARREN = 1e-3
 _PAIRED_PIECE = 200  # Pairs of daughters take so long that this many tracks are worth a thread.
-_LIKELY = 0.25  # A track with less probability lists fewer options, and its child fewer still.
+_LIKELY = 0.25  # A track with less probability may list fewer options, and its child fewer still.
 
 
 class Costs(NamedTuple):
@@ -68,7 +68,8 @@ class Reach(NamedTuple):
     # absence could be in no candidate that is kept.
     log_ratio: float
     cap: int  # on a variable's detections
-    least_cap: int  # the same for an unlikely track
+    least: float  # the share of it that even an unlikely track has
+    least_pairs: float  # the same for daughters, whose pairs cost its square
 
 
 class _Sheet(NamedTuple):
@@ -234,11 +235,9 @@ def _list_options(predicted: Predicted, division: Division | None, sensed: Sense
         if exists == 0:
             continue
         missed = _chance_missed(gate, terms, exists)
-        share = chance / _LIKELY
-        cap = max(int(reach.cap * share), reach.least_cap)
-        if role == CHILD and share < 1 and reach.least_cap < reach.cap:
-            cap = max(int(reach.cap * share * share), reach.least_cap // 4)
-        gate.cap[0] = min(cap + 2 * chances, len(gate.best))
+        share = max(chance / _LIKELY, reach.least_pairs if role == DAUGHTER else reach.least)
+        share *= share if role == CHILD else 1.0
+        gate.cap[0] = min(int(reach.cap * share) + 2 * chances, len(gate.best))
         alone = role == SURVIVOR or (role == CHILD and chances == 1 and not divides)
         free = max(free, missed) if role == SURVIVOR else free
         floor = reach.log_ratio + np.log(max(1 - exists, 0.0) if role == CHILD else free)

@@ -24,6 +24,7 @@ from .murty import rank_candidates
 from .pricing import price_options
 from .walk import Choices
 
+_OPTIONS = 2.5  # That all tracks may list, for each candidate of the scene's budget.
 _NO_CHOICES = Choices(np.empty(0, np.int64), np.zeros(1, np.int64), np.empty(0, np.int64))
 
 
@@ -96,8 +97,10 @@ def _costs(density: Density, prior: Groups, scan: Scan, budget: Budget,
     # What changes the costs afterwards, or may be solved exactly, needs every option.
     whole = small or scan.features is not None or background.clutterless
     cap = min(max(budget.hypotheses // 32, 32), 256)
+    # A newborn is unlikely and its gate is flat, so it keeps its list if the budget allows.
+    least = min(max(_OPTIONS * budget.scene / (cap * len(scan.predicted.start)), 0.25), 1.0)
     costs, loss = build_costs(scan, index, background, density.probability, Reach(
-        gate, -math.inf if whole else math.log(budget.ratio), cap, cap if small else cap // 4),
+        gate, -math.inf if whole else math.log(budget.ratio), cap, least, 1.0 if small else 0.25),
         budget.threads)
     if scan.features is not None:
         track = owners(costs.option_start[costs.variable_start])
