@@ -63,7 +63,7 @@ class GLMBUpdater(Component, Updater):
     merge_threshold: float = prop(
         default=0.5, doc="Gaussians, and histories of a label that end in the same detection, "
         "merge within this squared distance, in standard deviations; up to 8 times that where "
-        "their weights are very unequal.")
+        "their weights are very unequal, unless motion switches.")
     label_patience: int | None = prop(
         default=10, doc="Rival labels of one object that are this many scans old, and whose "
         "densities could merge, give way to the likeliest. ``None`` keeps them all.")

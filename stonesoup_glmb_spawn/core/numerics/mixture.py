@@ -87,12 +87,16 @@ def separation(mean: np.ndarray, covar: np.ndarray, other_mean: np.ndarray,
 
 
 @inner
-def lopsided(weight: float, other: float) -> float:
-    """Return how far merging two Gaussians widens them, beside two of equal weight (Salmond).
+def merging_distance(reduction: Reduction, weight: float, other: float) -> float:
+    """Return the separation at which a merger widens as much as one of equal weights (Salmond).
 
-    It has a floor, because a light one that lies far off may yet prove right.
+    It has a bound, because a light one that lies far off may yet prove right. Motion that switches
+    has no such allowance: its widest mode already makes the others' separation look small.
     """
-    return max(4 * weight * other / max((weight + other) * (weight + other), 1e-300), _LIGHTEST)
+    if reduction.modes > 1:
+        return reduction.distance
+    return reduction.distance / max(
+        4 * weight * other / max((weight + other) * (weight + other), 1e-300), _LIGHTEST)
 
 
 @inner
@@ -127,7 +131,7 @@ def absorb(into: Mixtures, index: int, weight: float, mean: np.ndarray, covar: n
         if distance < least and (reduction.modes == 1 or into.mode[part] == mode):
             nearest, least = part, distance
     if least == np.inf or (end - first < reduction.cap and weight >= reduction.weight
-                           and least * lopsided(weight, into.weight[nearest]) > reduction.distance):
+                           and least > merging_distance(reduction, weight, into.weight[nearest])):
         into.weight[end] = weight
         if reduction.modes > 1:
             into.mode[end] = mode

@@ -6,7 +6,7 @@ import numpy as np
 from ..density.glmb import SURVIVOR
 from ..density.groups import Groups, expand, items_of
 from ..numerics.jit import Heap, enlarged, floats, full, inner, integers, ref
-from ..numerics.mixture import Mixtures, lopsided, separation, write_moments
+from ..numerics.mixture import Mixtures, Reduction, merging_distance, separation, write_moments
 from ..numerics.ragged import owners, totals
 from ..numerics.sorting import count_up, sort_by_key
 from .truncation import Kept
@@ -54,10 +54,10 @@ class Tracks(NamedTuple):
 
 @inner
 def share_tracks(heap: Heap, kept: Kept, sources: Sources, marginals: Mixtures, indices: np.ndarray,
-                 threshold: float) -> tuple[Members, Tracks, Groups]:
+                 reduction: Reduction) -> tuple[Members, Tracks, Groups]:
     """Return the members, their tracks, and the candidates as hypotheses that hold tracks.
 
-    Members share a track if they have one label and detection, and lie within ``threshold``.
+    Members share a track if they have one label and detection, and are near enough to merge.
     """
     count, mean, covar = len(marginals.start) - 1, marginals.mean, marginals.covar
     if len(mean) > count:
@@ -74,7 +74,7 @@ def share_tracks(heap: Heap, kept: Kept, sources: Sources, marginals: Mixtures, 
                     integers(heap, count))
     count_up(members.order, 0)
     hypotheses = expand(heap, ref(kept.candidates), kept.outcomes.start, members.order)
-    _share(kept, sources, threshold, ref(members), ref(tracks), ref(hypotheses))
+    _share(kept, sources, reduction, ref(members), ref(tracks), ref(hypotheses))
     return members, tracks, hypotheses
 
 
@@ -102,7 +102,7 @@ def brood_indices(kept: Kept, sources: Sources, max_children: int) -> np.ndarray
 
 
 @inner
-def _share(kept: Kept, sources: Sources, threshold: float, members: Members, tracks: Tracks,
+def _share(kept: Kept, sources: Sources, reduction: Reduction, members: Members, tracks: Tracks,
            hypotheses: Groups) -> None:
     outcomes, known, labels = ref(kept.outcomes), len(sources.label), 0
     detections, span = 1, _FEW_CHILDREN + 1
@@ -133,7 +133,7 @@ def _share(kept: Kept, sources: Sources, threshold: float, members: Members, tra
                     tracks.label_source[labels], tracks.label_index[labels] = divmod(
                         key // detections, span)
                     labels += 1
-            track = _alike(members, member, tracks, first, count, threshold)
+            track = _alike(members, member, tracks, first, count, reduction)
             if track == count:
                 tracks.label[track], tracks.leader[track] = labels - 1, member
                 tracks.detection[track], tracks.heir[track] = outcomes.detection[member], track
@@ -151,12 +151,12 @@ def _share(kept: Kept, sources: Sources, threshold: float, members: Members, tra
 
 @inner
 def _alike(members: Members, member: int, tracks: Tracks, first: int, end: int,
-           threshold: float) -> int:
+           reduction: Reduction) -> int:
     """Return the first of some tracks whose leader is near a member, or ``end``."""
     for track in range(first, end):
         leader = tracks.leader[track]
-        if lopsided(members.probability[member], tracks.probability[track]) * separation(
-                members.mean[member], members.covar[member], members.mean[leader],
-                members.covar[leader]) <= threshold:
+        if separation(members.mean[member], members.covar[member], members.mean[leader],
+                      members.covar[leader]) <= merging_distance(
+                          reduction, members.probability[member], tracks.probability[track]):
             return track
     return end

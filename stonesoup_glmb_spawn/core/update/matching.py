@@ -32,7 +32,7 @@ class Matched(NamedTuple):
 def match(heap: Heap, kept: Kept, marginals: Mixtures, sources: Sources, indices: np.ndarray,
           reduction: Reduction, budget: Budget) -> Matched:
     """Aggregate the members' ``marginals`` into tracks, and split the groups where they allow."""
-    shared = share_tracks(heap, kept, sources, marginals, indices, reduction.distance)
+    shared = share_tracks(heap, kept, sources, marginals, indices, reduction)
     members, tracks, hypotheses = ref(shared[0]), ref(shared[1]), ref(shared[2])
     resolve_rivals(heap, hypotheses, members, tracks, sources.settled, reduction.distance)
     part = integers(heap, tracks.start[-1])
