@@ -38,17 +38,14 @@ def choose_steadiness(summit: Summit, evaluate: Callable[..., Run]) -> Summit:
     """Try more objects at rest, and modes that last longer, while the evidence rises.
 
     A path that hops between two neighbours at rest looks like one restless object, so counting
-    alone settles on too much switching. A sample cannot show that a mode outlasts it, though.
+    alone settles on too much switching.
     """
-    sample = summit.run.sample
-    longest = np.exp(-sample.interval / max(np.ptp(sample.moments), sample.interval))
     for _ in range(_ROUNDS * summit.parameters.motion.resting):
         motion = summit.parameters.motion
         weights = motion.weights * [_STEADIER, 1, 1]
-        if (persistence := motion.persistence ** (1 / _STEADIER)) > longest:
-            break
         run = evaluate(summit.parameters._replace(motion=motion._replace(
-            weights=weights / weights.sum(), persistence=persistence)), sample)
+            weights=weights / weights.sum(), persistence=motion.persistence ** (1 / _STEADIER))),
+            summit.run.sample)
         if run.evidence < summit.run.evidence:
             break
         summit = Summit(run, run.parameters)

@@ -1,7 +1,6 @@
 """Fitting to Stone Soup's own sensors, and to feeds of reports."""
 import runpy
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,9 +13,6 @@ from stonesoup.types.detection import Detection
 from stonesoup.types.state import State
 
 import stonesoup_glmb_spawn as glmb
-from stonesoup_glmb_spawn.learn.feeds import choose_steadiness
-from stonesoup_glmb_spawn.learn.maximisation import Summit
-from stonesoup_glmb_spawn.learn.parameters import Motion, Parameters
 
 EXAMPLE = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "feeds.py"))
 follow, link_f1 = EXAMPLE["follow"], EXAMPLE["link_f1"]
@@ -90,17 +86,3 @@ def test_other_sensors(sensors, names, profiles):
 def test_sensors_that_cannot_be_learnt_from_are_refused(model, point, cause):
     with pytest.raises(ValueError, match=cause):
         glmb.fit([(at(0), scan_of([point], 0, measurement_model=model))])
-
-
-def test_a_mode_is_not_lengthened_beyond_the_sample_however_the_evidence_rises():
-    sample, ones = SimpleNamespace(interval=10.0, moments=np.array([0.0, 400.0])), np.ones(2)
-    motion = Motion(0.1, ones, ones, ones, ones, np.array([1, 9, 99]), np.ones(3) / 3,
-                    np.exp(-10 / 100), True)
-
-    def evaluate(parameters, sample):
-        return SimpleNamespace(parameters=parameters, sample=sample,
-                               evidence=parameters.motion.persistence)
-
-    first = Parameters(motion, None, None)
-    found = choose_steadiness(Summit(evaluate(first, sample), first), evaluate).parameters
-    assert 100 < -10 / np.log(found.motion.persistence) <= 400
