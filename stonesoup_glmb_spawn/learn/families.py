@@ -77,7 +77,9 @@ def choose_no_lineage(summit: Summit, evaluate: Callable[..., Run]) -> Summit:
     # A spawn kernel can be bent to fit any one or two births, and a child that only replaces its
     # parent is the same object after a jump.
     beside = np.maximum(run.events.splits(False) - run.events.died, 0).sum()
-    if run.evidence - rival.evidence > penalty(2, added) and (
+    # A division has a rate, a separation and its spread, and two noises on each axis.
+    fitted = 3 + 2 * sample.size if run.parameters.divides else 2
+    if run.evidence - rival.evidence > penalty(fitted, added) and (
             run.parameters.divides or beside >= max(FEWEST_EVENTS, added / 2)):
         return summit
     return climb(rival, _RIVAL_ROUNDS, evaluate)
