@@ -476,7 +476,7 @@ def _box_result(kind: _Result, value: Any, boxing: Any) -> Any:
     python = boxing.context.subtarget(enable_nrt=True).get_python_api(builder)
     if not _COPIES_ITSELF:
         return python.from_native_value(kind.target, value, constants)
-    # Numba would unpickle each array's class in Python, which costs a small scan a tenth.
+    # Numba would unpickle each array's class in Python, which is slow for a small scan.
     python.serialize_object, python.unserialize = constants.add_const, constants.read_const
 
     def call(function: Any, *fixed: Any, last: Any) -> Any:

@@ -57,7 +57,7 @@ def _own(start: np.ndarray, owner: np.ndarray) -> None:
 
 
 def filled(count: int, value: float) -> np.ndarray:
-    """Return a number so many times, in a third of the time of `numpy.full`."""
+    """Return a number so many times, without the Python layer of `numpy.full`."""
     values = np.empty(count)
     values.fill(value)
     return values
