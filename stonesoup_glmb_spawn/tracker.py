@@ -15,19 +15,19 @@ from stonesoup.types.state import GaussianState, ParticleState
 from stonesoup.types.track import Track
 
 from .base import Component, as_count, as_number, as_probability, check_type, prop
+from .checkpoint.arrays import load
+from .checkpoint.open_scans import not_yet_taken, read_open_scans, save_timeline
 from .core.numerics.parallel import default_threads
 from .hypothesiser import GLMBHypothesiser
-from .io.checkpoint import load
-from .io.open_scans import not_yet_taken, read_open_scans, save_timeline
 from .models.linearise import Motion
 from .reporting.diagnosis import DOUBLED, diagnose
 from .reporting.hindsight import Hindsight
-from .reporting.history import History
 from .reporting.online import Reporter
 from .reporting.symptoms import doubled
 from .reporting.timeline import Arrival, Timeline, Update
 from .sensing.detections import signature
 from .sensing.sorting import SensorKey, profile_index, split_scan
+from .state.history import History
 from .types.density import GLMBState
 from .types.scan import SensorScan
 from .updater import GLMBUpdater

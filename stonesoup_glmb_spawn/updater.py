@@ -27,11 +27,11 @@ from .models.linearise import (
 from .models.probability import StateProbability
 from .models.reports import ReportRate, as_prob_detection
 from .models.spatial import SpatialDensity, as_density
-from .reporting.naming import label_sources
-from .reporting.posterior import next_density
 from .sensing.advice import Advice
 from .sensing.newborn import components_needed
 from .sensing.profile import SensorProfile
+from .state.labels import label_sources
+from .state.posterior import next_density
 from .types.density import GLMBState
 from .types.hypotheses import GLMBHypotheses
 

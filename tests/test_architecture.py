@@ -13,9 +13,9 @@ PACKAGE = Path(stonesoup_glmb_spawn.__file__).parent
 # A module belongs to the longest name here that it begins with.
 LAYERS = ["core.numerics", "core.density", "core.predict", "core.associate", "core.update",
           "core.history", "core",
-          "base types.label types.batch types.states types.track io.atomic io.archive", "models",
-          "types", "smoother", "sensing", "breakups", "reporting", "io.checkpoint io.open_scans",
-          "predictor", "updater", "hypothesiser", "tracker",
+          "base types.label types.batch types.states types.track storage", "models",
+          "types", "smoother", "sensing", "breakups", "state", "predictor", "updater",
+          "hypothesiser", "reporting", "checkpoint", "tracker",
           "learn metrics plotter simulator serialise", "io study", "study.paper", "cli"]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 MODULES = [path for path in PACKAGE.rglob("*.py") if not path.name.startswith("__")]

@@ -16,7 +16,7 @@ SIDE, SCANS = 56, 7
 
 @pytest.fixture(autouse=True)
 def _narrow_sooner(monkeypatch):
-    monkeypatch.setattr("stonesoup_glmb_spawn.reporting.history._LARGE", 3000)
+    monkeypatch.setattr("stonesoup_glmb_spawn.state.history._LARGE", 3000)
 
 
 def grid(spacing, origin=0.0):
@@ -50,7 +50,7 @@ def places(tracks):
 @pytest.fixture(scope="module")
 def alone():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("stonesoup_glmb_spawn.reporting.history._LARGE", 3000)
+        patch.setattr("stonesoup_glmb_spawn.state.history._LARGE", 3000)
         return feed(*crowd(threads=1))
 
 

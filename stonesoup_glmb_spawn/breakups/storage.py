@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..io.archive import Numbering, pack, unpack
+from ..storage.archive import Numbering, pack, unpack
 from ..types.debris import Breakup, Debris, Event, Members, Suspects
 from ..types.label import SpawnLabel
 

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from ..io import limits
-from ..io.atomic import atomic_path
 from ..io.images.files import SUFFIXES
 from ..io.images.reader import LabelImageReader
 from ..io.reader import DetectionTableReader, RecordingReader, read_recording
 from ..io.target import check_not_inputs
 from ..io.text import read_text
+from ..storage.atomic import atomic_path
 from .options import GRAPHS, IMAGE_OPTIONS, TABLE_OPTIONS
 
 _ORIGIN = "Positions are metres east and north of latitude {}, longitude {}."

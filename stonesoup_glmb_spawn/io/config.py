@@ -12,9 +12,9 @@ from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 from stonesoup.serialise import YAML
 
 from ..serialise import adopt
+from ..storage.atomic import atomic_path
 from ..tracker import GLMBTracker
 from . import limits
-from .atomic import atomic_path
 from .messages import suggestion
 from .text import read_text
 

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.types.track import Track
 
-from .atomic import PathLike, atomic_folder, atomic_path
+from ..storage.atomic import PathLike, atomic_folder, atomic_path
 from .columns import AXES, IMAGE_LABEL, INPUT_ROW, extra_names
 from .images.masks import save_masks
 from .messages import note

@@ -8,7 +8,7 @@ import numpy as np
 from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.types.track import Track
 
-from .atomic import PathLike, atomic_path
+from ..storage.atomic import PathLike, atomic_path
 from .points import Points, make_points
 from .reader import RecordingReader
 from .target import check_not_source

@@ -3,7 +3,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from .atomic import PathLike
+from ..storage.atomic import PathLike
 from .reader import RecordingReader, files_of
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.types.track import Track
 
-from .atomic import PathLike, atomic_path
+from ..storage.atomic import PathLike, atomic_path
 from .columns import IMAGE_LABEL, INPUT_ROW
 from .images.masks import mask_labels
 from .points import Points, make_points, segments

@@ -18,7 +18,7 @@ from ..core.history.program import build_program
 from ..core.numerics.gaussian import unfolded
 from ..core.numerics.ragged import owners, sizes, totals
 from ..models.linearise import Motion
-from ..reporting.history import UNLIKELY, History
+from ..state.history import UNLIKELY, History
 from ..types.scan import SensorScan
 from ..updater import GLMBUpdater
 from .building import build_tracker

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.history.lattice import ROOT, Lattice, Nodes, take
 from ..core.numerics.ragged import totals
-from .history import History
+from ..state.history import History
 
 
 class Earlier(NamedTuple):

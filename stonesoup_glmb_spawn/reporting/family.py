@@ -8,8 +8,8 @@ from ..core.history.best_history import Choice
 from ..core.history.flows import Flows
 from ..core.history.lattice import ROOT, Lattice
 from ..core.numerics.ragged import gather, group_by, sizes
+from ..state.notes import labels_at
 from ..types.label import SpawnLabel, link
-from .notes import labels_at
 
 
 class Family(NamedTuple):

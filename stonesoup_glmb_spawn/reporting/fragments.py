@@ -12,11 +12,11 @@ import numpy as np
 from ..breakups.naming import renaming
 from ..core.history.lattice import Lattice
 from ..core.numerics.ragged import owners, starts
+from ..state.notes import labels_at
 from ..types.debris import Breakup
 from ..types.density import GLMBState
 from ..types.label import SpawnLabel
 from .family import Family
-from .notes import labels_at
 from .parentage import Candidates, ranked
 
 

@@ -16,12 +16,12 @@ from ..core.numerics.gaussian import unfolded
 from ..core.numerics.ragged import owners, sizes, starts
 from ..models.linearise import Motion
 from ..smoother import smooth
+from ..state.history import UNLIKELY, History
+from ..state.notes import detections_at, labels_at
 from ..types.label import lineage_metadata
 from ..types.states import detection_of, make_states, make_track
 from .family import Family, read_family
 from .fragments import Fragments
-from .history import UNLIKELY, History
-from .notes import detections_at, labels_at
 from .parentage import Candidates, online_parents, probabilities
 
 # The default time limit, in seconds: far above the usual time, so that results repeat.

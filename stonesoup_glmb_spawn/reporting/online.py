@@ -18,6 +18,7 @@ from ..core.numerics.jit import run
 from ..core.numerics.mixture import moments
 from ..core.predict.transition import Predicted, predicted_moments
 from ..models.linearise import Motion
+from ..state.notes import detections_at
 from ..types.density import GLMBState
 from ..types.hypotheses import GLMBHypotheses
 from ..types.label import SpawnLabel, lineage_metadata
@@ -26,7 +27,6 @@ from ..types.states import Gaussians, make_track
 from ..types.track import reported
 from .backfill import Earlier
 from .backlog import Backlog, Estimate
-from .notes import detections_at
 
 
 def _as_predicted(density: GLMBState, predicted: Predicted, chosen: np.ndarray) -> Gaussians:

@@ -8,8 +8,8 @@ from ..core.density.glmb import MISSED
 from ..core.history.ancestry import Ancestry
 from ..core.history.lattice import ROOT, Lattice
 from ..core.numerics.ragged import owners, padded
+from ..state.notes import labels_at
 from .family import Family
-from .notes import labels_at
 
 Candidates = dict[str | None, float]
 # A child's parent is judged from its detections this many nodes after it began, and rival

@@ -10,11 +10,11 @@ from functools import partial
 from typing import NamedTuple
 
 from ..core.numerics.parallel import meanwhile
+from ..state.history import History
 from ..types.density import GLMBState
 from ..types.hypotheses import GLMBHypotheses
 from ..types.scan import SensorScan
 from .backfill import earlier_states
-from .history import History
 from .online import Reporter
 from .rewind import ReporterMark, Withdrawn
 from .sample import ScanSample

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..io.atomic import atomic_path
+from ..storage.atomic import atomic_path
 from .intervals import Interval, mean_interval
 from .trial import Scores
 

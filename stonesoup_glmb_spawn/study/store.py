@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from stonesoup.base import Base
 
-from ..io.atomic import atomic_path
+from ..storage.atomic import atomic_path
 from .trial import Scores, Trial
 
 _VERSION = 1

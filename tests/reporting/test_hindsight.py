@@ -11,7 +11,7 @@ from stonesoup.updater.kalman import KalmanUpdater
 
 import stonesoup_glmb_spawn as glmb
 from stonesoup_glmb_spawn.core.history import best_history
-from stonesoup_glmb_spawn.reporting import history
+from stonesoup_glmb_spawn.state import history
 
 BIRTH = glmb.AdaptiveBirthModel(known(0, 0, 0, 0), 1e-5)
 SPAWN = glmb.LMBSpawnModel(0.05, glmb.LinearSpawnKernel(np.diag([100, 1, 100, 1])))

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..atomic import PathLike, atomic_folder
+from ...storage.atomic import PathLike, atomic_folder
 from ..columns import IMAGE_LABEL
 from ..points import Points, lineage_text, segments
 from ..recording import Recording

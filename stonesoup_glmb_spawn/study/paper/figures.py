@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...io.atomic import atomic_path
+from ...storage.atomic import atomic_path
 from .families import FAULTS, Family, true_families
 from .scenario import HALF_WIDTH, LIVES, SCANS
 from .setups import EVENTS, TRUE_COUNTS, WITH_LINEAGE, Experiment

@@ -5,7 +5,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from ...base import as_count
-from ...io.atomic import atomic_path
+from ...storage.atomic import atomic_path
 from ..executors import open_executor
 from ..runner import run_study
 from .figures import write_figures

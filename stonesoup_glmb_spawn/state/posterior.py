@@ -6,7 +6,7 @@ from ..core.update.posterior import Posterior
 from ..types.density import GLMBState
 from ..types.hypotheses import GLMBHypotheses
 from .history import modes_of
-from .naming import next_labels
+from .labels import next_labels
 
 
 def next_density(posterior: Posterior, hypotheses: GLMBHypotheses) -> GLMBState:

@@ -18,14 +18,14 @@ from ..breakups.storage import pack_debris, unpack_debris
 from ..core.density.glmb import Density
 from ..core.history.lattice import Lattice, Nodes, join
 from ..core.history.layer import Frontier, Layer
-from ..reporting.history import History
-from ..reporting.notes import Record, Update, detections_at
 from ..reporting.online import Reporter
+from ..state.history import History
+from ..state.notes import Record, Update, detections_at
+from ..storage.archive import Numbering, pack, unpack
+from ..storage.atomic import atomic_path
 from ..types.density import Feed, GLMBState, LabelTable
 from ..types.label import SpawnLabel, lineage_metadata, link
 from ..types.states import detection_of, make_states, make_track
-from .archive import Numbering, pack, unpack
-from .atomic import atomic_path
 
 FORMAT, VERSION = "stonesoup_glmb_spawn checkpoint", 2
 

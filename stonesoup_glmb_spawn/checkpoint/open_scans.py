@@ -21,9 +21,9 @@ from stonesoup.types.detection import Detection, MissedDetection
 from ..models.linearise import wrapping
 from ..reporting.timeline import Arrival, Timeline
 from ..sensing.detections import signature
-from .archive import Numbering
-from .atomic import atomic_path
-from .checkpoint import Progress, save
+from ..storage.archive import Numbering
+from ..storage.atomic import atomic_path
+from .arrays import Progress, save
 
 _MEMBER = "open_scans.json"
 _ARRAYS: dict[str, Any] = {"StateVector": StateVector, "CovarianceMatrix": CovarianceMatrix,

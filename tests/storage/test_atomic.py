@@ -6,7 +6,7 @@ from itertools import count
 
 import pytest
 
-from stonesoup_glmb_spawn.io.atomic import atomic_folder, atomic_path
+from stonesoup_glmb_spawn.storage.atomic import atomic_folder, atomic_path
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files")
 
