@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .hypothesiser import GLMBHypothesiser as GLMBHypothesiser
-    from .io.export import to_napari as to_napari
-    from .io.export import write_ctc as write_ctc
-    from .io.export import write_geff as write_geff
-    from .io.geojson import write_geojson as write_geojson
+    from .io.exports.ctc import write_ctc as write_ctc
+    from .io.exports.geff import write_geff as write_geff
+    from .io.exports.geojson import write_geojson as write_geojson
+    from .io.exports.napari import to_napari as to_napari
+    from .io.exports.table import write_tracks as write_tracks
     from .io.images.reader import LabelImageReader as LabelImageReader
-    from .io.reader import DetectionTableReader as DetectionTableReader
-    from .io.writer import write_tracks as write_tracks
+    from .io.tables.reader import DetectionTableReader as DetectionTableReader
     from .learn.fit import FitResult as FitResult
     from .learn.fit import fit as fit
     from .metrics.lineage import LineageMetric as LineageMetric
@@ -78,7 +78,7 @@ _MODULES = {
     "BreakupModel": "models.breakup",
     "CommonShift": "models.shift",
     "DensityGrid": "models.spatial",
-    "DetectionTableReader": "io.reader",
+    "DetectionTableReader": "io.tables.reader",
     "DivisionModel": "models.division",
     "Feature": "models.scalar_feature",
     "FeatureModel": "models.features",
@@ -123,15 +123,19 @@ _MODULES = {
     "plot_lineage": "plotter",
     "plot_overview": "plotter",
     "run_study": "study.runner",
-    "to_napari": "io.export",
-    "write_ctc": "io.export",
-    "write_geff": "io.export",
-    "write_geojson": "io.geojson",
-    "write_tracks": "io.writer",
+    "to_napari": "io.exports.napari",
+    "write_ctc": "io.exports.ctc",
+    "write_geff": "io.exports.geff",
+    "write_geojson": "io.exports.geojson",
+    "write_tracks": "io.exports.table",
 }
 __all__ = list(_MODULES)
 # Modules that defined public names in an earlier release, and those names.
 _EARLIER_HOMES = {
+    "io.export": ["to_napari", "write_ctc", "write_geff"],
+    "io.geojson": ["write_geojson"],
+    "io.reader": ["DetectionTableReader"],
+    "io.writer": ["write_tracks"],
     "models.sensor": ["SensorProfile"],
     "study.cphd": ["SpawningCPHDTracker", "SpawningPHDTracker"],
     "study.scenario": ["PaperScenario", "Scenario"],

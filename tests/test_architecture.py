@@ -16,7 +16,8 @@ LAYERS = ["core.numerics", "core.density", "core.predict", "core.associate", "co
           "base types.label types.batch types.states types.track storage", "models",
           "types", "smoother", "sensing", "breakups", "state", "predictor", "updater",
           "hypothesiser", "reporting", "checkpoint", "tracker",
-          "learn metrics plotter simulator serialise", "io study", "study.paper", "cli"]
+          "learn metrics plotter simulator serialise", "io study",
+          "io.tables io.images io.exports study.paper", "cli"]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 MODULES = [path for path in PACKAGE.rglob("*.py") if not path.name.startswith("__")]
 
@@ -40,10 +41,18 @@ def imports(path):
 
 def test_imports_point_down():
     for path in MODULES:
-        own = level(path.relative_to(PACKAGE).with_suffix("").parts)
+        importer = level(path.relative_to(PACKAGE).with_suffix("").parts)
         for ours, parts in imports(path):
-            assert not ours or level(parts) <= own, f"{path} imports {parts}"
-            assert own > LEVEL["core"] or parts[0] != "stonesoup", f"{path} imports Stone Soup"
+            assert not ours or level(parts) <= importer, f"{path} imports {parts}"
+            assert importer > LEVEL["core"] or parts[0] != "stonesoup", f"{path} needs Stone Soup"
+
+
+def test_no_folder_of_io_imports_another():
+    folders = {path.parent.name for path in PACKAGE.glob("io/*/__init__.py")}
+    assert folders == {"tables", "images", "exports"}
+    for path in PACKAGE.glob("io/**/*.py"):
+        reached = {parts[1] for ours, parts in imports(path) if ours and parts[0] == "io"}
+        assert reached & folders <= {path.parent.name}, path
 
 
 def test_no_module_imports_an_underscored_name():
@@ -57,6 +66,8 @@ def test_the_top_level_has_only_stone_soups_modules():
 
 
 @pytest.mark.parametrize("path", [
+    "io.export.to_napari", "io.export.write_ctc", "io.export.write_geff",
+    "io.geojson.write_geojson", "io.reader.DetectionTableReader", "io.writer.write_tracks",
     "models.sensor.SensorProfile", "study.cphd.SpawningCPHDTracker",
     "study.cphd.SpawningPHDTracker", "study.scenario.PaperScenario", "study.scenario.Scenario"])
 def test_a_name_that_moved_imports_and_unpickles_from_its_earlier_home(path):

@@ -72,10 +72,11 @@ def save(path: str | PathLike[str], progress: Progress) -> None:
     parts = []
     for part in (join([each]) for each in history.parts):
         nodes = part.nodes
-        own = detections_at(nodes, np.arange(len(nodes.seen)))
+        node_detections = detections_at(nodes, np.arange(len(nodes.seen)))
         names = [-1 if name is None else labels[name] for name in nodes.name]
         parts.append(_with_notes(part, (np.array(names, np.int64), *map(
-            Numbering.of, (times, detections, updates), (nodes.origin, own, nodes.when)))))
+            Numbering.of, (times, detections, updates),
+            (nodes.origin, node_detections, nodes.when)))))
     reported = []
     for label, track in reporter.by_label.items():
         seen = [detection_of(state) for state in track]
@@ -107,7 +108,7 @@ def save(path: str | PathLike[str], progress: Progress) -> None:
               **pack_debris(density.debris, labels),
               "labels": _label_steps(labels), **pack("density", [density.arrays]),
               **pack("lattice", parts), **pack("frontier", [history.frontier]),
-              **{f"memory.{name}": own for name, own in density.memory.items()},
+              **{f"memory.{name}": values for name, values in density.memory.items()},
               **pack("listed", [listed]), **pack("track", reported)}
     with atomic_path(path) as temporary, open(temporary, "wb") as file:
         np.savez(file, **arrays)
@@ -163,13 +164,13 @@ def _restore(header: dict[str, Any], arrays: dict[str, np.ndarray], reporter: Re
         parent, scan, index = steps[number]
         labels[number] = link(None if parent < 0 else labels[parent], scan, index)
     listed = unpack("listed", _Listed, arrays)
-    tables = [LabelTable.of([labels[each] for each in own.labels],
-                            [times[each] for each in own.origins]) for own in listed]
+    tables = [LabelTable.of([labels[each] for each in numbers.labels],
+                            [times[each] for each in numbers.origins]) for numbers in listed]
     if header["version"] == 1:  # It kept each update's layer, and its own list of everything.
         history = History.of([
             Record(layer, Update(times[time], scan, layer.restart_index, None),
-                   [detections[each] for each in own.detections], table)
-            for layer, own, table, (time, scan)
+                   [detections[each] for each in numbers.detections], table)
+            for layer, numbers, table, (time, scan)
             in zip(unpack("layer", Layer, arrays), listed, tables, header["records"], strict=True)
         ], reporter.limit)
         header["time"], header["scan"] = header["records"][-1]
@@ -198,8 +199,8 @@ def _restore(header: dict[str, Any], arrays: dict[str, np.ndarray], reporter: Re
     density = GLMBState(unpack("density", Density, arrays)[0], tables[-1], times[header["time"]],
                         scan=header["scan"], updates=updates, births=births, discarded=discarded,
                         log_likelihood=header.get("log_likelihood", 0.0),
-                        memory={name.removeprefix("memory."): own for name, own in arrays.items()
-                                if name.startswith("memory.")})
+                        memory={name.removeprefix("memory."): values
+                                for name, values in arrays.items() if name.startswith("memory.")})
     if feed := header.get("feed"):
         density.feed = Feed(times[feed[0]], timedelta(seconds=feed[1]), *feed[2:])
     density.debris, history.latest = unpack_debris(arrays, labels), density

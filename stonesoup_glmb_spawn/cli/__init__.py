@@ -49,8 +49,8 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in (demo, track, fit, reproduce):
         summary = command.__doc__ or ""
-        own = commands.add_parser(command.__name__.rpartition(".")[2], help=summary,
-                                  description=summary, allow_abbrev=False)
-        command.add_options(own)
-        own.set_defaults(run=command.run)
+        subparser = commands.add_parser(command.__name__.rpartition(".")[2], help=summary,
+                                        description=summary, allow_abbrev=False)
+        command.add_options(subparser)
+        subparser.set_defaults(run=command.run)
     return parser

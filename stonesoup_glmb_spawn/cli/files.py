@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from ..io import limits
+from ..io.base import RecordingReader, read_recording
+from ..io.exports.target import check_not_inputs
 from ..io.images.files import SUFFIXES
 from ..io.images.reader import LabelImageReader
-from ..io.reader import DetectionTableReader, RecordingReader, read_recording
-from ..io.target import check_not_inputs
+from ..io.tables.reader import DetectionTableReader
 from ..io.text import read_text
 from ..storage.atomic import atomic_path
 from .options import GRAPHS, IMAGE_OPTIONS, TABLE_OPTIONS

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 from stonesoup.types.detection import Detection
 from stonesoup.types.track import Track
 
+from ..io.base import RecordingReader, read_recording
 from ..io.config import load_config
+from ..io.exports.points import make_points
 from ..io.messages import listing, note
-from ..io.points import make_points
-from ..io.reader import RecordingReader, read_recording
 from ..tracker import GLMBTracker
 from .console import progress_bar, some, warn
 from .files import open_reader, saved_origin

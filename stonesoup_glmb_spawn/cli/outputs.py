@@ -7,12 +7,14 @@ from pathlib import Path
 from stonesoup.types.state import State
 from stonesoup.types.track import Track
 
-from ..io.export import save_ctc, save_geff, save_napari
-from ..io.geojson import save_geojson
-from ..io.images.masks import save_masks
-from ..io.points import Points, make_points
-from ..io.reader import RecordingReader, read_recording
-from ..io.writer import write_points
+from ..io.base import RecordingReader, read_recording
+from ..io.exports.ctc import save_ctc
+from ..io.exports.geff import save_geff
+from ..io.exports.geojson import save_geojson
+from ..io.exports.masks import save_masks
+from ..io.exports.napari import save_napari
+from ..io.exports.points import Points, make_points
+from ..io.exports.table import write_points
 from .console import notes_to, some
 from .files import save_figure
 

@@ -54,8 +54,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from ..io.config import load_config
-    from ..io.export import check_geff
-    from ..io.images.masks import check_masks
+    from ..io.exports.geff import check_geff
+    from ..io.exports.masks import check_masks
     from .files import check_outputs
     from .job import Job, run_job
 

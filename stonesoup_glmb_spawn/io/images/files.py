@@ -133,9 +133,9 @@ def _read_series(path: Path, series: Any, index: Index) -> np.ndarray:
         numbers = np.arange(math.prod(shape[:outer])).reshape(shape[:outer])[index[:outer]]
         frame = np.empty(np.broadcast_to(0, shape)[index].shape, series.dtype)
         for place, number in np.ndenumerate(numbers):
-            own = series[int(number)]
-            if own is None or max(map(sum, zip(own.dataoffsets, own.databytecounts))) > (
-                    own.parent.filehandle.size):
+            stored = series[int(number)]
+            if stored is None or max(map(sum, zip(stored.dataoffsets, stored.databytecounts))) > (
+                    stored.parent.filehandle.size):
                 raise ValueError(f"page {number + 1} is missing")
             frame[place] = series.parent.asarray(int(number), series=series).reshape(
                 shape[outer:])[index[outer:]]

@@ -16,7 +16,7 @@ def numbered_files(folder: Path) -> dict[int, Path]:
     series: dict[str, list[Path]] = {}
     for path in files:
         series.setdefault(re.sub(r"\d+", "#", path.name.lower()), []).append(path)
-    found = [name for name, own in series.items() if len(own) > 1 and "#" in name]
+    found = [name for name, paths in series.items() if len(paths) > 1 and "#" in name]
     if len(found) > 1:  # Cellpose saves its masks beside the photographs.
         found = [name for name in found if _LABELS.search(name)] or found
     if not found:
@@ -26,7 +26,7 @@ def numbered_files(folder: Path) -> dict[int, Path]:
         raise ValueError(f"{folder} holds several series of images: {listing(found)}. Put the "
                          "labels of one film in a folder of their own.")
     chosen = series.pop(found[0])
-    if others := [path.name for own in series.values() for path in own]:
+    if others := [path.name for paths in series.values() for path in paths]:
         note(str(folder), f"using the files like {chosen[0].name!r}, and not {listing(others, 3)}.")
     return _frames(folder, chosen)
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...base import as_array, check_type, prop
 from .. import limits
+from ..base import RecordingReader, read_recording
 from ..clock import frame_clock
-from ..columns import AXES, IMAGE_LABEL
-from ..reader import RecordingReader, read_recording
+from ..names import AXES, IMAGE_LABEL
 from ..recording import Recording
 from .film import Film
 from .shapes import describe, measure, overlaps

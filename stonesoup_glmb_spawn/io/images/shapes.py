@@ -64,8 +64,8 @@ def overlaps(shapes: Shapes, before: Shapes | None) -> list[dict[int, float]]:
     if before is not None:
         place, label, common = shapes.shared.T
         union = shapes.pixels[place] + before.pixels[before.labels.searchsorted(label)] - common
-        for own, other, share in zip(place.tolist(), label.tolist(), (common / union).tolist()):
-            found[own][other] = share
+        for row, other, share in zip(place.tolist(), label.tolist(), (common / union).tolist()):
+            found[row][other] = share
     return found
 
 

@@ -1,55 +1,18 @@
 """Detections from a table, as people save them."""
 import os
-from abc import abstractmethod
-from collections.abc import Iterator, Sequence
-from datetime import datetime
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from stonesoup.buffered_generator import BufferedGenerator
-from stonesoup.reader.base import DetectionReader
-from stonesoup.types.array import StateVector
-from stonesoup.types.detection import Detection
-
-from ..base import Component, as_array, as_choice, check_type, prop
-from ..types.states import make_detection
-from . import limits
-from .columns import INPUT_ROW, Wanted
-from .messages import option
-from .recording import Recording, make_recording
+from ...base import as_array, as_choice, check_type, prop
+from .. import limits
+from ..base import RecordingReader
+from ..messages import option
+from ..recording import Recording
+from ..text import read_text
+from .columns import Wanted
+from .conversion import make_recording
 from .table import table_from_frame, table_from_text
-from .text import read_text
-
-
-class RecordingReader(Component, DetectionReader):
-    """A reader that turns its source into a recording once, on first use."""
-
-    def _setup(self) -> None:
-        self._recording: Recording | None = None
-
-    @BufferedGenerator.generator_method
-    def detections_gen(self) -> Iterator[tuple[datetime, set[Detection]]]:
-        """Yield each scan's time and detections, in order of time."""
-        recording = read_recording(self)
-        extras = list(recording.extras.items())
-        if recording.overlaps is not None:
-            extras.append(("overlaps", recording.overlaps))
-        for scan, time in enumerate(recording.clock.spelling):
-            rows = recording.order[recording.start[scan]:recording.start[scan + 1]]
-            detections = set()
-            for row, vector in zip(rows.tolist(), recording.values[rows, :, None]):
-                metadata = {name: cells[row] for name, cells in extras}
-                metadata[INPUT_ROW] = row
-                detections.add(make_detection(vector.view(StateVector), time, metadata))
-            yield time, detections
-
-    @abstractmethod
-    def _read(self) -> Recording:
-        """Read the whole source."""
-
-    @abstractmethod
-    def _files(self) -> list[Path]:
-        """Return the source's files."""
 
 
 class DetectionTableReader(RecordingReader):
@@ -136,15 +99,3 @@ class DetectionTableReader(RecordingReader):
             table = table_from_frame(self.source, wanted)
         return make_recording(table, wanted, decimal=self.decimal, time_format=self.time_format,
                               origin=(self.origin[0], self.origin[1]) if self.origin else None)
-
-
-def read_recording(reader: RecordingReader) -> Recording:
-    """Return all of a reader's detections as arrays."""
-    if reader._recording is None:  # noqa: SLF001
-        reader._recording = reader._read()  # noqa: SLF001
-    return reader._recording  # noqa: SLF001
-
-
-def files_of(reader: RecordingReader) -> list[Path]:
-    """Return the files that a reader reads."""
-    return reader._files()  # noqa: SLF001

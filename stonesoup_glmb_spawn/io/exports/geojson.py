@@ -8,9 +8,9 @@ import numpy as np
 from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.types.track import Track
 
-from ..storage.atomic import PathLike, atomic_path
+from ...storage.atomic import PathLike, atomic_path
+from ..base import RecordingReader
 from .points import Points, make_points
-from .reader import RecordingReader
 from .target import check_not_source
 
 
@@ -39,9 +39,9 @@ def save_geojson(points: Points, path: PathLike) -> None:
     start = np.searchsorted(points.track, np.arange(len(points.parents) + 1), side="right")
     features = []
     for index, (parent, chance) in enumerate(zip(points.parents, points.probabilities)):
-        own = slice(start[index], start[index + 1])
-        lines, sources = _cut_at_date_line(places[own].round(10))
-        times = [points.times[own.start + source] for source in sources]
+        span = slice(start[index], start[index + 1])
+        lines, sources = _cut_at_date_line(places[span].round(10))
+        times = [points.times[span.start + source] for source in sources]
         features.append({"type": "Feature", "geometry": _geometry(lines), "properties": {
             "track_id": index + 1, "parent_id": parent, "label": points.labels[index],
             "parent_probability": None if chance is None else float(chance),

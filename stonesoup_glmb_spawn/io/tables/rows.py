@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..messages import listing, note, option, quote
 from .columns import split_unit
 from .layouts import FILM_COLUMN
-from .messages import listing, note, option, quote
 from .table import Table
 
 # Columns that may differ between two exports of one detection.

@@ -222,7 +222,7 @@ def test_reader_survives_yaml(tmp_path):
 def test_the_example_finds_the_divisions_that_it_draws(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", ["label_images.py", "--frames", "12"])
-    runpy.run_path(str(Path(__file__).parents[2] / "examples/label_images.py"), run_name="__main__")
+    runpy.run_path(str(Path(__file__).parents[3] / "examples/label_images.py"), run_name="__main__")
     found, drawn = map(int, re.search(r"drawn: (\d+), (\d+)", capsys.readouterr().out).groups())
     assert drawn > 10 and abs(found - drawn) <= 1
     assert len(list(Path("colony_masks").glob("mask*.tif"))) == 12

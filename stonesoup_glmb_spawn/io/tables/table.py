@@ -7,10 +7,10 @@ from datetime import timedelta
 from itertools import islice
 from typing import Any, NamedTuple
 
-from . import limits
+from .. import limits
+from ..messages import note, quote
 from .columns import Columns, MissingColumn, Wanted, choose_columns, is_caption
 from .layouts import mot_header, summary_rows
-from .messages import note, quote
 
 _CAPTION_ROWS = 3  # TrackMate's: long names, short names and units.
 _LONGEST_HEADER = 1_000_000

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from ...storage.atomic import PathLike, atomic_folder
-from ..columns import IMAGE_LABEL
-from ..points import Points, lineage_text, segments
+from ..names import IMAGE_LABEL
 from ..recording import Recording
+from .points import Points, lineage_text, segments
 
 _LINEAGE = "res_track.txt"
 _PART = re.compile(r"mask\d+\.tif|res_track\.txt|\.DS_Store|Thumbs\.db")
@@ -57,13 +57,13 @@ def save_masks(points: Points, path: PathLike) -> None:
     with atomic_folder(path) as folder:
         folder.mkdir()
         for frame, image in enumerate(recording.film or ()):
-            own, inside = slice(start[frame], start[frame + 1]), image > 0
+            rows, inside = slice(start[frame], start[frame + 1]), image > 0
             found, places = np.unique(image[inside], return_inverse=True)
-            if not np.array_equal(found, old[own]):
+            if not np.array_equal(found, old[rows]):
                 raise ValueError(f"Frame {frame} of the label images has changed since it was "
                                  "tracked.")
             mask = np.zeros(image.shape, labels.dtype)
-            mask[inside] = labels[own][places]
+            mask[inside] = labels[rows][places]
             imwrite(folder / f"mask{frame:0{max(len(str(count)), 3)}}.tif", mask,
                     photometric="minisblack", compression="zlib",
                     metadata={"axes": "ZYX"[-mask.ndim:]})

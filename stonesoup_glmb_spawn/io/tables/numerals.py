@@ -5,8 +5,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from . import limits
-from .messages import note, option, quote
+from .. import limits
+from ..messages import note, option, quote
 from .table import Table
 
 _MINUS = "\N{MINUS SIGN}"
@@ -31,10 +31,10 @@ def decimal_mark(table: Table, cells: Mapping[int, Sequence[str]]) -> str:
     """Return the decimal mark of some columns, from the first number that allows only one."""
     doubtful: dict[str, tuple[int, int]] = {}
     unmarked = False
-    for column, own in cells.items():
-        if not re.search("[.,]", "".join(own)):
+    for column, texts in cells.items():
+        if not re.search("[.,]", "".join(texts)):
             continue
-        for row, cell in enumerate(own):
+        for row, cell in enumerate(texts):
             marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
             if len(marks) == 1:
                 return marks[0]

@@ -8,11 +8,11 @@ import numpy as np
 from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.types.track import Track
 
-from ..storage.atomic import PathLike, atomic_path
-from .columns import IMAGE_LABEL, INPUT_ROW
-from .images.masks import mask_labels
+from ...storage.atomic import PathLike, atomic_path
+from ..base import RecordingReader
+from ..names import IMAGE_LABEL, INPUT_ROW
+from .masks import mask_labels
 from .points import Points, make_points, segments
-from .reader import RecordingReader
 from .target import check_not_source
 
 _FORMULA = re.compile(r"\s*[-+=@\uff0d\uff0b\uff1d\uff20]|[\t\n]")

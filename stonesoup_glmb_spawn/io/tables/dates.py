@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta, timezone
 from itertools import pairwise
 
-from .messages import note, option, quote
+from ..clock import EPOCH
+from ..messages import note, option, quote
 from .numerals import problem_with
 from .table import Table
-
-EPOCH = datetime(1970, 1, 1)
 
 _DATE = (r"(?:(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)"
          r"|(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)(?P=mark)(?P<last>\d{4}))")

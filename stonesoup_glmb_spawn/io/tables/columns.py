@@ -1,15 +1,12 @@
-"""Which columns hold the time and the coordinates, and what to call the rest."""
+"""Which columns hold the time and the coordinates."""
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from ..types.states import LINEAGE_KEYS
-from .messages import listing, option, quote, suggestion
+from ..messages import listing, option, quote, suggestion
+from ..names import AXES, plain_name, words_of
 
-AXES = ("x", "y", "z")
-INPUT_ROW = "input_row"
-IMAGE_LABEL = "image_label"
 SECONDS = {unit: seconds for seconds, units in {
     1e-9: "ns nanoseconds", 1e-6: "us microseconds", 1e-3: "ms msec millis milliseconds",
     1.0: "s sec secs second seconds", 60.0: "min mins minute minutes",
@@ -43,7 +40,6 @@ _ALTITUDES = ("altitude", "alt", "geoaltitude", "altgeom", "gpsaltitude", "baroa
               "altbaro", "elevation", "ele")
 # scikit-image numbers the axes of an array: (row, column) or (plane, row, column).
 _ARRAY_STEMS = ("centroid", "centroidweighted", "weightedcentroid")
-_RESERVED = {*AXES, *LINEAGE_KEYS, "track_id", "ctc_id", "link_probability", INPUT_ROW}
 
 
 class Wanted(NamedTuple):
@@ -75,8 +71,8 @@ def split_unit(name: str) -> tuple[str, str]:
     name = unicodedata.normalize("NFKC", name[:200]).casefold().replace("μ", "u")
     bracketed = re.search(r"[(\[]([^()\[\]]*)[)\]]\W*$", name)
     if bracketed:
-        return "".join(_words(name[:bracketed.start()])), bracketed[1].strip()
-    words = _words(name)
+        return "".join(words_of(name[:bracketed.start()])), bracketed[1].strip()
+    words = words_of(name)
     unit = words.pop() if len(words) > 1 and words[-1] in _UNITS else ""
     return "".join(words), unit
 
@@ -112,33 +108,10 @@ def are_degrees(names: Iterable[str]) -> bool:
     return not (keys.isdisjoint(_LATITUDES) or keys.isdisjoint(_LONGITUDES))
 
 
-def extra_names(names: Sequence[str], taken: Iterable[str]) -> list[str]:
-    """Return distinct names, prefixing ``input_`` to any that the output has a use for."""
-    reserved = {_plain(name) for name in (*_RESERVED, *taken)}
-    chosen: dict[str, None] = {}
-    repeats: dict[str, int] = {}
-    for name in names:
-        while _plain(name) in reserved:
-            name = f"input_{name}"
-        unique = name
-        while unique in chosen:
-            repeats[name] = repeats.get(name, 1) + 1
-            unique = f"{name}_{repeats[name]}"
-        chosen[unique] = None
-    return list(chosen)
-
-
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", name)
-
-
-def _plain(name: str) -> str:
-    return "".join(_words(name.casefold()))
-
-
 def _named(header: Sequence[str], name: str) -> int:
     found = [place for place, other in enumerate(header) if other == name] or [
-        place for place, other in enumerate(header) if _plain(other) == _plain(name) != ""]
+        place for place, other in enumerate(header)
+        if plain_name(other) == plain_name(name) != ""]
     if not found:
         raise MissingColumn(f"no column is called {quote(name)} among {listing(header)}."
                             + suggestion(name, header))

@@ -93,7 +93,7 @@ def test_geff_replaces_no_other_folder(tmp_path):
 
 
 def test_missing_geff_library_names_the_extra(tmp_path, monkeypatch):
-    monkeypatch.setattr("stonesoup_glmb_spawn.io.export.find_spec", lambda _: None)
+    monkeypatch.setattr("stonesoup_glmb_spawn.io.exports.geff.find_spec", lambda _: None)
     with pytest.raises(ImportError, match=r"\[geff\]"):
         write_geff([], tmp_path / "out.geff")
 

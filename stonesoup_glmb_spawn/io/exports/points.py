@@ -9,12 +9,12 @@ import numpy as np
 from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.types.track import Track
 
-from ..base import as_mapping, check_mapping, check_type
-from ..models.linearise import measure
-from .clock import Clock
-from .columns import AXES, INPUT_ROW
-from .reader import RecordingReader, read_recording
-from .recording import Recording
+from ...base import as_mapping, check_mapping, check_type
+from ...models.linearise import measure
+from ..base import RecordingReader, read_recording
+from ..clock import Clock
+from ..names import AXES, INPUT_ROW
+from ..recording import Recording
 
 
 class Points(NamedTuple):
@@ -39,6 +39,14 @@ class Points(NamedTuple):
             return self.scans()
         number = {time: round(float(self.clock.spell(time))) for time in set(self.times)}
         return np.array([number[time] for time in self.times], np.int64)
+
+    def image_order(self) -> list[int]:
+        """Return the order in which images index the coordinates: z, y, x."""
+        places = range(len(self.axes))
+        if self.recording is not None and self.recording.globe is not None:
+            return [*places[2:], 0, 1]
+        spatial = set(self.axes) <= set(AXES)
+        return (sorted(places, key=self.axes.__getitem__) if spatial else list(places))[::-1]
 
     def of_rows(self, cells: Sequence[Any]) -> list[Any]:
         """Return each point's cell in a column of the input, or ``None`` where it was missed."""
@@ -68,18 +76,18 @@ def make_points(tracks: Iterable[Track], reader: RecordingReader | None,
     parent_ids = [track.metadata.get("parent_id") for track, _ in ordered]
     parents = [0 if parent is None else numbers.setdefault(str(parent), len(numbers) + 1)
                for parent in parent_ids]
-    states = [state for _, own in ordered for state in own]
+    states = [state for _, track_states in ordered for state in track_states]
     times = [state.timestamp for state in states]
-    lengths = np.array([len(own) for _, own in ordered], np.int64)
+    lengths = np.array([len(track_states) for _, track_states in ordered], np.int64)
     values, axes = (_coordinates(states, recording, mapping, model) if coordinates
                     else (np.empty((len(states), 0)), []))
     return Points(
         list(numbers), parents, [track.metadata.get("parent_probability") for track, _ in ordered],
         np.arange(1, len(ordered) + 1).repeat(lengths), times, values,
         [_input_row(state, recording) for state in states], _links(times, lengths, parents),
-        [chances.get(state.timestamp) for track, own in ordered
-         for chances in [track.metadata.get("link_probabilities") or {}] for state in own], axes,
-        Clock("time", {}) if recording is None else recording.clock, recording)
+        [chances.get(state.timestamp) for track, track_states in ordered
+         for chances in [track.metadata.get("link_probabilities") or {}] for state in track_states],
+        axes, Clock("time", {}) if recording is None else recording.clock, recording)
 
 
 def segments(points: Points) -> tuple[np.ndarray, dict[int, int]]:

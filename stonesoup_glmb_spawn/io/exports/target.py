@@ -3,8 +3,8 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..storage.atomic import PathLike
-from .reader import RecordingReader, files_of
+from ...storage.atomic import PathLike
+from ..base import RecordingReader, files_of
 
 
 def check_not_inputs(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> None:

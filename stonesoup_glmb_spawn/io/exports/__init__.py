@@ -1,0 +1,6 @@
+"""Tracks in the formats that other tools read, with a module for each format.
+
+In: tracks, and the `Recording` that they came from. Out: a file or a folder. `points` numbers the
+tracks and links their states once for all formats. `table` defines the columns of the CSV, `masks`
+gives label images their new labels, and `target` keeps every output away from the input.
+"""
