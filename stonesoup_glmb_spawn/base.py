@@ -32,6 +32,12 @@ else:
             """Check and coerce the properties, and create any private state."""
 
 
+def missing_extra(need: str, extra: str) -> ImportError:
+    """Return the error for an optional library. The package is installed from a clone."""
+    return ImportError(f"{need}. In your clone of stonesoup_glmb_spawn, run: "
+                       f'pip install ".[{extra}]"')
+
+
 def as_number(name: str, value: Any, *, positive: bool = False) -> float:
     """Return a finite number that is not negative."""
     if isinstance(value, bool) or not isinstance(value, (float, Real)):

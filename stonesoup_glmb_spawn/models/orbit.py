@@ -9,7 +9,7 @@ from stonesoup.models.transition.nonlinear import GaussianTransitionModel
 from stonesoup.types.array import CovarianceMatrix, StateVector, StateVectors
 from stonesoup.types.state import GaussianState, State
 
-from ..base import Component, as_covariance, as_number, check_ndim, check_type, prop
+from ..base import Component, as_covariance, as_number, check_ndim, check_type, missing_extra, prop
 from ..core.predict.orbit import GM, J2, RADIUS, propagate, propagate_linearised
 
 _J2000, _J2000_DAY = datetime(2000, 1, 1, 12), 2451545.0
@@ -79,8 +79,7 @@ class OrbitalMotion(GaussianTransitionModel, TimeVariantModel, _Forces):
             from sgp4.api import SGP4_ERRORS, Satrec
             from sgp4.io import verify_checksum
         except ImportError as error:
-            raise ImportError("Reading a TLE needs sgp4: pip install "
-                              "'stonesoup_glmb_spawn[orbit]'.") from error
+            raise missing_extra("Reading a TLE needs sgp4", "orbit") from error
         lines = [check_type("A line of a TLE", line, str).strip() for line in (line1, line2)]
         for number, line in enumerate(lines, 1):
             if len(line) not in (68, 69) or not line.startswith(f"{number} "):

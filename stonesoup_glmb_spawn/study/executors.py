@@ -10,7 +10,7 @@ from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
-from ..base import as_count, check_type
+from ..base import as_count, check_type, missing_extra
 
 # The workers fill the cores already. Libraries read these once, as they are imported.
 _ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS",
@@ -132,8 +132,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise ImportError("A scheduler needs Dask: pip install 'stonesoup_glmb_spawn[dask]'."
-                          ) from None
+        raise missing_extra("A scheduler needs Dask", "dask") from None
     try:
         return Client(address, set_as_default=False)
     except OSError as error:

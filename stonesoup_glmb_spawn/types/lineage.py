@@ -6,7 +6,7 @@ from typing import Any
 from stonesoup.types.state import StateMutableSequence
 from stonesoup.types.track import Track
 
-from ..base import check_type
+from ..base import check_type, missing_extra
 from .label import SpawnLabel
 
 # A track, its id or its label.
@@ -96,7 +96,7 @@ class Lineage(Mapping[str, Any]):
         try:
             import networkx
         except ImportError:
-            raise ImportError("A lineage graph needs networkx: pip install networkx") from None
+            raise missing_extra("A lineage graph needs networkx", "graph") from None
         graph = networkx.DiGraph()
         graph.add_nodes_from((row.pop("id"), row) for row in self.table())
         graph.add_edges_from((parent, name) for name in self._order

@@ -85,7 +85,7 @@ def test_a_scheduler_that_does_not_answer_is_named():
 
 @pytest.mark.parametrize("options, message", [
     ({"workers": 0}, "workers must be at least 1"), ({"workers": 2, "scheduler": "a"}, "not both"),
-    ({"scheduler": "a"}, r"stonesoup_glmb_spawn\[dask\]")])
+    ({"scheduler": "a"}, r'pip install "\.\[dask\]"')])
 def test_bad_choices_and_a_missing_dask_are_named(options, message, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises((ValueError, ImportError), match=message), open_executor(**options):

@@ -60,7 +60,7 @@ def test_the_graph_is_a_forest(lineage):
 
 def test_the_graph_names_what_to_install(lineage, monkeypatch):
     monkeypatch.setitem(sys.modules, "networkx", None)
-    with pytest.raises(ImportError, match="pip install networkx"):
+    with pytest.raises(ImportError, match=r'networkx.*pip install "\.\[graph\]"'):
         lineage.to_networkx()
 
 

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.types.track import Track
 
+from ...base import missing_extra
 from ...storage.atomic import PathLike, atomic_folder
 from ..base import RecordingReader
 from ..names import AXES, IMAGE_LABEL, INPUT_ROW, extra_names
@@ -35,8 +36,7 @@ def write_geff(tracks: Iterable[Track], path: PathLike, *,
 def check_geff(path: PathLike) -> None:
     """Refuse to go on without the geff library, or to replace what is not a graph."""
     if find_spec("geff") is None:
-        raise ImportError("GEFF needs the geff library and Python 3.11 or later: "
-                          "pip install 'stonesoup_glmb_spawn[geff]'.")
+        raise missing_extra("GEFF needs the geff library and Python 3.11 or later", "geff")
     folder = Path(path)
     if folder.exists():
         parts = {part.name for part in folder.iterdir()} if folder.is_dir() else {folder.name}

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...base import missing_extra
 from .. import limits
 
 SUFFIXES = (".tif", ".tiff", ".png")
@@ -36,8 +37,7 @@ class Block(NamedTuple):
 def check_libraries() -> None:
     """Refuse to go on without the libraries for images."""
     if not (find_spec("tifffile") and find_spec("skimage")):
-        raise ImportError("Label images need tifffile and scikit-image: "
-                          "pip install 'stonesoup_glmb_spawn[images]'.")
+        raise missing_extra("Label images need tifffile and scikit-image", "images")
 
 
 def check_size(name: str, shape: tuple[int, ...]) -> None:
@@ -80,8 +80,8 @@ def _decoding(path: Path) -> Iterator[None]:
         raise
     except Exception as error:
         if "imagecodecs" in str(error) and not find_spec("imagecodecs"):
-            raise ImportError(f"{path} is compressed in a way that needs one more library: "
-                              "pip install imagecodecs.") from None
+            raise missing_extra(f"{path} is compressed in a way that needs imagecodecs",
+                                "codecs") from None
         logged.append(str(error))
     finally:
         logger.removeFilter(hold)
