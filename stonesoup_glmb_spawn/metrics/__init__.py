@@ -1,1 +1,5 @@
-"""Metric generators that Stone Soup lacks."""
+"""Metric generators that Stone Soup lacks.
+
+In: tracks and true paths. Out: Stone Soup metrics, of the distance between whole tracks (`ospa2`)
+and of how many parents are right (`lineage`).
+"""

@@ -1,5 +1,5 @@
 """From detections and times to the arrays of one scan.
 
-`sorting` makes a `SensorScan` for each sensor that `sources` finds, and `expectation`
-joins one with a prediction.
+In: Stone Soup's detections, and a `profile` of each sensor. Out: a `SensorScan` for each sensor
+that `sources` finds, which `sorting` makes and `expectation` joins with a prediction.
 """
