@@ -1,5 +1,6 @@
 """Lineage tracking for Stone Soup: the GLMB filter with spawning and division.
 
+`track` goes from detections to tracks in one call, and `GLMBTracker` is the Stone Soup component.
 Names load on first use, because Stone Soup imports this package in every ``YAML()``.
 """
 import sys
@@ -49,6 +50,8 @@ if TYPE_CHECKING:
     from .models.spawn import LMBSpawnModel as LMBSpawnModel
     from .models.spawn import SpawnKernel as SpawnKernel
     from .models.switching import SwitchingMotion as SwitchingMotion
+    from .pipeline.result import TrackingResult as TrackingResult
+    from .pipeline.track import track as track
     from .plotter import plot_family_tree as plot_family_tree
     from .plotter import plot_lineage as plot_lineage
     from .plotter import plot_overview as plot_overview
@@ -117,6 +120,7 @@ _MODULES = {
     "StateProbability": "models.probability",
     "StudyResult": "study.runner",
     "SwitchingMotion": "models.switching",
+    "TrackingResult": "pipeline.result",
     "VelocityAlignment": "models.alignment",
     "fit": "learn.fit",
     "plot_family_tree": "plotter",
@@ -124,6 +128,7 @@ _MODULES = {
     "plot_overview": "plotter",
     "run_study": "study.runner",
     "to_napari": "io.exports.napari",
+    "track": "pipeline.track",
     "write_ctc": "io.exports.ctc",
     "write_geff": "io.exports.geff",
     "write_geojson": "io.exports.geojson",

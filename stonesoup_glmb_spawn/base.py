@@ -7,6 +7,7 @@ import numpy as np
 from stonesoup.base import Base, Property
 
 T = TypeVar("T")
+B = TypeVar("B", bound=Base)
 
 
 def prop(*, doc: str, default: Any = Property.empty) -> Any:
@@ -36,6 +37,12 @@ def missing_extra(need: str, extra: str) -> ImportError:
     """Return the error for an optional library. The package is installed from a clone."""
     return ImportError(f"{need}. In your clone of stonesoup_glmb_spawn, run: "
                        f'pip install ".[{extra}]"')
+
+
+def rebuilt(component: B, **changes: Any) -> B:
+    """Return a new component with another's properties, but none of its state."""
+    kind = type(component)
+    return kind(**{name: getattr(component, name) for name in kind.properties} | changes)
 
 
 def as_number(name: str, value: Any, *, positive: bool = False) -> float:

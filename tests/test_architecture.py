@@ -17,7 +17,7 @@ LAYERS = ["core.numerics", "core.density", "core.predict", "core.associate", "co
           "types", "smoother", "sensing", "breakups", "state", "predictor", "updater",
           "hypothesiser", "reporting", "checkpoint", "tracker",
           "learn metrics plotter simulator serialise", "io study",
-          "io.tables io.images io.exports study.paper", "cli"]
+          "io.tables io.images io.exports study.paper", "pipeline", "cli"]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 MODULES = [path for path in PACKAGE.rglob("*.py") if not path.name.startswith("__")]
 

@@ -1,7 +1,8 @@
-"""The ``glmb-spawn`` command.
+"""The ``glmb-spawn`` command, with a module for each of its commands.
 
-Each command imports the library only when it runs, so that ``--help`` is quick and Ctrl-C is
-handled from the start.
+In: arguments. Out: messages and an exit status; the work is the pipeline's or a study's. Each
+command imports the library only when it runs, so that ``--help`` is quick and Ctrl-C is handled
+from the start.
 """
 import argparse
 import io
@@ -11,8 +12,9 @@ import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 
+from ..pipeline.messages import notes_to
 from . import demo, fit, reproduce, track
-from .console import PROGRAM, USER_ERRORS, describe, interrupted, notes_to, say
+from .console import PROGRAM, USER_ERRORS, describe, interrupted, say
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -7,9 +7,10 @@ from contextlib import contextmanager, suppress
 
 from tqdm import tqdm
 
+from ..pipeline.job import Job, run_job
+from ..pipeline.messages import notes_to, progress_bar
 from ..study.executors import open_executor
-from .console import describe, interrupted, notes_to, on_terminal, progress_bar, say
-from .job import Job, run_job
+from .console import describe, interrupted, on_terminal, say
 
 Outcome = tuple[list[str], list[str], str | None]  # A job's notes, report and error.
 _PATIENCE = 15  # Seconds without a result, after which a scheduler is asked if it is there.

@@ -2,8 +2,10 @@
 import argparse
 from pathlib import Path
 
-from .console import on_terminal, progress_bar
-from .options import PICTURES, ending_in, whole_number
+from ..pipeline.messages import progress_bar
+from ..pipeline.settings import PICTURES
+from .console import on_terminal
+from .options import ending_in, whole_number
 
 _POSITION = (0, 2)
 _CUTOFF, _ORDER = 100, 1
@@ -24,10 +26,11 @@ def run(options: argparse.Namespace) -> None:
     from stonesoup.metricgenerator.ospametric import OSPAMetric
 
     from .. import Lineage, PaperScenario, plot_overview
-    from .files import check_outputs, save_figure
-    from .job import track_online
+    from ..io.exports.picture import save_figure
+    from ..pipeline.filtering import track_online
+    from ..pipeline.outputs import check_outputs
 
-    check_outputs([options.output], [])
+    check_outputs([("plot", options.output)], [])
     scenario = PaperScenario()
     truths, scans = scenario.simulate(options.seed)
     tracker = scenario.tracker()

@@ -2,8 +2,9 @@
 import argparse
 from pathlib import Path
 
+from ..pipeline.settings import Settings
 from .console import on_terminal
-from .options import add_fit_options, add_reader_options, fit_options, reader_options
+from .options import add_fit_options, add_reader_options, fit_options, flag, reader_options
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -16,13 +17,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from .. import fit
-    from ..io.config import save_config
-    from .files import check_outputs, open_reader, origin_line
+    from ..pipeline.job import fit_file
 
-    check_outputs([options.output], [options.input])
-    reader = open_reader(options.input, reader_options(options))
-    result = fit(reader, progress=on_terminal(), **fit_options(options))
-    save_config(result.tracker, options.output, comment=(
-        f"Fitted to {options.input.name} by glmb-spawn fit.\n{origin_line(reader)}\n{result}"))
-    print(f"{result}\nWrote {options.output}")
+    settings = Settings(None, reader_options(options), fit_options(options), spell=flag)
+    learnt = fit_file(options.input, options.output, settings,
+                      f"Fitted to {options.input.name} by glmb-spawn fit.", on_terminal())
+    print(f"{learnt}\nWrote {options.output}")

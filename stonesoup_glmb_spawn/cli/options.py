@@ -6,11 +6,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-GRAPHS = (".geff", ".zarr")
-PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
-TABLE_OPTIONS = ("frame_column", "time_column", "coordinate_columns", "time_format", "decimal",
-                 "encoding", "geographic_columns")
-IMAGE_OPTIONS = ("voxel_size", "axes")
+from ..pipeline.settings import IMAGE_OPTIONS, TABLE_OPTIONS
+
+
+def flag(name: str) -> str:
+    """Return an option as it is typed on the command line."""
+    return f"--{name.replace('_', '-')}"
 
 
 def whole_number(minimum: int) -> Callable[[str], int]:
@@ -65,7 +66,7 @@ def add_reader_options(parser: argparse.ArgumentParser) -> None:
 def reader_options(options: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords that were given for a reader."""
     return {name: getattr(options, name) for name in (*TABLE_OPTIONS, *IMAGE_OPTIONS)
-            if getattr(options, name) is not None}
+            if getattr(options, name, None) is not None}
 
 
 def add_fit_options(parser: argparse.ArgumentParser, group: Any = None) -> None:

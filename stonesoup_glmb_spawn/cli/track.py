@@ -3,27 +3,27 @@ import argparse
 import os
 from pathlib import Path
 
+from ..pipeline.settings import SUFFIXES, Settings
 from .console import on_terminal
 from .options import (
-    GRAPHS,
-    PICTURES,
     add_executor_options,
     add_fit_options,
     add_reader_options,
     ending_in,
     fit_options,
+    flag,
     positive_number,
     reader_options,
 )
 
-# Each further output's usual ending, the suffixes it may have (none for a folder), and what it is.
+# Each further output's usual ending, and what it is.
 _FURTHER = {
-    "ctc": ("_track.txt", (".txt",), "Cell Tracking Challenge lineage text"),
-    "napari": (".npz", (".npz",), "napari's tracks array and graph, as a NumPy archive"),
-    "geff": (".geff", GRAPHS, "a GEFF graph"),
-    "geojson": (".geojson", (".geojson", ".json"), "GeoJSON, from latitude and longitude"),
-    "masks": ("_masks", (), "the label images relabelled by track, with res_track.txt"),
-    "plot": (".png", PICTURES, "a picture of the tracks and the family tree")}
+    "ctc": ("_track.txt", "Cell Tracking Challenge lineage text"),
+    "napari": (".npz", "napari's tracks array and graph, as a NumPy archive"),
+    "geff": (".geff", "a GEFF graph"),
+    "geojson": (".geojson", "GeoJSON, from latitude and longitude"),
+    "masks": ("_masks", "the label images relabelled by track, with res_track.txt"),
+    "plot": (".png", "a picture of the tracks and the family tree")}
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -44,7 +44,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-extra-columns", dest="extra_columns", action="store_false",
                         help="leave the input's other columns out of the tracks")
     further = parser.add_argument_group("further outputs, beside the tracks unless named")
-    for kind, (ending, suffixes, meaning) in _FURTHER.items():
+    for kind, (ending, meaning) in _FURTHER.items():
+        suffixes = SUFFIXES[kind]
         further.add_argument(f"--{kind}", nargs="?", const=True, help=f"{meaning} (OUT{ending})",
                              type=ending_in(*suffixes) if suffixes else Path,
                              metavar="FILE" if suffixes else "FOLDER")
@@ -53,11 +54,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from ..io.config import load_config
-    from ..io.exports.geff import check_geff
-    from ..io.exports.masks import check_masks
-    from .files import check_outputs
-    from .job import Job, run_job
+    from ..pipeline.configuration import open_configuration
+    from ..pipeline.job import Job, check_jobs, run_job
 
     if options.config and options.features is not None:
         raise ValueError("--features chooses what to fit, so it cannot be combined with --config.")
@@ -67,20 +65,15 @@ def run(options: argparse.Namespace) -> None:
         options.config = options.config and options.config.absolute()
     many = len(inputs) > 1
     if many and options.config:
-        load_config(options.config)  # One message for a fault in it, not one a file.
+        open_configuration(options.config)  # One message for a fault in it, not one a file.
     tables = [output]
     if many or output.is_dir() or options.output.endswith(("/", os.sep)):
         tables = _in_folder(inputs, output, options)
-    jobs = [Job(source, _outputs(table, options), options.config, reader_options(options),
-                fit_options(options), options.online, options.extra_columns, options.time_limit)
+    settings = Settings(options.config, reader_options(options), fit_options(options),
+                        options.online, options.time_limit, flag)
+    jobs = [Job(source, _outputs(table, options), settings, options.extra_columns)
             for source, table in zip(inputs, tables)]
-    masks = [job.outputs["masks"] for job in jobs if options.masks]
-    check_outputs([path for job in jobs for path in job.outputs.values()],
-                  [*inputs, *filter(None, [options.config])], masks)
-    for folder in masks:
-        check_masks(folder)
-    for job in jobs if options.geff else ():
-        check_geff(job.outputs["geff"])
+    check_jobs(jobs)
     if many or options.scheduler:
         from .batch import run_batch
 
@@ -91,7 +84,7 @@ def run(options: argparse.Namespace) -> None:
 
 def _outputs(table: Path, options: argparse.Namespace) -> dict[str, Path]:
     outputs = {"csv": table}
-    for kind, (ending, _, _) in _FURTHER.items():
+    for kind, (ending, _) in _FURTHER.items():
         chosen = getattr(options, kind)
         if chosen is True:
             outputs[kind] = table.with_name(table.stem + ending)

@@ -86,10 +86,15 @@ def _links(found: Symptoms) -> Iterator[str]:
 
 def _ended_before(sample: ScanSample) -> datetime:
     """Return the time since which a track must have had a state, to be still under way."""
-    rates, last = [each.scan.prob_detection for each in sample.scans], sample.times[1]
+    last = sample.times[1]
     assert last is not None
-    return last - _SILENCES * max((rate.mean_interval for rate in rates
-                                   if isinstance(rate, ReportRate)), default=timedelta(0))
+    return last - longest_silence(each.scan.prob_detection for each in sample.scans)
+
+
+def longest_silence(prob_detections: Iterable[Any]) -> timedelta:
+    """Return how long a track may go without a state and not have ended: 0, except in a feed."""
+    return _SILENCES * max((rate.mean_interval for rate in prob_detections
+                            if isinstance(rate, ReportRate)), default=timedelta(0))
 
 
 def _short(tracks: list[Track], last: datetime, found: Symptoms, predictor: Any) -> Iterator[str]:

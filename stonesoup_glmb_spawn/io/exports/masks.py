@@ -1,5 +1,6 @@
 """Label images relabelled by track, as a result of the Cell Tracking Challenge."""
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -45,25 +46,31 @@ def mask_labels(points: Points) -> tuple[np.ndarray, dict[int, int]]:
     return np.where(labels > 0, labels, last + (labels == 0).cumsum()), parents
 
 
+def relabelled_frames(points: Points, labels: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield each frame of the input's label images, with a new label for each of its objects."""
+    recording = _recording(points)
+    old = np.array(recording.extras[IMAGE_LABEL], np.int64)
+    labels = labels.astype(np.uint16 if labels.max(initial=0) < 2 ** 16 else np.uint32)
+    for frame, image in enumerate(recording.film or ()):
+        rows, inside = slice(recording.start[frame], recording.start[frame + 1]), image > 0
+        found, places = np.unique(image[inside], return_inverse=True)
+        if not np.array_equal(found, old[rows]):
+            raise ValueError(f"Frame {frame} of the label images has changed since it was tracked.")
+        mask = np.zeros(image.shape, labels.dtype)
+        mask[inside] = labels[rows][places]
+        yield mask
+
+
 def save_masks(points: Points, path: PathLike) -> None:
     """Write a folder with an image for each frame, and the lineage text."""
-    recording = _recording(points)
+    start = _recording(points).start
     check_masks(path)
     from tifffile import imwrite
 
-    (labels, parents), start = mask_labels(points), recording.start
-    old, count = np.array(recording.extras[IMAGE_LABEL], np.int64), len(start) - 1
-    labels = labels.astype(np.uint16 if labels.max(initial=0) < 2 ** 16 else np.uint32)
+    (labels, parents), count = mask_labels(points), len(start) - 1
     with atomic_folder(path) as folder:
         folder.mkdir()
-        for frame, image in enumerate(recording.film or ()):
-            rows, inside = slice(start[frame], start[frame + 1]), image > 0
-            found, places = np.unique(image[inside], return_inverse=True)
-            if not np.array_equal(found, old[rows]):
-                raise ValueError(f"Frame {frame} of the label images has changed since it was "
-                                 "tracked.")
-            mask = np.zeros(image.shape, labels.dtype)
-            mask[inside] = labels[rows][places]
+        for frame, mask in enumerate(relabelled_frames(points, labels)):
             imwrite(folder / f"mask{frame:0{max(len(str(count)), 3)}}.tif", mask,
                     photometric="minisblack", compression="zlib",
                     metadata={"axes": "ZYX"[-mask.ndim:]})

@@ -1,5 +1,6 @@
 """Tracks as the array and graph of napari's tracks layer."""
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from stonesoup.models.measurement.base import MeasurementModel
@@ -8,7 +9,10 @@ from stonesoup.types.track import Track
 from ...storage.atomic import PathLike, atomic_path
 from ..base import RecordingReader
 from ..messages import note
+from .masks import mask_labels, relabelled_frames
 from .points import Points, make_points, segments
+
+Layer = tuple[np.ndarray, dict[str, Any], str]
 
 
 def to_napari(tracks: Iterable[Track], *, reader: RecordingReader | None = None,
@@ -21,10 +25,10 @@ def to_napari(tracks: Iterable[Track], *, reader: RecordingReader | None = None,
     parent's last point, so tracks are cut as in :func:`write_ctc`. The options are those of
     :func:`write_tracks`.
     """
-    return napari_layer(make_points(tracks, reader, mapping, measurement_model))
+    return tracks_layer(make_points(tracks, reader, mapping, measurement_model))
 
 
-def napari_layer(points: Points) -> tuple[np.ndarray, dict[int, list[int]]]:
+def tracks_layer(points: Points) -> tuple[np.ndarray, dict[int, list[int]]]:
     """Return napari's array and graph for some points."""
     if len(points.axes) not in (2, 3):
         raise ValueError(f"napari shows tracks in 2-D or 3-D, but these have {len(points.axes)} "
@@ -43,9 +47,23 @@ def napari_layer(points: Points) -> tuple[np.ndarray, dict[int, list[int]]]:
             {child: [parent] for child, parent in sorted(parents.items())})
 
 
+def layer_data(points: Points) -> list[Layer]:
+    """Return napari's data, keywords and type for any label images, and then for the tracks."""
+    film = points.recording and points.recording.film
+    placed = {"scale": (1.0, *film.voxel.tolist())} if film else {}
+    layers: list[Layer] = []
+    if film:
+        masks = np.stack(list(relabelled_frames(points, mask_labels(points)[0])))
+        layers.append((masks, {"name": "masks", **placed}, "labels"))
+    if len(points.track):  # napari refuses a layer of no tracks.
+        data, graph = tracks_layer(points)
+        layers.append((data, {"name": "tracks", "graph": graph, **placed}, "tracks"))
+    return layers
+
+
 def save_napari(points: Points, path: PathLike) -> None:
     """Write napari's array, and its graph as (child, parent) rows, to a NumPy archive."""
-    data, graph = napari_layer(points)
+    data, graph = tracks_layer(points)
     pairs = np.array([(child, parent) for child, (parent,) in graph.items()], np.int64)
     with atomic_path(path) as temporary, temporary.open("wb") as file:
         np.savez(file, data=data, graph=pairs.reshape(-1, 2))

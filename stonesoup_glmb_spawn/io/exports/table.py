@@ -1,8 +1,9 @@
-"""Tracks as a CSV table."""
+"""Tracks as a table: its columns, and its CSV file."""
 import csv
+import io
 import re
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from stonesoup.models.measurement.base import MeasurementModel
@@ -17,6 +18,14 @@ from .target import check_not_source
 
 _FORMULA = re.compile(r"\s*[-+=@\uff0d\uff0b\uff1d\uff20]|[\t\n]")
 _NUMBER = re.compile(r"[-+]((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf)", re.IGNORECASE)
+
+
+class Column(NamedTuple):
+    """One column of a table of output."""
+
+    name: str
+    cells: Sequence[Any]  # None where there is no value.
+    carried: bool = False  # Whether it is one of the input's other columns.
 
 
 def write_tracks(tracks: Iterable[Track], path: PathLike, *,
@@ -46,51 +55,68 @@ def write_tracks(tracks: Iterable[Track], path: PathLike, *,
         Whether to carry the input's other columns.
     """
     check_not_source(path, reader)
-    write_points(make_points(tracks, reader, mapping, measurement_model), path,
-                 extra_columns=extra_columns)
+    save_table(make_points(tracks, reader, mapping, measurement_model), path,
+               extra_columns=extra_columns)
 
 
-def write_points(points: Points, path: PathLike, *, extra_columns: bool = True,
-                 ctc_ids: bool = False, masks: bool = False) -> None:
-    """Write points in order of time, and then of track."""
+def save_table(points: Points, path: PathLike, **choices: bool) -> None:
+    """Write the CSV file of some points. The choices are those of `track_columns`."""
+    content = csv_bytes(track_columns(points, **choices), _guarded)
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(content)
+
+
+def track_columns(points: Points, *, extra_columns: bool = True, ctc_ids: bool = False,
+                  masks: bool = False) -> list[Column]:
+    """Return the columns of the table of tracks, with rows in order of time and then of track.
+
+    ``ctc_ids`` and ``masks`` add the numbers that those two exports give each point.
+    """
     recording, owners = points.recording, (points.track - 1).tolist()
     spelling = {time: points.clock.spell(time) for time in set(points.times)}
-    columns: list[tuple[str, Sequence[Any]]] = [
-        (points.clock.name, [_cell(spelling[time]) for time in points.times])]
+    columns = [Column(points.clock.name, [spelling[time] for time in points.times])]
     for axis, values in zip(points.axes, points.coordinates.T.tolist()):
-        columns.append((axis, [f"{value:.14g}" for value in values]))
+        columns.append(Column(axis, [f"{value:.14g}" for value in values]))
     if recording is not None and recording.level is not None:
         name = recording.sources[3] if recording.globe else "z"
-        columns.append((name, [f"{recording.level:.14g}"] * len(owners)))
-    columns.append(("track_id", points.track.tolist()))
-    for name, each in (("parent_id", points.parents), ("label", points.labels),
-                       ("parent_probability", _chances(points.probabilities))):
-        cells = [_cell(value) for value in each]
-        columns.append((name, [cells[owner] for owner in owners]))
-    columns.append((INPUT_ROW, points.rows))
+        columns.append(Column(name, [f"{recording.level:.14g}"] * len(owners)))
+    columns.append(Column("track_id", points.track.tolist()))
+    for name, of_tracks in (("parent_id", points.parents), ("label", points.labels),
+                            ("parent_probability", _probabilities(points.probabilities))):
+        columns.append(Column(name, [of_tracks[owner] for owner in owners]))
+    columns.append(Column(INPUT_ROW, points.rows))
     if ctc_ids:
-        columns.append(("ctc_id", segments(points)[0].tolist()))
-    if any(chance is not None for chance in points.link_probabilities):
-        columns.append(("link_probability", _chances(points.link_probabilities)))
+        columns.append(Column("ctc_id", segments(points)[0].tolist()))
+    if any(probability is not None for probability in points.link_probabilities):
+        columns.append(Column("link_probability", _probabilities(points.link_probabilities)))
     if masks:
-        columns.append(("mask_label", points.of_rows(mask_labels(points)[0].tolist())))
-    for name, extra in recording.extras.items() if recording else ():
+        columns.append(Column("mask_label", points.of_rows(mask_labels(points)[0].tolist())))
+    for name, cells in recording.extras.items() if recording else ():
         if extra_columns or (recording and recording.film and name == IMAGE_LABEL):
-            columns.append((name, [_cell(cell) for cell in points.of_rows(extra)]))
-    rows = list(zip(*(cells for _, cells in columns)))
-    with (atomic_path(path) as temporary,
-          temporary.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file):
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(_cell(name) for name, _ in columns)
-        writer.writerows(rows[place] for place in np.argsort(points.frames(), kind="stable"))
+            columns.append(Column(name, points.of_rows(cells), carried=True))
+    order = np.argsort(points.frames(), kind="stable").tolist()
+    return [column._replace(cells=[column.cells[point] for point in order]) for column in columns]
 
 
-def _chances(values: Iterable[float | None]) -> list[str | None]:
-    return [None if value is None else f"{float(value):.6g}" for value in values]
+def csv_bytes(columns: Sequence[Column], spell: Callable[[Any], str]) -> bytes:
+    """Return columns as CSV in UTF-8, with the text that ``spell`` gives each name and cell."""
+    text = io.StringIO(newline="")
+    csv.writer(text, lineterminator="\n").writerows(
+        zip(*(map(spell, (column.name, *column.cells)) for column in columns)))
+    return text.getvalue().encode("utf-8", "backslashreplace")
 
 
-def _cell(value: Any) -> str:
-    """Return text that a spreadsheet shows, and does not run as a formula."""
+def cell_text(value: Any) -> str:
+    """Return a value as the text of a cell."""
     # With our line ends, the csv module of some Pythons would leave a carriage return unquoted.
-    text = "" if value is None else str(value).replace("\r\n", "\n").replace("\r", "\n")
+    return "" if value is None else str(value).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _guarded(value: Any) -> str:
+    """Return text that a spreadsheet shows, and does not run as a formula."""
+    text = cell_text(value)
     return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+
+
+def _probabilities(values: Iterable[float | None]) -> list[str | None]:
+    return [None if value is None else f"{float(value):.6g}" for value in values]

@@ -1,0 +1,80 @@
+"""From one file to others, in this process or a worker, with a line for each step."""
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ..io.exports.points import Points
+from ..io.exports.table import save_table
+from ..io.messages import listing, note
+from .configuration import save_configuration
+from .filtering import history_warning
+from .messages import some, warn
+from .outputs import WRITERS, check_outputs, rehearse
+from .run import fit_to, read_inputs, run_tracker, seldom_collecting
+from .settings import Settings
+from .source import RecordedSource, open_source
+
+
+class Job(NamedTuple):
+    """One input, and what to make of it."""
+
+    source: Path
+    outputs: dict[str, Path]  # By kind. There is always a "csv".
+    settings: Settings
+    extra_columns: bool
+
+
+def check_jobs(jobs: Sequence[Job]) -> None:
+    """Refuse, before any long work, jobs whose outputs could not or must not be written."""
+    configs = {job.settings.config for job in jobs} - {None}
+    check_outputs([output for job in jobs for output in job.outputs.items()],
+                  [*(job.source for job in jobs), *configs])
+
+
+@seldom_collecting()
+def run_job(job: Job, tell: Callable[[str], None], progress: bool = False) -> None:
+    """Read, fit if need be, track and write."""
+    settings = job.settings
+    source, configuration = read_inputs(job.source, settings)
+    assert isinstance(source, RecordedSource)
+    rehearse(job.outputs, source, settings)
+    detections = some(source.detection_count, "detection")
+    tell(f"Read {detections} in {some(len(source.times), 'scan')} from {source.name} "
+         f"({listing(source.recording.sources[:1 + len(source.recording.axes)])}).")
+    if configuration and not settings.online and (
+            sentence := history_warning(configuration.tracker, len(source.times))):
+        note(configuration.name, f"{sentence} Remove it, or use {settings.spell('online')}.")
+    run = run_tracker(source, configuration, settings, progress, tell)
+    if run.tracks:
+        _write(run.points, job, detections, tell)
+    for sentence in run.tracker.diagnose():
+        warn(f"{source.name}: {sentence}")
+    if not run.tracks:
+        advice = ("Check that the columns are the right ones, and that objects are seen in "
+                  "several scans." if configuration is None else
+                  f"{configuration.name} may be for other units or another kind of scene. Leave "
+                  f"out {settings.spell('config')} to fit a tracker.")
+        raise ValueError(f"No tracks were found among the {detections} of {source.name}, so "
+                         f"nothing was written. {advice}")
+
+
+def fit_file(path: Path, output: Path, settings: Settings, title: str, progress: bool) -> str:
+    """Fit a tracker to a file and save it under a title. Return what was learnt."""
+    check_outputs([("config", output)], [path])
+    fitted = fit_to(open_source(path, settings), settings, progress)
+    save_configuration(fitted.tracker, output, title, str(fitted))
+    return str(fitted)
+
+
+def _write(points: Points, job: Job, detections: str, tell: Callable[[str], None]) -> None:
+    """Write the table of tracks, and then each further output."""
+    outputs = job.outputs
+    save_table(points, outputs["csv"], extra_columns=job.extra_columns, ctc_ids="ctc" in outputs,
+               masks="masks" in outputs)
+    tell(f"Wrote {outputs['csv']}: {some(len(points.parents), 'track')}, "
+         f"{sum(map(bool, points.parents)):,} with a parent, using "
+         f"{len(set(points.rows) - {None}):,} of the {detections}.")
+    for kind, path in outputs.items():
+        if kind != "csv":
+            WRITERS[kind](points, path)
+            tell(f"Wrote {path}")

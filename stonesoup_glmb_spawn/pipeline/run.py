@@ -1,0 +1,80 @@
+"""The steps that Python and the command line share."""
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from stonesoup.types.track import Track
+
+from ..io.exports.points import Points
+from ..tracker import GLMBTracker
+from .configuration import Configuration, matched, open_configuration, remember_origin
+from .coordinates import points_of
+from .filtering import track_online, track_with_hindsight
+from .messages import progress_bar
+from .settings import Settings
+from .source import RecordedSource, Source, open_source
+
+_RARELY = 100_000  # New objects between two searches for cycles.
+
+
+class Run(NamedTuple):
+    """A source that has been tracked."""
+
+    source: Source
+    inputs: list[Path]  # The files that no output may replace.
+    fitted: Any  # The `FitResult`, or None if a configuration was given.
+    tracker: GLMBTracker
+    tracks: set[Track]
+    points: Points
+
+
+@contextmanager
+def seldom_collecting() -> Iterator[None]:
+    """A run makes many objects and few cycles, so looking for those often only costs time."""
+    usual = gc.get_threshold()
+    changed = usual[0] != _RARELY  # Otherwise a run in another thread set it, and restores it.
+    if changed:
+        gc.set_threshold(_RARELY)
+    try:
+        yield
+    finally:
+        if changed:
+            gc.set_threshold(*usual)
+
+
+def read_inputs(source: Any, settings: Settings) -> tuple[Source, Configuration | None]:
+    """Open a source and any configuration, and make the two agree."""
+    if settings.config is None:
+        return open_source(source, settings), None
+    configuration = open_configuration(settings.config)
+    opened = open_source(source, settings, configuration.origin)
+    if isinstance(opened, RecordedSource):
+        opened = matched(opened, configuration, settings)
+    return opened, configuration
+
+
+def fit_to(source: Source, settings: Settings, progress: bool) -> Any:
+    """Return the `FitResult` of a source."""
+    from .. import fit  # A run with a configuration is spared this import.
+
+    fitted = fit(source, progress=progress, **settings.fit_options)
+    remember_origin(fitted.tracker, source.origin)
+    return fitted
+
+
+def run_tracker(source: Source, configuration: Configuration | None, settings: Settings,
+                progress: bool, tell: Callable[[str], None] = lambda _: None) -> Run:
+    """Fit a tracker unless one is given, filter the scans and look back."""
+    if configuration is None:
+        fitted = fit_to(source, settings, progress)
+        tell(str(fitted))
+        tracker, inputs = fitted.tracker, source.files
+    else:
+        fitted, tracker, inputs = None, configuration.tracker, source.files + configuration.files
+        remember_origin(tracker, source.origin or configuration.origin)
+    with progress_bar(source, len(source.times) or None, "scan", progress) as scans:
+        tracks = (track_online(tracker, scans) if settings.online
+                  else track_with_hindsight(tracker, scans, settings.time_limit))
+    return Run(source, inputs, fitted, tracker, tracks, points_of(tracks, source, tracker))

@@ -1,0 +1,36 @@
+"""A row for each track: when it was there, its place in its family, and how it ended."""
+from collections import Counter
+
+import numpy as np
+
+from ..io.exports.table import Column
+from ..reporting.diagnosis import longest_silence
+from .run import Run
+
+
+def summary_columns(run: Run) -> list[Column]:
+    """Return the columns of :attr:`TrackingResult.summary`."""
+    points, clock = run.points, run.points.clock
+    numbers = range(1, len(points.parents) + 1)
+    labels = points.labels[:len(numbers)]
+    firsts = [points.times[point] for point in np.searchsorted(points.track, numbers)]
+    lasts = [points.times[point - 1] for point in np.searchsorted(points.track, numbers, "right")]
+    generations = {track.id: track.metadata["generation"] for track in run.tracks}
+    children = Counter(points.parents)
+    # A daughter begins after her mother's end. A parent that spawns goes on beside its child.
+    daughters = Counter(parent for parent, first in zip(points.parents, firsts)
+                        if parent in numbers and first > lasts[parent - 1])
+    updater = run.tracker.updater
+    silence = longest_silence([updater.prob_detection,
+                               *(sensor.prob_detection for sensor in updater.sensors)])
+    end = max(run.source.times)
+    endings = ["divided" if daughters[number] > 1 else "present" if end - last <= silence
+               else "lost" for number, last in zip(numbers, lasts)]
+    return [Column("track_id", numbers),
+            Column("label", labels),
+            Column(f"first_{clock.name}", [clock.spell(time) for time in firsts]),
+            Column(f"last_{clock.name}", [clock.spell(time) for time in lasts]),
+            Column("parent_id", points.parents),
+            Column("generation", [generations[label] for label in labels]),
+            Column("children", [children[number] for number in numbers]),
+            Column("ending", endings)]

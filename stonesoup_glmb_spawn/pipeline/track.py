@@ -1,0 +1,60 @@
+"""One call from detections to tracks."""
+from collections.abc import Sequence
+from typing import Any
+
+from ..storage.atomic import PathLike
+from ..tracker import GLMBTracker
+from .filtering import history_warning
+from .messages import warn
+from .result import TrackingResult
+from .run import Run, read_inputs, run_tracker, seldom_collecting
+from .settings import Settings
+
+
+def track(source: Any, *, config: GLMBTracker | PathLike | None = None, lineage: str = "auto",
+          features: Sequence[str] | None = None, progress: bool = False,
+          **reader_options: Any) -> TrackingResult:
+    """Read detections, fit a tracker to them, filter, and choose the best history.
+
+    Parameters
+    ----------
+    source
+        The path of a table or of label images, a pandas ``DataFrame``, an array or list of label
+        images, or any Stone Soup reader of detections. It is left unchanged, except that a reader
+        is iterated once.
+    config
+        A tracker, or a YAML file that holds one, to use in place of fitting. A given tracker is
+        not run: a new one with its settings starts from the first scan, and its ``detector`` is
+        ignored. A YAML file can import and call any code, so load only files that you trust.
+    lineage, features
+        What to fit, as in :func:`fit`. Neither can be combined with ``config``.
+    progress
+        Whether to show progress on standard error.
+    **reader_options
+        The options of :class:`DetectionTableReader` for a table, such as ``frame_column``, or of
+        :class:`LabelImageReader` for label images, such as ``voxel_size``.
+
+    Returns
+    -------
+    TrackingResult
+        Its ``warnings`` are logged too, as is whatever was assumed in reading. If no track is
+        found, its tables have no rows and a warning says so.
+    """
+    if config is not None and (lineage != "auto" or features is not None):
+        raise ValueError(f"{'features' if lineage == 'auto' else 'lineage'} chooses what to fit, "
+                         "so it cannot be combined with config.")
+    settings = Settings(config, reader_options, {"lineage": lineage, "features": features})
+    with seldom_collecting():
+        run = run_tracker(*read_inputs(source, settings), settings, progress)
+        warnings = _warnings(run)
+    for warning in warnings:
+        warn(warning)
+    return TrackingResult(run, warnings)
+
+
+def _warnings(run: Run) -> list[str]:
+    warnings = list(run.fitted.notes) if run.fitted else []
+    if sentence := history_warning(run.tracker, len(run.source.times)):
+        warnings.append(f"{sentence} Remove it to get them whole.")
+    faults = run.tracker.diagnose()
+    return warnings + (faults if faults or run.tracks else ["There are no tracks."])
