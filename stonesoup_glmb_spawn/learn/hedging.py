@@ -2,51 +2,54 @@
 
 Where many steps are far calmer than the average, as when positions were interpolated or some
 objects stand still, the evidence rewards a sharp fit to those easy steps. Links go wrong at the
-others. These constants are the only ones that were chosen by scores against a truth.
+others. These constants were chosen by scores against the truth of real films.
 """
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
 from ..models.division import DivisionModel
-from ..models.motion import damped_step
-from .motion import LEAST_NOISE
-from .parameters import Parameters, tidy
+from .learner import Parameters
+from .learners.motion.learner import Motion
+from .learners.motion.walk import LEAST_NOISE
+from .learners.offspring.base import Offspring
 from .sample import Sample
+from .statistics import rounded
 
-# The calmest level, as a share of the mean; and the most parts of jump to one of lasting change.
-_CALMEST, _JUMPS = 0.4, 2.0
-_OUTER_RINGS = 3
+_CALMEST = 0.4  # The lowest level of noise is raised to this share of the mean.
+_MOST_JUMP = 2.0  # A step's variance has up to this many parts of jump to one of lasting change.
+_OUTER_RINGS = 3  # So many wider separations of daughters stay possible.
 
 
 def hedged(parameters: Parameters, sample: Sample) -> Parameters:
     """Return the parameters, widened as far as the calmest level lies below the mean."""
-    motion = parameters.motion
-    calmest = _CALMEST * motion.scales @ motion.weights
-    excess = calmest / motion.scales[0] - 1
-    if excess <= 0 or motion.persistence:
+    motion, offspring = parameters[Motion], parameters[Offspring]
+    walk = motion.walk
+    calmest = _CALMEST * walk.scales @ walk.weights
+    excess = calmest / walk.scales[0] - 1
+    if excess <= 0 or walk.persistence:
         return parameters
-    lasting = motion.velocity_noise * damped_step(motion.damping, sample.interval)[2]
-    jumps = np.maximum(motion.position_noise * sample.interval, min(excess, _JUMPS) * lasting)
-    scales = np.maximum(motion.scales, calmest)
-    motion = motion._replace(
+    lasting = walk.lasting_variance(sample.interval)
+    jumps = np.maximum(walk.position_noise * sample.interval, min(excess, _MOST_JUMP) * lasting)
+    scales = np.maximum(walk.scales, calmest)
+    walk = walk._replace(
         scales=scales, position_noise=jumps / sample.interval,
-        measurement_noise=np.maximum(motion.measurement_noise,
-                                     LEAST_NOISE * (scales @ motion.weights) * (lasting + jumps)))
-    offspring = parameters.offspring
-    if isinstance(offspring, DivisionModel) and excess > 1:
-        offspring = _with_outer_rings(offspring, sample.size)
-    return parameters._replace(motion=motion, offspring=offspring)
+        measurement_noise=np.maximum(walk.measurement_noise,
+                                     LEAST_NOISE * (scales @ walk.weights) * (lasting + jumps)))
+    if isinstance(offspring.model, DivisionModel) and excess > 1:
+        offspring = replace(offspring, model=_with_outer_rings(offspring.model, sample.ndim))
+    return parameters.replace(replace(motion, walk=walk), offspring)
 
 
-def _with_outer_rings(division: DivisionModel, size: int) -> DivisionModel:
-    """Return the model with weights that fall only slowly beyond the usual separation."""
+def _with_outer_rings(division: DivisionModel, ndim: int) -> DivisionModel:
+    """Return the model with weights that at most halve from each wide ring to the next."""
     lengths, weights = np.atleast_1d(division.separation), np.array(division.weights)
-    if len(lengths) > 1 and size < 3:  # In 3-D a wider shell takes many more directions.
+    if len(lengths) > 1 and ndim < 3:  # In 3-D a wider shell takes many more directions.
         lengths = lengths[0] + (lengths[1] - lengths[0]) * np.arange(len(lengths) + _OUTER_RINGS)
         weights = np.pad(weights, (0, _OUTER_RINGS))
     for ring in range(weights.argmax() + 2, len(weights)):
         weights[ring] = max(weights[ring], weights[ring - 1] / 2)
     division = copy(division)
-    division.separation, division.weights = tidy(lengths), tidy(weights / weights.sum())
+    division.separation, division.weights = rounded(lengths), rounded(weights / weights.sum())
     return division

@@ -26,32 +26,43 @@ from .sample import Sample, Source
 _THINNEST = 1e-2
 # A sensor that moves has a new model in each scan, and shares one profile with all such.
 _MOST_PROFILES, _FEWEST_SCANS = 32, 3
+# Intervals are irregular if their range passes this share of their median.
+_IRREGULAR = 1 / 4
+# Objects may themselves stand in rows, so a grid is rounding only below this share of the spacing.
+_COARSEST_GRID = 1 / 4
+_FINEST_GRID = 1e-6  # As a share of the field, so that no variance is ever zero.
+_FEWEST_GAPS = 4  # Between distinct values. Fewer lie on some grid by chance.
+# A grid in microns may itself be rounded to a few digits. So gaps within this multiple of the least
+# count as one step, and values lie on the grid if most short gaps are nearly whole steps.
+_ONE_STEP, _SHORT_GAP, _MOST_GAPS, _NEARLY_WHOLE = 1.5, 10, 0.9, 0.15
+# The extremes of a sensor's detections fall short of its edges by up to this many mean gaps.
+_EDGE_GAPS = 3
 
 
 def read_sample(scans: Iterable[tuple[datetime, Iterable[Detection]]]) -> Sample:
     """Return all the scans as arrays."""
-    listed = [(time, list(Rows(array_values(np.asanyarray(own), time), time, None) if is_array(own)
-                          else own)) for time, own in scans]
-    listed = [(check_type("The time of a scan", time, datetime), own) for time, own in listed
-              if time is not None or own]
-    found = [by_source(own) for _, own in listed]
-    size, keys = _size(found), _recurring(found)
-    plain = LinearGaussian(2 * size, tuple(range(0, 2 * size, 2)), np.eye(size))
+    listed = [(time, list(Rows(array_values(np.asanyarray(given), time), time, None)
+                          if is_array(given) else given)) for time, given in scans]
+    listed = [(check_type("The time of a scan", time, datetime), detections)
+              for time, detections in listed if time is not None or detections]
+    found = [by_source(detections) for _, detections in listed]
+    ndim, keys = _ndim(found), _recurring(found)
+    plain = LinearGaussian(2 * ndim, tuple(range(0, 2 * ndim, 2)), np.eye(ndim))
     # Each profile's number stands in for its clutter, and so comes back with its scans.
     profiles = [SensorProfile(1.0, place + 1.0, model, name)
                 for place, (model, name) in enumerate(keys)]
     others = SimpleNamespace(prob_detection=1.0, clutter_spatial_density=len(keys) + 1.0,
                              measurement_model=plain)
-    split = sorted((scan for time, own in listed
-                    for scan in split_scan(own, time, None, profiles, others, 2 * size)),
+    split = sorted((scan for time, detections in listed
+                    for scan in split_scan(detections, time, None, profiles, others, 2 * ndim)),
                    key=lambda scan: scan.timestamp)
     source = np.array([scan.clutter for scan in split], np.int64) - 1
-    points, variances = zip(*(_place(scan, plain) for scan in split))
-    box, least_noise = _field(list(points))
+    points, variances = zip(*(_positions(scan, plain) for scan in split))
+    box, rounding_variance = _field(list(points))
     sources = tuple(_source([split[scan] for scan in (source == place).nonzero()[0]], name, plain)
                     for place, name in enumerate([*(name for _, name in keys), None]))
-    direct = not keys and all(np.array_equal(scan.values, own)
-                              for scan, own in zip(split, points) if len(scan))
+    measures_position = not keys and all(np.array_equal(scan.values, positions)
+                                         for scan, positions in zip(split, points) if len(scan))
     scans_ = [replace(scan, model=None) if scan.model is plain else scan for scan in split]
     if len(keys) < 2:  # An empty scan is then the one sensor's.
         source[source < 0] = 0
@@ -60,20 +71,21 @@ def read_sample(scans: Iterable[tuple[datetime, Iterable[Detection]]]) -> Sample
             noises=np.asarray(sources[0].model.covar(), dtype=float)[None]) for scan in scans_]
     gaps = np.diff([(scan.timestamp - split[0].timestamp).total_seconds() for scan in split])
     gaps = gaps[gaps > 0] if gaps.any() else np.ones(1)
-    return Sample(scans_, list(points), list(variances), source, sources, direct, box,
-                  float(np.median(gaps)), bool(np.ptp(gaps) > np.median(gaps) / 4), least_noise)
+    return Sample(scans_, list(points), list(variances), source, sources, measures_position, box,
+                  float(np.median(gaps)), bool(np.ptp(gaps) > np.median(gaps) * _IRREGULAR),
+                  rounding_variance)
 
 
-def _size(found: list[dict[Any, list[Detection]]]) -> int:
+def _ndim(found: list[dict[Any, list[Detection]]]) -> int:
     """Return the number of coordinates."""
-    model, own = next(((model, own) for scan in found for (model, _), own in scan.items() if own),
-                      (None, None))
-    if own is None:
+    model, first = next(((model, detections[0]) for scan in found
+                         for (model, _), detections in scan.items() if detections), (None, None))
+    if first is None:
         raise ValueError("fit needs detections of position with 1, 2 or 3 coordinates, got no "
                          "detections.")
-    if model is None and own[0].ndim > 3:
+    if model is None and first.ndim > 3:
         raise ValueError("fit needs detections of position with 1, 2 or 3 coordinates, got "
-                         f"{own[0].ndim} coordinates. Give others a measurement_model.")
+                         f"{first.ndim} coordinates. Give others a measurement_model.")
     # Positions are the even elements; a model may measure velocities as well.
     if model is not None and (model.ndim_state not in (2, 4, 6) or any(
             index % 2 and index - 1 not in model.mapping for index in model.mapping) or (
@@ -82,7 +94,7 @@ def _size(found: list[dict[Any, list[Detection]]]) -> int:
             "fit learns the state (x, vx, y, vy, z, vz) on one to three axes, but a detection's "
             f"{type(model).__name__} has ndim_state {model.ndim_state} and mapping "
             f"{tuple(model.mapping)}. Give it ndim_state=4 and mapping=(0, 2), or the like.")
-    return own[0].ndim if model is None else model.ndim_state // 2
+    return first.ndim if model is None else model.ndim_state // 2
 
 
 def _recurring(found: list[dict[Any, list[Detection]]]) -> list[tuple[Any, str | None]]:
@@ -103,21 +115,21 @@ def _recurring(found: list[dict[Any, list[Detection]]]) -> list[tuple[Any, str |
     return [known[key] for key in usual[:_MOST_PROFILES]] if len(counts) > 1 else []
 
 
-def _place(scan: SensorScan, plain: LinearGaussian) -> tuple[np.ndarray, np.ndarray]:
+def _positions(scan: SensorScan, plain: LinearGaussian) -> tuple[np.ndarray, np.ndarray]:
     """Return the position of each detection and its variance, or NaN where there is none."""
-    size, model = plain.ndim_meas, scan.model
-    unknown = np.full((len(scan), size), np.nan)
+    ndim, model = plain.ndim_meas, scan.model
+    unknown = np.full((len(scan), ndim), np.nan)
     if model is plain and len(scan):
         return scan.values, unknown
     if not (len(scan) and isinstance(model, LinearModel | ReversibleModel)
-            and scan.values.shape[1] >= size):
+            and scan.values.shape[1] >= ndim):
         return unknown, unknown
-    prior = GaussianState(np.zeros(2 * size), np.zeros((2 * size, 2 * size)))
+    prior = GaussianState(np.zeros(2 * ndim), np.zeros((2 * ndim, 2 * ndim)))
     noises = np.broadcast_to(scan.noises, (len(scan), *scan.noises.shape[1:]))
     parts = [(model, slice(None))] if scan.poses is None else [
         (pose, slice(place, place + 1)) for place, pose in enumerate(scan.poses)]
-    states = [states_at_detections(prior, pose, scan.values[own], noises[own]) for pose,
-              own in parts]
+    states = [states_at_detections(prior, pose, scan.values[rows], noises[rows])
+              for pose, rows in parts]
     return (np.concatenate([each.mean[:, ::2] for each in states]),
             np.concatenate([each.covar.diagonal(0, 1, 2)[:, ::2] for each in states]))
 
@@ -133,22 +145,20 @@ def _field(points: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     box = np.column_stack([every.min(axis=0), every.max(axis=0)])
     longest = np.ptp(box, axis=1).max() or 1.0
     padding = np.maximum(_THINNEST * longest - np.ptp(box, axis=1), 0)
-    # Objects may themselves stand in rows, which is no rounding.
     spacing = np.median(KDTree(fullest).query(fullest, 2)[0][:, 1])
-    grid = np.array([min(_grid(axis), spacing / 4) for axis in every.T])
-    grid = np.maximum(grid, np.where(np.ptp(every, axis=0), 1e-6 * longest, padding))
+    grid = np.array([min(_grid(axis), spacing * _COARSEST_GRID) for axis in every.T])
+    grid = np.maximum(grid, np.where(np.ptp(every, axis=0), _FINEST_GRID * longest, padding))
     return box + padding[:, None] * [-0.5, 0.5], grid**2 / 12
 
 
 def _grid(values: np.ndarray) -> float:
     """Return the step to which the values were rounded, or 0."""
     gaps = np.diff(np.unique(values))
-    if len(gaps) < 4:
+    if len(gaps) < _FEWEST_GAPS:
         return 0.0
-    # A grid in microns may itself be rounded to a few digits.
-    multiples = gaps / np.median(gaps[gaps < 1.5 * gaps.min()])
-    rounded = np.quantile(np.abs(multiples - multiples.round())[multiples < 10], 0.9) < 0.15
-    return float(gaps.min()) if rounded else 0.0
+    steps = gaps / np.median(gaps[gaps < _ONE_STEP * gaps.min()])
+    remainders = np.abs(steps - steps.round())[steps < _SHORT_GAP]
+    return float(gaps.min()) if np.quantile(remainders, _MOST_GAPS) < _NEARLY_WHOLE else 0.0
 
 
 def _source(scans: list[SensorScan], name: str | None, plain: LinearGaussian) -> Source:
@@ -164,9 +174,8 @@ def _source(scans: list[SensorScan], name: str | None, plain: LinearGaussian) ->
         turns = np.sort(values[:, axis] % (2 * np.pi))
         first = turns[np.diff(turns, prepend=turns[-1] - 2 * np.pi).argmax()]
         values[:, axis] = first + (turns - first) % (2 * np.pi)
-    # The extremes fall short of the edges by about one gap.
-    margin = np.maximum(margin + 3 * np.ptp(values, axis=0) / len(values),
-                        1e-6 * (np.ptp(values, axis=0).max() or 1) * (model is plain))
+    margin = np.maximum(margin + _EDGE_GAPS * np.ptp(values, axis=0) / len(values),
+                        _FINEST_GRID * (np.ptp(values, axis=0).max() or 1) * (model is plain))
     limits = np.column_stack([values.min(axis=0) - margin, values.max(axis=0) + margin])
     return Source(None if model is plain else model, name,
                   limits if len(alike) == len(scans) else None,

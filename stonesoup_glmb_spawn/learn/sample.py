@@ -9,6 +9,11 @@ from scipy.spatial import KDTree
 
 from ..types.scan import SensorScan
 
+# A part that is most of the whole saves little, so the whole is used up to this many times the
+# detections wanted. A part's scans are cropped in space only beyond the second multiple.
+_WORTH_CUTTING, _WORTH_CROPPING = 1.5, 2
+_LEAST_CROP = 1e-3  # As a share of the box, so that a cropped box is never empty.
+
 
 class Source(NamedTuple):
     """One of a recording's sensors."""
@@ -19,31 +24,43 @@ class Source(NamedTuple):
     volume: float
 
 
+class SampleSize(NamedTuple):
+    """How much of a recording to take."""
+
+    detections: int
+    fewest_scans: int
+    most_scans: int
+
+
 @dataclass(frozen=True)
 class Sample:
     """Scans, each of one sensor: a whole recording, or a part of one."""
 
     scans: list[SensorScan]  # the model is None where it is to be learnt
-    points: list[np.ndarray]  # each (D, m): the positions, or NaN where a sensor cannot tell
-    variances: list[np.ndarray]  # each (D, m): of the positions, or NaN if to be learnt
+    points: list[np.ndarray]  # each (D, ndim): the positions, or NaN where a sensor cannot tell
+    variances: list[np.ndarray]  # each (D, ndim): of the positions, or NaN if to be learnt
     source: np.ndarray  # (scans,) or -1 if nobody knows who saw nothing
     sources: tuple[Source, ...]  # those with a profile, then one for all the rest
-    direct: bool  # whether one sensor measures the positions themselves
-    box: np.ndarray  # (m, 2) that holds the positions
+    measures_position: bool  # whether one sensor measures the positions themselves
+    box: np.ndarray  # (ndim, 2) that holds the positions
     interval: float  # the usual seconds between the recording's scans, or an object's reports
     irregular: bool  # whether the intervals differ much
-    least_noise: np.ndarray  # (m,) the variance that rounding the coordinates adds
-    reports: bool = False  # whether objects report at their own pace
+    rounding_variance: np.ndarray  # (ndim,) that rounding the coordinates adds
 
     @property
-    def size(self) -> int:
+    def ndim(self) -> int:
         """The number of coordinates."""
         return len(self.box)
 
     @property
-    def filmed(self) -> bool:
-        """Whether each scan is a picture of the whole box."""
-        return self.direct and not self.reports
+    def position_mapping(self) -> tuple[int, ...]:
+        """Where the positions lie in the state ``(x, vx, y, vy, ...)``."""
+        return tuple(range(0, 2 * self.ndim, 2))
+
+    @property
+    def grid(self) -> np.ndarray:
+        """The step to which each coordinate was rounded."""
+        return np.sqrt(12 * self.rounding_variance)
 
     @cached_property
     def times(self) -> list[datetime]:
@@ -51,9 +68,9 @@ class Sample:
         return [scan.timestamp for scan in self.scans]
 
     @cached_property
-    def detections(self) -> list[np.ndarray]:
-        """Each scan's detections."""
-        return [np.fromiter(scan.detections, object, len(scan)) for scan in self.scans]
+    def detections(self) -> list[Any]:
+        """All the detections, scan by scan."""
+        return [detection for scan in self.scans for detection in scan]
 
     @property
     def extent(self) -> np.ndarray:
@@ -63,13 +80,13 @@ class Sample:
     @cached_property
     def volumes(self) -> np.ndarray:
         """The volume of measurement space that each scan covers."""
-        if self.direct:
+        if self.measures_position:
             return np.full(len(self.scans), self.extent.prod())
         return np.array([*(source.volume for source in self.sources), 0])[self.source]
 
     @property
     def volume(self) -> float:
-        """That of a usual scan."""
+        """The volume that a usual scan covers."""
         return float(self.volumes.sum() / max(np.count_nonzero(self.volumes), 1)) or 1.0
 
     @cached_property
@@ -78,26 +95,46 @@ class Sample:
         return np.array([(time - self.times[0]).total_seconds() for time in self.times])
 
     @cached_property
-    def moments(self) -> np.ndarray:
+    def detection_seconds(self) -> np.ndarray:
         """The time of each detection since the first scan."""
         return np.concatenate([np.full(len(scan), seconds) - (0 if scan.lags is None else scan.lags)
                                for scan, seconds in zip(self.scans, self.seconds)])
 
     @cached_property
-    def scales(self) -> np.ndarray:
+    def durations(self) -> np.ndarray:
         """The time from each scan to the next, in usual intervals; 0 for the last."""
         gaps = np.diff(self.seconds, append=self.seconds[-1])
         return gaps / self.interval if self.irregular else 1.0 * (gaps > 0)
+
+    @property
+    def duration(self) -> float:
+        """The length of the sample in usual intervals, and at least 1."""
+        return max(self.durations.sum(), 1)
 
     @cached_property
     def start(self) -> np.ndarray:
         """The number of detections before each scan, and in all."""
         return np.cumsum([0, *map(len, self.points)])
 
+    @cached_property
+    def scan_of(self) -> np.ndarray:
+        """The scan of each detection."""
+        return np.arange(len(self.scans)).repeat(np.diff(self.start))
+
     @property
-    def total(self) -> int:
+    def n_detections(self) -> int:
         """The number of detections."""
         return int(self.start[-1])
+
+    @property
+    def detection_density(self) -> float:
+        """The detections in a scan and a unit of volume."""
+        return max(self.n_detections, 1) / len(self.times) / self.volume
+
+    @property
+    def report_density(self) -> float:
+        """The detections in a usual interval and a unit of volume."""
+        return self.n_detections / self.duration / self.volume
 
     def depth(self, positions: np.ndarray) -> np.ndarray:
         """Return how far inside the box each position lies."""
@@ -108,40 +145,40 @@ class Sample:
         return replace(self, scans=self.scans[first:end], points=self.points[first:end],
                        variances=self.variances[first:end], source=self.source[first:end])
 
-    def central(self, detections: int, fewest: int, most: int) -> tuple[int, int]:
-        """Return the span of the central scans that hold about this many detections."""
-        count, middle = len(self.scans), self.start.searchsorted(self.total / 2)
-        lengths = np.arange(min(fewest, count), min(most, count) + 1)
+    def central(self, size: SampleSize) -> tuple[int, int]:
+        """Return the span of the central scans that hold about this much."""
+        count, middle = len(self.scans), self.start.searchsorted(self.n_detections / 2)
+        lengths = np.arange(min(size.fewest_scans, count), min(size.most_scans, count) + 1)
         first = np.clip(middle - (lengths + 1) // 2, 0, count - lengths)
-        # A part that is most of the whole saves little.
-        enough = (self.start[first + lengths] - self.start[first] >= detections) & (
-            self.total > 1.5 * detections)
+        enough = (self.start[first + lengths] - self.start[first] >= size.detections) & (
+            self.n_detections > _WORTH_CUTTING * size.detections)
         chosen = enough.argmax() if enough.any() else -1
         return int(first[chosen]), int(first[chosen] + lengths[chosen])
 
-    def part(self, detections: int, fewest_scans: int, most_scans: int) -> "Sample":
-        """Return about this many detections: the central scans, and if need be a central box."""
-        sample = self.during(*self.central(detections, fewest_scans, most_scans))
-        if sample.total <= 2 * detections or not self.direct:
+    def part(self, size: SampleSize) -> "Sample":
+        """Return about this much: the central scans, and if need be a central box of them."""
+        sample = self.during(*self.central(size))
+        if sample.n_detections <= _WORTH_CROPPING * size.detections or not self.measures_position:
             return sample
-        every = np.concatenate(sample.points)
-        centre = np.median(every, axis=0)
-        reach = self.extent * max(np.quantile(np.abs((every - centre) / self.extent).max(axis=1),
-                                              1.5 * detections / len(every)), 1e-3)
+        points = np.concatenate(sample.points)
+        centre = np.median(points, axis=0)
+        reach = self.extent * max(np.quantile(np.abs((points - centre) / self.extent).max(axis=1),
+                                              _WORTH_CUTTING * size.detections / len(points)),
+                                  _LEAST_CROP)
         box = np.clip(np.column_stack([centre - reach, centre + reach]), *self.box.T[:, :, None])
         inside = [(np.abs(each - centre) <= reach).all(axis=1) for each in sample.points]
-        return replace(sample, box=box, scans=list(map(_some, sample.scans, inside)),
-                       points=[each[own] for each, own in zip(sample.points, inside)],
-                       variances=[each[own] for each, own in zip(sample.variances, inside)])
+        return replace(sample, box=box, scans=list(map(_cropped, sample.scans, inside)),
+                       points=[each[kept] for each, kept in zip(sample.points, inside)],
+                       variances=[each[kept] for each, kept in zip(sample.variances, inside)])
 
 
-def spacing(points: np.ndarray, step: int = 1) -> float:
-    """Return the median distance to the nearest other point, from one in every ``step``."""
-    return float(np.median(KDTree(points).query(points[::step], 2)[0][:, 1]))
+def median_spacing(points: np.ndarray, stride: int = 1) -> float:
+    """Return the median distance to the nearest other point, from one in every ``stride``."""
+    return float(np.median(KDTree(points).query(points[::stride], 2)[0][:, 1]))
 
 
-def _some(scan: SensorScan, kept: np.ndarray) -> SensorScan:
-    return replace(scan, detections=[each for each, own in zip(scan.detections, kept) if own],
+def _cropped(scan: SensorScan, kept: np.ndarray) -> SensorScan:
+    return replace(scan, detections=[each for each, keep in zip(scan.detections, kept) if keep],
                    values=scan.values[kept],
                    noises=scan.noises[kept] if len(scan.noises) > 1 and kept.any()
                    else scan.noises[:1],

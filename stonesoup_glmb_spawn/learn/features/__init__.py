@@ -1,1 +1,0 @@
-"""Learn what the detections' metadata says about links, and keep what raises the evidence."""

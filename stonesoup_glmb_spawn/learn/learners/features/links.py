@@ -1,0 +1,64 @@
+"""A run's events as links between detections, which is where features live."""
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ....core.numerics.ragged import totals
+from ...events import Events, Links
+from ...sample import Sample
+
+_RIVALS = 2  # A wrong link goes to one of the nearest few other detections.
+
+
+class DetectionLinks(NamedTuple):
+    """Detections are numbered through the sample. Each link has its probability as its weight."""
+
+    steps: Links  # from one of an object's detections to its next
+    children: Links
+    pairs: Links  # `target` is (pairs, 2)
+    rivals: Links  # from a step's source to the other detections nearest to its target
+    before: np.ndarray  # (detections,) the likeliest earlier one of the same object, or -1
+    ended: np.ndarray  # (detections,) probability that it was its object's last
+    false: np.ndarray
+    scan: np.ndarray
+    position: np.ndarray
+
+
+def detection_links(events: Events, sample: Sample) -> DetectionLinks:
+    """Link each detected state to the last detection on its likeliest way there."""
+    states, steps = events.states, events.steps
+    earlier = _likeliest(steps, len(states.scan))
+    last = np.arange(len(earlier))
+    while (going := ~states.detected[last] & (earlier[last] >= 0)).any():
+        last[going] = earlier[last[going]]
+    source = states.detection[last]
+
+    def pooled(links: Links) -> Links:
+        ends = np.column_stack([source[links.source], states.detection[links.target]])
+        detected = (ends >= 0).all(axis=1)
+        ends, same = np.unique(ends[detected], axis=0, return_inverse=True)
+        return Links(ends[:, 0], ends[:, 1] if links.target.ndim == 1 else ends[:, 1:],
+                     totals(same.ravel(), links.weight[detected], len(ends)))
+
+    steps, position = pooled(steps), np.concatenate(sample.points)
+    scan = sample.scan_of
+    return DetectionLinks(steps, pooled(events.children), pooled(events.pairs),
+                          _rivals(steps, scan, position), _likeliest(steps, sample.n_detections),
+                          totals(source + 1, events.died, sample.n_detections + 1)[1:],
+                          events.false, scan, position)
+
+
+def _likeliest(links: Links, count: int) -> np.ndarray:
+    source, order = np.full(count, -1), links.weight.argsort(kind="stable")
+    source[links.target[order]] = links.source[order]
+    return source
+
+
+def _rivals(steps: Links, scan: np.ndarray, position: np.ndarray) -> Links:
+    """Where a scan holds one detection, as in a feed, the nearest in time stand in."""
+    placed = np.column_stack([position, scan * (np.ptp(position, axis=0).sum() + 1)])
+    near = KDTree(placed).query(placed[steps.target], [*range(2, 2 + _RIVALS)])[1]
+    rivals = Links(steps.source.repeat(_RIVALS), near.ravel(),
+                   steps.weight.repeat(_RIVALS) / _RIVALS)
+    return rivals.take(rivals.target < len(scan))
