@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import Bounds, approx_fprime, minimize
 from scipy.special import logit
 
 from ...sample import Sample
@@ -46,7 +47,11 @@ _FIRST_LEVEL, _FIRST_PERSISTENCE = 0.5, 0.7
 _TYPICAL_STEP = 0.8  # The quantile of the steps that sets their unit, above objects at rest.
 _FLATTEST = 1e-6  # An axis's unit is at least this share of the largest, so that none is zero.
 _CLEAR_GAIN = 100.0  # Levels that were learnt before, and gain this much, need no simpler rival.
-_NEWTON_STEPS = 4
+# The search ends at this gain in log likelihood, or after so many steps: the next round of learning
+# goes on from where it ended.
+_SMALL_GAIN, _MOST_STEPS = 0.5, 10
+_DIFFERENCE = 1e-4  # The step by which slopes are measured.
+_LEAST_PRECISION = 0.3  # Keeps the first step of a value that the data hardly tell within reason.
 
 
 class _Family(NamedTuple):
@@ -145,31 +150,22 @@ class _Problem:
         return self.sample.rounding_variance + LEAST_NOISE * walk.mean_scale * step
 
 
-def _maximise(fits: Callable[[np.ndarray], np.ndarray], values: np.ndarray,
+def _maximise(log_likelihoods: Callable[[np.ndarray], np.ndarray], start: np.ndarray,
               unknowns: list[_Unknown]) -> tuple[np.ndarray, float]:
-    """Raise the sum of ``fits`` by Newton's steps, with the curvature that their slopes imply."""
-    usual, *bounds = np.log(unknowns).T[:3]
-    stiffness = np.array([unknown.pull for unknown in unknowns])
+    """Return the values with the highest log posterior, and that log posterior."""
+    usual, lowest, highest = np.log(unknowns).T[:3]
+    pull = np.array([unknown.pull for unknown in unknowns])
+    start = np.clip(start, lowest, highest)
+    # Some values are known a hundred times better than others. The search is much shorter in units
+    # of their standard errors, which the slopes of the points' likelihoods give.
+    slopes = approx_fprime(start, log_likelihoods, _DIFFERENCE)
+    errors = 1 / np.sqrt((slopes**2).sum(axis=0) + pull + _LEAST_PRECISION)
 
-    def height(at: np.ndarray, each: np.ndarray) -> float:
-        return float(each.sum() - stiffness @ (at - usual)**2 / 2)
+    def cost(steps: np.ndarray) -> float:
+        values = start + errors * steps
+        return float(pull @ (values - usual)**2 / 2 - log_likelihoods(values).sum())
 
-    values = np.clip(values, *bounds)
-    each = fits(values)
-    for _ in range(_NEWTON_STEPS):
-        slopes = np.array([fits(values + step) - each
-                           for step in 1e-4 * np.eye(len(values))]) / 1e-4
-        slope = slopes.sum(axis=1) - stiffness * (values - usual)
-        free = ~np.where(slope < 0, values <= bounds[0], values >= bounds[1])
-        curvature = (slopes @ slopes.T + np.diag(stiffness))[free][:, free]
-        before = height(values, each)
-        for caution in (0.3, 3, 30, 300):
-            step = np.zeros(len(values))
-            step[free] = np.linalg.solve(curvature + caution * np.eye(free.sum()), slope[free])
-            tried = np.clip(values + np.clip(step, -2, 2), *bounds)
-            if height(tried, tried_fits := fits(tried)) > before:
-                values, each = tried, tried_fits
-                break
-        if height(values, each) < before + 1:
-            break
-    return values, height(values, each)
+    best = minimize(cost, np.zeros(len(start)), method="SLSQP",
+                    bounds=Bounds((lowest - start) / errors, (highest - start) / errors),
+                    options={"eps": _DIFFERENCE, "ftol": _SMALL_GAIN, "maxiter": _MOST_STEPS})
+    return start + errors * best.x, -best.fun
