@@ -6,8 +6,9 @@ from ..types.states import LINEAGE_KEYS
 
 AXES = ("x", "y", "z")
 INPUT_ROW = "input_row"
+SHARED_ROW = "shared_row"
 IMAGE_LABEL = "image_label"
-_RESERVED = {*AXES, *LINEAGE_KEYS, "track_id", "ctc_id", "link_probability", INPUT_ROW}
+_RESERVED = {*AXES, *LINEAGE_KEYS, "track_id", "ctc_id", "link_probability", INPUT_ROW, SHARED_ROW}
 
 
 def extra_names(names: Sequence[str], taken: Iterable[str]) -> list[str]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ..io.exports.points import Points
 from ..io.exports.table import save_table
 from ..io.messages import listing, note
+from ..io.names import SHARED_ROW
 from .configuration import save_configuration
 from .filtering import history_warning
 from .messages import some, warn
@@ -13,6 +14,7 @@ from .outputs import WRITERS, check_outputs, rehearse
 from .run import fit_to, read_inputs, run_tracker, seldom_collecting
 from .settings import Settings
 from .source import RecordedSource, open_source
+from .summary import what_was_mended
 
 
 class Job(NamedTuple):
@@ -73,7 +75,9 @@ def _write(points: Points, job: Job, detections: str, tell: Callable[[str], None
                masks="masks" in outputs)
     tell(f"Wrote {outputs['csv']}: {some(len(points.parents), 'track')}, "
          f"{sum(map(bool, points.parents)):,} with a parent, using "
-         f"{len(set(points.rows) - {None}):,} of the {detections}.")
+         f"{len(points.used_rows()):,} of the {detections}.")
+    if mended := what_was_mended(points):
+        tell(f"Mended: {mended}. See the column {SHARED_ROW}.")
     for kind, path in outputs.items():
         if kind != "csv":
             WRITERS[kind](points, path)

@@ -18,7 +18,7 @@ from .configuration import save_configuration
 from .messages import some
 from .outputs import WRITERS, check_outputs, kind_of
 from .run import Run
-from .summary import summary_columns
+from .summary import summary_columns, what_was_mended
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -130,5 +130,7 @@ class TrackingResult:
 
     def _counts(self) -> str:
         parents, source = self._run.points.parents, self._run.source
+        mended = what_was_mended(self._run.points)
         return (f"{some(len(parents), 'track')}, {sum(map(bool, parents)):,} with a parent, from "
-                f"{some(source.detection_count, 'detection')} in {some(len(source.times), 'scan')}")
+                f"{some(source.detection_count, 'detection')} in {some(len(source.times), 'scan')}"
+                + f"; {mended}" * bool(mended))

@@ -1,10 +1,12 @@
-"""A row for each track: when it was there, its place in its family, and how it ended."""
+"""A run in brief: a row for each track, with its place in its family, and what was mended."""
 from collections import Counter
 
 import numpy as np
 
+from ..io.exports.points import Points
 from ..io.exports.table import Column
 from ..reporting.diagnosis import longest_silence
+from .messages import some
 from .run import Run
 
 
@@ -34,3 +36,12 @@ def summary_columns(run: Run) -> list[Column]:
             Column("generation", [generations[label] for label in labels]),
             Column("children", [children[number] for number in numbers]),
             Column("ending", endings)]
+
+
+def what_was_mended(points: Points) -> str:
+    """Return how many detections were shared or joined, in words, or nothing if none were."""
+    mended = {row for row in points.shared_rows if row is not None}
+    shared = len(mended.intersection(points.rows))
+    counts = [(shared, "detection", "shared between objects"),
+              (len(mended) - shared, "piece", "joined to a larger one")]
+    return " and ".join(f"{some(count, thing)} {fate}" for count, thing, fate in counts if count)

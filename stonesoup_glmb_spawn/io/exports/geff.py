@@ -14,7 +14,7 @@ from stonesoup.types.track import Track
 from ...base import missing_extra
 from ...storage.atomic import PathLike, atomic_folder
 from ..base import RecordingReader
-from ..names import AXES, IMAGE_LABEL, INPUT_ROW, extra_names
+from ..names import AXES, IMAGE_LABEL, INPUT_ROW, SHARED_ROW, extra_names
 from .points import Points, forks, make_points
 from .target import check_not_source
 
@@ -69,6 +69,8 @@ def save_geff(points: Points, path: PathLike) -> None:
         INPUT_ROW: _optional(points.rows, np.int64),
         "tracklet_id": _property(_components(edges[~forks(points)[edges[:, 0]]], count)),
         "lineage_id": _property(_components(edges, count))}
+    if points.has_shared_rows():
+        nodes[SHARED_ROW] = _optional(points.shared_rows, np.int64)
     if points.recording is not None and points.recording.film is not None:
         nodes[IMAGE_LABEL] = _optional(points.of_rows(points.recording.extras[IMAGE_LABEL]),
                                        np.int64)

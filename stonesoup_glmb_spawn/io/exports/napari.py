@@ -53,7 +53,7 @@ def layer_data(points: Points) -> list[Layer]:
     placed = {"scale": (1.0, *film.voxel.tolist())} if film else {}
     layers: list[Layer] = []
     if film:
-        masks = np.stack(list(relabelled_frames(points, mask_labels(points)[0])))
+        masks = np.stack(list(relabelled_frames(points, mask_labels(points))))
         layers.append((masks, {"name": "masks", **placed}, "labels"))
     if len(points.track):  # napari refuses a layer of no tracks.
         data, graph = tracks_layer(points)

@@ -1,12 +1,13 @@
 """Tracks as numbered points and the links between them, which every output format shares."""
 import re
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
 from stonesoup.models.measurement.base import MeasurementModel
+from stonesoup.types.detection import Detection
 from stonesoup.types.track import Track
 
 from ...base import as_mapping, check_mapping, check_type
@@ -27,6 +28,7 @@ class Points(NamedTuple):
     times: list[datetime]  # (N,)
     coordinates: np.ndarray  # (N, m) as the input has them
     rows: list[int | None]  # (N,) in the input
+    shared_rows: list[int | None]  # (N,) of the detection that hid the object, or its other piece
     before: np.ndarray  # (N,) the point that leads to each, or -1
     link_probabilities: list[float | None]  # (N,) of that link
     axes: list[str]
@@ -51,6 +53,14 @@ class Points(NamedTuple):
     def of_rows(self, cells: Sequence[Any]) -> list[Any]:
         """Return each point's cell in a column of the input, or ``None`` where it was missed."""
         return [None if row is None else cells[row] for row in self.rows]
+
+    def has_shared_rows(self) -> bool:
+        """Return whether outputs give shared rows: with hindsight they do, if only empty ones."""
+        return any(cell is not None for cell in (*self.link_probabilities, *self.shared_rows))
+
+    def used_rows(self) -> set[int]:
+        """Return the rows of the input that are in a track, pieces included."""
+        return {row for row in (*self.rows, *self.shared_rows) if row is not None}
 
     def scans(self) -> np.ndarray:
         """Return the place of each point's scan, from 0."""
@@ -84,9 +94,10 @@ def make_points(tracks: Iterable[Track], reader: RecordingReader | None,
     return Points(
         list(numbers), parents, [track.metadata.get("parent_probability") for track, _ in ordered],
         np.arange(1, len(ordered) + 1).repeat(lengths), times, values,
-        [_input_row(state, recording) for state in states], _links(times, lengths, parents),
-        [chances.get(state.timestamp) for track, track_states in ordered
-         for chances in [track.metadata.get("link_probabilities") or {}] for state in track_states],
+        [_input_row(getattr(getattr(state, "hypothesis", None), "measurement", None), recording)
+         for state in states],
+        [_shared_row(shared, recording) for shared in _of_states(ordered, "shared_detections")],
+        _links(times, lengths, parents), _of_states(ordered, "link_probabilities"),
         axes, Clock("time", {}) if recording is None else recording.clock, recording)
 
 
@@ -147,8 +158,25 @@ def _links(times: list[datetime], lengths: np.ndarray, parents: list[int]) -> np
     return before
 
 
-def _input_row(state: Any, recording: Recording | None) -> int | None:
-    detection = getattr(getattr(state, "hypothesis", None), "measurement", None)
+def _of_states(ordered: list[tuple[Track, list[Any]]], key: str) -> list[Any]:
+    """Return each state's entry, or ``None``, in metadata that its track holds by time."""
+    entries = []
+    for track, states in ordered:
+        by_time = track.metadata.get(key) or {}
+        if not isinstance(by_time, Mapping):
+            raise TypeError(f"The {key} of track {track.id} must be a dict by timestamp, got "
+                            f"{type(by_time).__name__}.")
+        entries += [by_time.get(state.timestamp) for state in states]
+    return entries
+
+
+def _shared_row(detection: Any, recording: Recording | None) -> int | None:
+    if detection is None:
+        return None
+    return _input_row(check_type("Each of shared_detections", detection, Detection), recording)
+
+
+def _input_row(detection: Detection | None, recording: Recording | None) -> int | None:
     row = detection.metadata.get(INPUT_ROW) if detection else None
     if detection and row is not None and recording is not None and not (
             row < len(recording.values)
@@ -170,6 +198,8 @@ def _coordinates(states: list[Any], recording: Recording | None, mapping: Sequen
         values = measure(model, np.array([state.state_vector for state in states], float)[:, :, 0])
     else:
         values = np.array([state.state_vector for state in states], float)[:, :, 0]
+        if mapping is None and recording is not None and values.shape[1] == len(recording.axes):
+            mapping = range(values.shape[1])
         if mapping is None and values.shape[1] not in (4, 6):
             raise ValueError(f"Give mapping or measurement_model, to say which of the state's "
                              f"{values.shape[1]} elements are coordinates.")

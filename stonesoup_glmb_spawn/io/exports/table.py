@@ -11,7 +11,7 @@ from stonesoup.types.track import Track
 
 from ...storage.atomic import PathLike, atomic_path
 from ..base import RecordingReader
-from ..names import IMAGE_LABEL, INPUT_ROW
+from ..names import IMAGE_LABEL, INPUT_ROW, SHARED_ROW
 from .masks import mask_labels
 from .points import Points, make_points, segments
 from .target import check_not_source
@@ -35,8 +35,9 @@ def write_tracks(tracks: Iterable[Track], path: PathLike, *,
     """Write one row for each track and time, atomically.
 
     The columns are the time and coordinates, ``track_id``, ``parent_id`` (0 for none), ``label``,
-    ``parent_probability``, ``input_row`` (empty when missed), ``link_probability`` if the tracks
-    have any, and the input row's extra columns.
+    ``parent_probability``, ``input_row`` (empty when missed), ``link_probability`` and
+    ``shared_row`` if the tracks were made with hindsight, and the input row's extra columns.
+    ``shared_row`` is the detection that hid the object, or the other piece of the object.
 
     Parameters
     ----------
@@ -48,7 +49,8 @@ def write_tracks(tracks: Iterable[Track], path: PathLike, *,
         The source of the detections, which gives the time column, the coordinates' names, units
         and digits, and the extra columns. Without it, times are ISO dates.
     mapping
-        The coordinates' indices in the state. Default: (0, 2) of 4 elements, (0, 2, 4) of 6.
+        The coordinates' indices in the state. Default: (0, 2) of 4 elements, (0, 2, 4) of 6, or
+        all of them if the reader has as many coordinates.
     measurement_model
         Gives the coordinates of a state, in place of ``mapping``.
     extra_columns
@@ -90,7 +92,10 @@ def track_columns(points: Points, *, extra_columns: bool = True, ctc_ids: bool =
     if any(probability is not None for probability in points.link_probabilities):
         columns.append(Column("link_probability", _probabilities(points.link_probabilities)))
     if masks:
-        columns.append(Column("mask_label", points.of_rows(mask_labels(points)[0].tolist())))
+        columns.append(Column("mask_label", [label or None for label
+                                             in mask_labels(points).of_points.tolist()]))
+    if points.has_shared_rows():
+        columns.append(Column(SHARED_ROW, points.shared_rows))
     for name, cells in recording.extras.items() if recording else ():
         if extra_columns or (recording and recording.film and name == IMAGE_LABEL):
             columns.append(Column(name, points.of_rows(cells), carried=True))
