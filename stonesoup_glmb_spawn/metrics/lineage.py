@@ -10,6 +10,7 @@ from stonesoup.types.metric import TimeRangeMetric
 
 from ..base import Component, as_number, check_type, prop
 from ..types.lineage import Lineage, origin_time
+from .identity import identity_f1
 from .pairing import Encounters, best_pairs, find_encounters
 
 
@@ -27,18 +28,25 @@ class LineageMetric(Component, MetricGenerator):
     generator_name: str = prop(default="lineage_generator", doc="Its name in a manager's results.")
     tracks_key: str = prop(default="tracks", doc="The key of the tracks in the manager.")
     truths_key: str = prop(default="groundtruth_paths", doc="The key of the true paths.")
+    identity: bool = prop(default=False, doc="Whether to add a fifth metric, the identity F1.")
 
     def _setup(self) -> None:
         self.c = as_number("c", self.c, positive=True)
         check_type("measure", self.measure, Measure)
+        check_type("identity", self.identity, bool)
 
     def compute_metric(self, manager: Any, **kwargs: Any) -> list[TimeRangeMetric]:
-        """Return four metrics.
+        """Return four metrics, and a fifth if ``identity`` is set.
 
         ``Lineage precision`` and ``Lineage recall`` are the shares of estimated and of true links
         that are right. ``Lineage event time error`` is the mean absolute error in the child's
         ``origin_time`` over those links, in seconds. ``Lineage ancestry`` is the share of true
         objects whose track has every link right, back to a root that is also a true root.
+
+        ``Lineage identity F1`` is IDF1 over branches, the stretches between divisions. At each
+        time, states are matched one to one within ``c``. Each true branch is then paired with one
+        estimated branch, and only the matches between the two are right. The value is twice their
+        number, over the number of true and estimated states.
         """
         tracks = Lineage(manager.states_sets[self.tracks_key])
         truths = Lineage(manager.states_sets[self.truths_key])
@@ -60,6 +68,8 @@ class LineageMetric(Component, MetricGenerator):
             "event time error": _mean([abs((ours - true).total_seconds())
                                        for ours, true in times if ours and true]),
             "ancestry": _mean([name in whole for name, path in truths.items() if path.states])}
+        if self.identity:
+            values["identity F1"] = identity_f1(tracks, truths, found)
         return [TimeRangeMetric(title=f"Lineage {name}", value=value, generator=self,
                                 time_range=found.time_range) for name, value in values.items()]
 
