@@ -1,13 +1,25 @@
-"""Link and division F1 of a table of tracks against a true one.
+"""Link, identity and division F1 of a table of tracks against a true one.
 
 A table has `frame`, coordinates, `track_id` and `parent_id`. Points match within a radius. A link
 joins a point to the one before it in its track, or to its parent's. A division is a point with two
 successors; it is right if a true one lies within a frame, on the same cell, with both branches.
+Identity F1 is IDF1 over branches, the stretches between divisions: each true branch is paired with
+one found branch, and only the points that the two share are right.
 """
+from typing import NamedTuple
+
 import networkx as nx
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
+
+
+class Scores(NamedTuple):
+    link: float
+    identity: float
+    division: float
+    false_divisions: int
+    daughters: dict  # For the first row of each, whether her division is right.
 
 
 def as_graph(table):
@@ -49,8 +61,23 @@ def around(graph, mother, first, last):
     return before, branches
 
 
+def branch_numbers(graph):
+    """Return the number of each point's branch."""
+    undivided = nx.restricted_view(graph, [], [link for link in graph.edges
+                                               if graph.out_degree(link[0]) > 1])
+    return {point: number for number, branch in enumerate(nx.weakly_connected_components(undivided))
+            for point in branch}
+
+
+def identity_f1(ours, true, matches):
+    our_branch, true_branch = branch_numbers(ours), branch_numbers(true)
+    shared = np.zeros([len({*branch.values()}) for branch in (our_branch, true_branch)], int)
+    for point, true_point in matches.items():
+        shared[our_branch[point], true_branch[true_point]] += 1
+    return 2 * shared[linear_sum_assignment(shared, maximize=True)].sum() / (len(ours) + len(true))
+
+
 def judge(found, truth, radius):
-    """Return link F1, division F1, and for the first row of each daughter whether it is right."""
     ours, true, matches = as_graph(found), as_graph(truth), match_points(found, truth, radius)
     links = sum(true.has_edge(matches.get(one), matches.get(other)) for one, other in ours.edges)
     mothers, true_mothers = ([point for point, degree in graph.out_degree if degree > 1]
@@ -67,7 +94,7 @@ def judge(found, truth, radius):
             same[row, column] = (matches.get(before) == true_before
                                  and shared[linear_sum_assignment(shared, maximize=True)].sum() > 1)
     divisions = same[linear_sum_assignment(same, maximize=True)].sum()
-    return (2 * links / (len(ours.edges) + len(true.edges)),
-            2 * divisions / max(sum(same.shape), 1),
-            {daughter: right for mother, right in zip(mothers, same.any(axis=1))
-             for daughter in ours[mother]})
+    return Scores(2 * links / (len(ours.edges) + len(true.edges)), identity_f1(ours, true, matches),
+                  2 * divisions / max(sum(same.shape), 1), len(mothers) - divisions,
+                  {daughter: right for mother, right in zip(mothers, same.any(axis=1))
+                   for daughter in ours[mother]})

@@ -89,22 +89,22 @@ def main():
     if options.data is None:
         parser.error("give the data folder with --data or GLMB_SPAWN_DATA")
     warnings.simplefilter("ignore")
-    print("| Sequence | Tracker | Link F1 | Division F1 | TRA | traccuracy's division F1 | "
-          "CPU seconds |\n|---|---|---|---|---|---|---|")
+    print("| Sequence | Tracker | Link F1 | Identity F1 | Division F1 | TRA | "
+          "traccuracy's division F1 | CPU seconds |\n|---|---|---|---|---|---|---|---|")
     for name in options.names:
         path, radius = options.data / name / "masks.tif", RADII[name]
         masks, truth = tifffile.imread(path), pd.read_csv(path.with_name("truth.csv"))
         objects = objects_of(masks)
-        rows, own = np.array(sorted(match_points(truth, objects, radius).items())).T
-        true = objects.iloc[own].assign(**{key: truth[key].to_numpy()[rows]
-                                           for key in ("track_id", "parent_id")})
+        rows, matched = np.array(sorted(match_points(truth, objects, radius).items())).T
+        true = objects.iloc[matched].assign(**{key: truth[key].to_numpy()[rows]
+                                               for key in ("track_id", "parent_id")})
         theirs, seconds = max((run_laptrack(masks, objects, setting)
                                for setting in SETTINGS[:options.settings]),
-                              key=lambda run: judge(run[0], truth, radius)[0])
+                              key=lambda run: judge(run[0], truth, radius).link)
         for tracker, (table, graph, spent) in {
                 "ours": run_ours(path),
                 "laptrack": (theirs, as_tracking_graph(theirs, masks), seconds)}.items():
-            scores = (*judge(table, truth, radius)[:2],
+            scores = (*judge(table, truth, radius)[:3],
                       *challenge_scores(as_tracking_graph(true, masks), graph))
             print(f"| {name} | {tracker} | " + " | ".join(f"{score:.4f}" for score in scores)
                   + f" | {spent:.1f} |", flush=True)
