@@ -1,6 +1,6 @@
 """Motion in orbit about the Earth."""
 import warnings
-from datetime import datetime, timedelta, timezone
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,9 @@ from stonesoup.models.transition.nonlinear import GaussianTransitionModel
 from stonesoup.types.array import CovarianceMatrix, StateVector, StateVectors
 from stonesoup.types.state import GaussianState, State
 
-from ..base import Component, as_covariance, as_number, check_ndim, check_type, missing_extra, prop
+from ..base import Component, as_covariance, as_number, check_ndim, check_type, prop
 from ..core.predict.orbit import GM, J2, RADIUS, propagate, propagate_linearised
-
-_J2000, _J2000_DAY = datetime(2000, 1, 1, 12), 2451545.0
+from .tle import propagate_tle
 
 
 class _Forces(Component):
@@ -75,29 +74,10 @@ class OrbitalMotion(GaussianTransitionModel, TimeVariantModel, _Forces):
         ``timestamp`` is in UTC unless it has a time zone, and is by default the set's epoch.
         ``covar`` is by default that of 1 km and 1 m/s on each axis. This needs the ``orbit`` extra.
         """
-        try:
-            from sgp4.api import SGP4_ERRORS, Satrec
-            from sgp4.io import verify_checksum
-        except ImportError as error:
-            raise missing_extra("Reading a TLE needs sgp4", "orbit") from error
-        lines = [check_type("A line of a TLE", line, str).strip() for line in (line1, line2)]
-        for number, line in enumerate(lines, 1):
-            if len(line) not in (68, 69) or not line.startswith(f"{number} "):
-                raise ValueError(f"Line {number} of a TLE has 69 characters and begins with "
-                                 f"'{number} ', got {line!r}.")
-        if lines[0][2:7] != lines[1][2:7]:
-            raise ValueError(f"The lines are of two objects, {lines[0][2:7]} and {lines[1][2:7]}.")
-        verify_checksum(*lines)
-        orbit = Satrec.twoline2rv(*lines)
-        epoch = _J2000 + timedelta(orbit.jdsatepoch - _J2000_DAY) + timedelta(orbit.jdsatepochF)
-        time = epoch if timestamp is None else check_type("timestamp", timestamp, datetime)
-        utc = time.astimezone(timezone.utc).replace(tzinfo=None) if time.tzinfo else time
-        fault, position, velocity = orbit.sgp4_tsince((utc - epoch) / timedelta(minutes=1))
-        if fault:
-            raise ValueError(f"This TLE gives no state at {time}: {SGP4_ERRORS[fault]}.")
+        vector, time = propagate_tle(line1, line2, timestamp)
         covar = np.diag([1e6, 1.0] * 3) if covar is None else as_covariance("covar", covar)
         check_ndim("covar", len(covar), 6)
-        return GaussianState(1e3 * np.column_stack([position, velocity]).ravel(), covar, time)
+        return GaussianState(vector, covar, time)
 
 
 def linearise_orbit(model: OrbitalMotion, means: np.ndarray,

@@ -137,8 +137,22 @@ def test_a_state_from_a_tle_follows_sgp4():
 @pytest.mark.parametrize(("lines", "message"), [
     ((TLE[1], TLE[0]), "Line 1 of a TLE"), ((TLE[0][:40], TLE[1]), "69 characters"),
     ((TLE[0], TLE[1].replace("99999", "99998")), "two objects"),
-    ((with_checksum(TLE[0]).replace("20001.5", "20002.5"), TLE[1]), "checksum")])
+    ((with_checksum(TLE[0]).replace("20001.5", "20002.5"), TLE[1]), "checksum"),
+    ((TLE[0].replace("20001.5", "2O001.5"), TLE[1]), "a letter in place of a digit"),
+    ((TLE[0], TLE[1].replace("15.00", "15.O0")), "a letter in place of a digit"),
+    ((TLE[0], TLE[1].replace("15.00", " 0.00")), "damaged"),
+    ((TLE[0].replace("-0 ", "\N{EN DASH}0 "), TLE[1]), "non-ASCII"),
+    ((TLE[0].replace(" 0  999", " 4  999"), TLE[1]), "SGP4-XP")])
 def test_a_damaged_tle_is_refused(lines, message):
     pytest.importorskip("sgp4")
     with pytest.raises(ValueError, match=message):
         OrbitalMotion.state_from_tle(*lines)
+
+
+def test_a_tle_copied_from_a_web_page_gives_the_same_state():
+    api = pytest.importorskip("sgp4.api")
+    _, position, _ = api.Satrec.twoline2rv(*TLE).sgp4_tsince(0)
+    copied = [with_checksum(line).replace(" ", "\N{NO-BREAK SPACE}").replace("-", "\N{MINUS SIGN}")
+              for line in TLE]
+    assert np.ravel(OrbitalMotion.state_from_tle(*copied).state_vector[::2]) == pytest.approx(
+        1e3 * np.array(position))
