@@ -26,7 +26,7 @@ from .sensing.features import ScanFeatures
 from .sensing.reports import ReportScan
 from .sensing.shift import shifted
 from .sensing.sorting import SensorKey, split_scan
-from .types.density import GLMBState
+from .types.density import GLMBState, check_not_one_object
 from .types.hypotheses import Carrier, GLMBHypotheses, GLMBPrediction
 from .types.scan import SensorScan
 from .updater import GLMBUpdater
@@ -112,6 +112,7 @@ class GLMBHypothesiser(Component, Hypothesiser):
         ``track`` is the whole density. ``sensor`` is one of the updater's ``sensors``, or its
         name; an empty scan needs it if there are several.
         """
+        check_not_one_object(self, track, "DistanceHypothesiser")
         check_type("What a GLMBHypothesiser hypothesises for", track, GLMBState)
         sensor_scan = self._one_sensor(detections, timestamp, sensor)
         with compile_ahead(Offspring.of(self.predictor.spawn_model).division is not None,

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .base import as_mapping
+from .types.instants import as_instant, as_instants
 from .types.lineage import Lineage, origin_time
 
 _PALETTE = ("#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#e377c2",
@@ -29,7 +30,7 @@ class _Clock(NamedTuple):
     title: str
 
     def __call__(self, time: datetime) -> float:
-        return (time - self.start).total_seconds() / self.seconds
+        return (as_instant(time) - self.start).total_seconds() / self.seconds
 
 
 def plot_lineage(plotter: Any, tracks: Iterable[Any], mapping: Sequence[int], *,
@@ -243,8 +244,9 @@ def _links(lineage: Lineage) -> list[_Link]:
     for name, track in lineage.items():
         if (parent := lineage.parent(name)) is not None and track.states:
             first, states = track.states[0], lineage[parent].states
-            before = ([state for state in states if state.timestamp < first.timestamp]
-                      or [state for state in states if state.timestamp == first.timestamp])
+            began = as_instant(first.timestamp)
+            before = ([state for state in states if state.timestamp < began]
+                      or [state for state in states if as_instant(state.timestamp) == began])
             if before:
                 links.append(_Link(parent, name, (before[-1], first)))
     return links
@@ -257,6 +259,7 @@ def _clock(tracks: Iterable[Any], frames: bool) -> _Clock:
         raise ValueError("A track's states need timestamps to be drawn against time.")
     if frames:
         return _Clock(datetime(1970, 1, 1), 1, "Frame")
+    times = as_instants(times, "The timestamp of a state")
     start = min(times, default=datetime.min)
     span = (max(times, default=start) - start).total_seconds()
     seconds, unit = (1, "s") if span < 2e4 else (3600, "h") if span < 1e6 else (86400, "days")

@@ -22,8 +22,9 @@ from .models.probability import StateProbability, as_state_probability, evaluate
 from .models.shift import CommonShift
 from .models.switching import switches
 from .types.batch import ObjectBatch
-from .types.density import GLMBState, certain_density
+from .types.density import GLMBState, certain_density, check_not_one_object
 from .types.hypotheses import AdaptiveBirth, BreakupRisk, GLMBPrediction
+from .types.instants import as_instants
 
 
 class GLMBPredictor(Component, Predictor):
@@ -87,9 +88,9 @@ class GLMBPredictor(Component, Predictor):
         """
         ndim = self.transition_model.ndim_state
         parts = [gaussian_components("initial_states", state) for state in states]
-        times = [state.timestamp for state in states]
-        if None in times:
+        if any(state.timestamp is None for state in states):
             raise ValueError("Each of initial_states needs a timestamp.")
+        times = as_instants((state.timestamp for state in states), "The timestamp of a state")
         latest = max(times, default=None)
         for place, ((weights, means, covars), time) in enumerate(zip(parts, times)):
             check_ndim("A state of initial_states", means.shape[1], ndim)
@@ -105,6 +106,7 @@ class GLMBPredictor(Component, Predictor):
         At the density's own time nothing moves, dies or spawns, and only the first scan has
         birth sites: that is a second sensor's view of the same scan.
         """
+        check_not_one_object(self, prior, "ExtendedKalmanPredictor(predictor.transition_model)")
         check_type("The prior of a GLMBPredictor", prior, GLMBState)
         step = _step(prior, timestamp, self.reference_interval)
         mixtures, seconds = self._switched(prior, step)
@@ -232,9 +234,7 @@ class _Step(NamedTuple):
 def _step(prior: GLMBState, timestamp: datetime | None, reference: timedelta | None) -> _Step:
     if not isinstance(timestamp, datetime):
         raise TypeError(f"The time of a scan must be a datetime, got {timestamp!r}.")
-    if prior.timestamp and (prior.timestamp.tzinfo is None) != (timestamp.tzinfo is None):
-        raise ValueError(f"A scan at {timestamp} follows {prior.timestamp}: give every time "
-                         "a time zone, or none.")
+    _, timestamp = as_instants([prior.timestamp or timestamp, timestamp])
     if prior.feed is not None:
         reference = reference or prior.feed.mean_interval
     interval = timedelta(0) if prior.timestamp is None else timestamp - prior.timestamp

@@ -23,6 +23,7 @@ from .models.probability import StateProbability, evaluate
 from .models.spawn import kernel_branches
 from .predictor import GLMBPredictor
 from .types.batch import ObjectBatch
+from .types.instants import as_instant
 from .types.label import SpawnLabel, lineage_metadata, link
 
 _Objects = tuple[list[SpawnLabel], np.ndarray]  # Labels, and a state in each row.
@@ -174,8 +175,7 @@ class SpawningGroundTruthSimulator(Component, GroundTruthSimulator):
 
     def _start(self) -> datetime:
         given = {self.start_time, *(state.timestamp for state in self.initial_states)}
-        times = [check_type("The first scan's time", time, datetime)
-                 for time in given if time is not None]
+        times = [as_instant(time, "The first scan's time") for time in given if time is not None]
         if len(times) > 1:
             raise ValueError("start_time and the timestamps of initial_states must agree, got "
                              f"{' and '.join(sorted(map(str, times))[:2])}.")

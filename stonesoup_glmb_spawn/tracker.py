@@ -29,6 +29,7 @@ from .sensing.detections import signature
 from .sensing.sorting import SensorKey, profile_index, split_scan
 from .state.history import History
 from .types.density import GLMBState
+from .types.instants import as_instant
 from .types.scan import SensorScan
 from .updater import GLMBUpdater
 
@@ -116,13 +117,14 @@ class GLMBTracker(Component, Tracker):
             raise AttributeError("This tracker has no detector to iterate over. Set one, or pass "
                                  "each scan to update_tracker.")
         if self._scans is None or self._source is not self.detector:
-            self._source, self._scans = self.detector, self._unseen(self.detector)
-        return self.update_tracker(*next(self._scans))
-
-    def _unseen(self, scans: Iterable[Any]) -> Iterator[tuple[datetime, set[Detection]]]:
-        # Stone Soup's readers give no time for a file without rows.
-        timed = (scan for scan in scans if scan[0] is not None or scan[1])
-        return not_yet_taken(timed, self._timeline) if self._resumed else timed
+            self._source, self._scans = self.detector, iter(self.detector)
+        # These generators are not kept, since a tracker that held one could not be copied.
+        # A file without rows gives a scan with no time.
+        scans: Iterator[Any] = (scan for scan in self._scans if scan[0] is not None or scan[1])
+        if self._resumed:
+            scans = not_yet_taken(((as_instant(time), found) for time, found in scans),
+                                  self._timeline)
+        return self.update_tracker(*next(scans))
 
     def update_tracker(self, time: datetime, detections: Iterable[Detection] | np.ndarray,
                        sensor: SensorKey | None = None) -> tuple[datetime, set[Track]]:
@@ -147,7 +149,8 @@ class GLMBTracker(Component, Tracker):
     def _arrival(self, time: datetime, detections: Iterable[Detection],
                  sensor: SensorKey | None) -> Arrival:
         profiles = self.updater.sensors
-        return Arrival(time, None if sensor is None else profile_index(sensor, profiles),
+        return Arrival(as_instant(time),
+                       None if sensor is None else profile_index(sensor, profiles),
                        split_scan(detections, time, sensor, profiles, self.updater,
                                   self.density.arrays.mixtures.ndim))
 

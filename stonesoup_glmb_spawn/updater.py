@@ -32,7 +32,7 @@ from .sensing.newborn import components_needed
 from .sensing.profile import SensorProfile
 from .state.labels import label_sources
 from .state.posterior import next_density
-from .types.density import GLMBState
+from .types.density import GLMBState, check_not_one_object
 from .types.hypotheses import GLMBHypotheses
 
 
@@ -108,6 +108,7 @@ class GLMBUpdater(Component, Updater):
 
     def update(self, hypothesis: GLMBHypotheses, **kwargs: Any) -> GLMBState:
         """Return the posterior, given what :meth:`GLMBHypothesiser.hypothesise` found."""
+        check_not_one_object(self, hypothesis, "ExtendedKalmanUpdater(updater.measurement_model)")
         check_type("What a GLMBUpdater updates", hypothesis, GLMBHypotheses)
         if hypothesis.outlook is None:
             return self._update_density(hypothesis)

@@ -1,5 +1,6 @@
 """Scans that arrive late give what the sorted stream gives."""
 import gc
+from copy import deepcopy
 from datetime import timedelta
 
 import numpy as np
@@ -147,3 +148,17 @@ def test_max_lateness_is_checked_and_goes_through_yaml():
     assert YAML().load(YAML().dumps(tracker_of(2.5))).max_lateness == timedelta(seconds=2.5)
     with pytest.raises(ValueError, match="max_lateness must be at least 0"):
         tracker_of(-1)
+
+
+def test_held_lists_of_states_stay_their_tracks_own():
+    tracker, held = tracker_of(3), {}
+    for scan in stream(0):
+        for track in tracker.update_tracker(*scan)[1]:
+            assert held.setdefault(track, track.states) is track.states
+    assert len(held) > 2
+
+
+def test_a_copy_takes_late_scans_as_the_tracker_would():
+    scans = stream(0)
+    twin = deepcopy(fed(tracker_of(3), scans[:6]))
+    assert result(fed(twin, scans[6:])) == result(on_time(scans))

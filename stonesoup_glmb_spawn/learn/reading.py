@@ -19,6 +19,7 @@ from ..models.linearise import wrapped_dimensions
 from ..sensing.detections import array_values, by_source, is_array, signature
 from ..sensing.profile import SensorProfile
 from ..sensing.sorting import split_scan
+from ..types.instants import as_instants
 from ..types.scan import Rows, SensorScan
 from .sample import Sample, Source
 
@@ -53,9 +54,10 @@ def read_sample(scans: Iterable[tuple[datetime, Iterable[Detection]]]) -> Sample
                 for place, (model, name) in enumerate(keys)]
     others = SimpleNamespace(prob_detection=1.0, clutter_spatial_density=len(keys) + 1.0,
                              measurement_model=plain)
-    split = sorted((scan for time, detections in listed
-                    for scan in split_scan(detections, time, None, profiles, others, 2 * ndim)),
-                   key=lambda scan: scan.timestamp)
+    split = [scan for time, detections in listed
+             for scan in split_scan(detections, time, None, profiles, others, 2 * ndim)]
+    as_instants(scan.timestamp for scan in split)  # Refuses those that cannot be compared.
+    split.sort(key=lambda scan: scan.timestamp)
     source = np.array([scan.clutter for scan in split], np.int64) - 1
     points, variances = zip(*(_positions(scan, plain) for scan in split))
     box, rounding_variance = _field(list(points))

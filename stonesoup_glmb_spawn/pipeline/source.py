@@ -13,6 +13,7 @@ from ..io.images.reader import LabelImageReader
 from ..io.messages import suggestion
 from ..io.tables.reader import DetectionTableReader
 from ..sensing.detections import is_array
+from ..types.instants import as_instant, as_instants
 from .settings import IMAGE_OPTIONS, TABLE_OPTIONS, Settings
 
 Scan = tuple[datetime, Any]  # With a collection of detections, or an array of their rows.
@@ -72,8 +73,8 @@ class StreamedSource:
             self.detection_count += len(detections)
             yield time, detections
             # The filter dates a scan by its latest detection.
-            self.times.append(max((getattr(each, "timestamp", None) or time for each in detections),
-                                  default=time))
+            self.times.append(max(as_instants(getattr(each, "timestamp", None) or time
+                                              for each in detections), default=as_instant(time)))
         if not self.detection_count:
             raise ValueError("The reader gave no detections. If it can be iterated only once, it "
                              "may have been used up already.")

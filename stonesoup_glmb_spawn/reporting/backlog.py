@@ -26,7 +26,7 @@ class Estimate(NamedTuple):
     every: bool  # whether this is one of those
     tracks: list[Track]
     detections: Sequence[Detection | None]
-    posterior: Gaussians  # with folded covariances
+    posterior: Gaussians  # with folded covariances, until one is read
     first: tuple[np.ndarray, Gaussians] | None  # those that may have no past, and their predictions
     shift: np.ndarray | None
     modes: np.ndarray | None
@@ -40,6 +40,7 @@ class Backlog:
         self.estimates: deque[Estimate] = deque()
         self.latest: deque[Estimate] = deque(maxlen=_REMEMBERED)  # One for each time.
         self.lock = RLock()  # Another thread may be plotting the tracks.
+        self._shown = False  # Whether somebody may hold a track's list, and expect it to grow.
         self._rows: tuple[Estimate | None, dict[Track, int]] = None, {}
 
     def add(self, estimate: Estimate) -> None:
@@ -49,7 +50,7 @@ class Backlog:
             self.latest.pop()
         self.latest.append(estimate)
         self._rows = None, {}
-        if self.limit is not None and len(self.estimates) > self.limit:
+        if self._shown or (self.limit is not None and len(self.estimates) > self.limit):
             self.catch_up()
 
     def pending(self, track: Track, field: int) -> Any:
@@ -60,11 +61,19 @@ class Backlog:
             estimate, (indexed, rows) = self.estimates[-1], self._rows
             if indexed is not estimate:
                 self._rows = _, rows = estimate, dict(zip(estimate.tracks, count()))
-        if (row := rows.get(track)) is None:
-            return None
+            if (row := rows.get(track)) is None:
+                return None
+            if field == 1:  # The states will share these matrices, so that an edit is kept.
+                estimate = self.estimates[-1] = _unfolded(estimate)
+                self._rows = estimate, rows
         means, covars = estimate.posterior
         return (means[row, :, None].view(StateVector) if field == 0 else estimate.time if field == 2
-                else unfolded(covars[row:row + 1])[0].view(CovarianceMatrix))
+                else covars[row].view(CovarianceMatrix))
+
+    def show(self) -> None:
+        """Give the tracks all their states, and from now on each as soon as it is estimated."""
+        self._shown = True
+        self.catch_up()
 
     def catch_up(self) -> None:
         """Give the tracks all their states."""
@@ -76,7 +85,7 @@ class Backlog:
 
     def _build(self, estimate: Estimate) -> None:
         time, times, tracks = estimate.time, estimate.times, estimate.tracks
-        posterior = estimate.posterior[0], unfolded(estimate.posterior[1])
+        posterior = _unfolded(estimate).posterior
         detections = list(estimate.detections)
         if estimate.every and (not times or times[-1] != time):
             times.append(time)
@@ -124,6 +133,11 @@ class Backlog:
                     extend_track(track, (state,), self.limit)
             predicted[0][list(places)] = mean if estimate.shift is None else mean + estimate.shift
             predicted[1][list(places)] = covar
+
+
+def _unfolded(estimate: Estimate) -> Estimate:
+    means, covars = estimate.posterior
+    return estimate._replace(posterior=(means, unfolded(covars))) if covars.ndim == 2 else estimate
 
 
 def _between(times: deque[datetime], first: datetime, last: datetime) -> list[datetime]:

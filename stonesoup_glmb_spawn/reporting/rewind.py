@@ -74,7 +74,8 @@ class Withdrawn:
         for label, track in reporter.by_label.items() if self.tracks else ():
             if track not in self.kept and self._beginning(track) in self.tracks:
                 earlier = reporter.by_label[label] = self.tracks.pop(self._beginning(track))
-                vars(earlier).update(vars(track))
+                earlier.states[:], earlier.metadatas[:] = track.states, track.metadatas
+                earlier.id, earlier.init_metadata = track.id, track.init_metadata
                 reporter.tracks ^= {track, earlier} if track in reporter.tracks else set()
 
     def close(self) -> None:

@@ -16,6 +16,7 @@ from ..models.linearise import check_model
 from ..models.probability import StateProbability
 from ..models.reports import ReportRate
 from ..models.spatial import SpatialDensity
+from ..types.instants import as_instants
 from ..types.scan import Rows, SensorScan
 
 # What may differ between the measurement models of one sensor's detections.
@@ -47,6 +48,14 @@ def _column(detections: list[Detection], name: str, plain: bool) -> list[Any]:
     return list(map(attrgetter(f"_property_{name}" if plain else name), detections))
 
 
+def times_of(detections: list[Detection], time: datetime, plain: bool = False) -> list[datetime]:
+    """Return the instant of each detection, or ``time`` where it has none."""
+    times = _column(detections, "timestamp", plain)
+    if all(isinstance(each, datetime) and each.tzinfo is None for each in set(times)):
+        return times
+    return as_instants((each or time for each in times), "The timestamp of a detection")
+
+
 def signature(model: Any, ignored: tuple[str, ...] = _NOT_GEOMETRY) -> tuple[Any, ...]:
     """Return a value that is equal for models that measure the same thing from the same place."""
     if isinstance(model, Base):
@@ -73,14 +82,14 @@ def make_sensor_scan(time: datetime, parts: list[tuple[MeasurementModel, list[De
     _check_sensor(model, ndim_state)
     detections = list(chain.from_iterable(own for _, own in parts))
     plain = _PLAIN.issuperset(map(type, detections))
-    times = _column(detections, "timestamp", plain)
-    distinct = {each or time for each in set(times)}
+    times = times_of(detections, time, plain)
+    distinct = set(times)
     timestamp = max(distinct, default=time)
     values = _values(_column(detections, "state_vector", plain), model.ndim_meas, timestamp)
     noises = np.array([_noise(each) for each, _ in parts])
     keys, lags = values, None
     if len(distinct) > 1:
-        lags = np.array([(timestamp - (each or time)).total_seconds() for each in times])
+        lags = np.array([(timestamp - each).total_seconds() for each in times])
         keys = np.column_stack([keys, lags])
     if len(noises) == 1 or (noises == noises[0]).all():
         noises = noises[:1]

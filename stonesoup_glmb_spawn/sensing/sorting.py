@@ -9,7 +9,7 @@ from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.sensor.sensor import Sensor
 from stonesoup.types.detection import Detection
 
-from ..base import check_type
+from ..types.instants import as_instant
 from ..types.scan import SensorScan
 from .detections import array_scan, by_source, is_array, make_sensor_scan, signature
 from .profile import SensorProfile
@@ -26,7 +26,7 @@ def split_scan(detections: Iterable[Detection], time: datetime, sensor: SensorKe
     ``default`` stands for a sensor that none of ``profiles`` describes. ``sensor`` says whose
     scan this is, which an empty one cannot.
     """
-    check_type("The time of a scan", time, datetime)
+    time = as_instant(time)
     named = None if sensor is None else profile_index(sensor, profiles)
     if is_array(detections):
         return [_rows(detections, time, named, profiles, default, ndim_state)]

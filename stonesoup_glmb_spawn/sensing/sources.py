@@ -8,7 +8,7 @@ import numpy as np
 from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.types.detection import Detection
 
-from .detections import signature
+from .detections import signature, times_of
 
 POSE = ("seed", "translation_offset", "rotation_offset", "velocity")
 """What may differ between the measurement models of a sensor that moves."""
@@ -32,6 +32,7 @@ def sensors_among(sources: list[Source], time: datetime) -> Iterator[tuple[list[
     if len(sources) == 1:
         yield sources, False
         return
+    _times(sources, time)  # Refuses sensors of which only some give a time zone.
     for alike in _grouped(sources, lambda each: (
             each.profile, each.name, repr(signature(each.model, (*POSE, "noise_covar"))))):
         poses = _grouped(alike, lambda each: repr(signature(each.model)))
@@ -49,7 +50,7 @@ def _grouped(sources: Iterable[Source], key: Callable[[Source], Any]) -> list[li
 
 
 def _times(sources: Iterable[Source], time: datetime) -> list[datetime]:
-    return [detection.timestamp or time for source in sources for detection in source.detections]
+    return times_of([detection for source in sources for detection in source.detections], time)
 
 
 def _whole_scans(times: list[list[datetime]]) -> bool:

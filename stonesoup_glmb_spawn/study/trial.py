@@ -20,6 +20,7 @@ from stonesoup.types.metric import SingleTimeMetric
 from stonesoup.types.track import Track
 
 from ..base import Component, prop
+from ..types.instants import as_instant
 from .base import Scans, Scenario
 
 # For each metric, a number or a series of (place, number) pairs.
@@ -81,7 +82,7 @@ def record(tracker: Iterable[tuple[datetime, set[Track]]]) -> tuple[list[Track],
     """
     reports = {}
     for time, tracks in tracker:  # Of several reports for one time, the last stands.
-        reports[time] = [(track, track.state) for track in tracks if len(track)]
+        reports[as_instant(time)] = [(track, track.state) for track in tracks if len(track)]
     whole: dict[str, Track] = {}
     pieces: dict[str, list[list[Any]]] = {}
     present: set[str] = set()

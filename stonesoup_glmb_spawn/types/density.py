@@ -3,10 +3,12 @@ from collections.abc import Sequence
 from copy import copy
 from datetime import datetime, timedelta
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from stonesoup.types.state import GaussianState
+from stonesoup.types.hypothesis import SingleHypothesis
+from stonesoup.types.state import GaussianState, State, StateMutableSequence
+from stonesoup.types.track import Track
 
 from ..core.density.estimate import cardinality
 from ..core.density.glmb import Density
@@ -182,3 +184,13 @@ def certain_density(mixtures: Mixtures, timestamp: datetime | None,
                      np.full(count, -1), np.ones(count))
     labels = [link(None, 0, index + 1) for index in range(count)]
     return GLMBState(arrays, LabelTable.of(labels, origins), timestamp)
+
+
+def check_not_one_object(component: Any, given: Any, stand_in: str) -> None:
+    """Refuse a track, or a state or hypothesis of one, and name what Stone Soup has for those."""
+    if isinstance(given, State | StateMutableSequence | SingleHypothesis):
+        raise TypeError(
+            f"A {type(component).__name__} works on the density of all objects, but was given one "
+            f"object's {'Track' if isinstance(given, Track) else type(given).__name__}. A sensor "
+            "manager's reward function, a smoother or a data associator takes one track at a "
+            f"time, so give it Stone Soup's {stand_in} instead.")

@@ -7,6 +7,7 @@ from stonesoup.types.state import StateMutableSequence
 from stonesoup.types.track import Track
 
 from ..base import check_type, missing_extra
+from .instants import as_instant
 from .label import SpawnLabel
 
 # A track, its id or its label.
@@ -188,9 +189,9 @@ class Lineage(Mapping[str, Any]):
 def origin_time(track: Any) -> datetime | None:
     """Return when an object began: as its metadata says, or else at its first state."""
     time = _metadata(track).get("origin_time")
-    if isinstance(time, datetime):
-        return time
-    return track.states[0].timestamp if track.states else None
+    if not isinstance(time, datetime):
+        time = track.states[0].timestamp if track.states else None
+    return as_instant(time) if isinstance(time, datetime) else time
 
 
 def _metadata(track: Any) -> Mapping[str, Any]:

@@ -1,4 +1,5 @@
 """A Stone Soup ``Track`` whose states are built when they are first read."""
+from copy import copy
 from typing import Any
 
 from stonesoup.types.track import Track
@@ -8,7 +9,7 @@ def _when_read(name: str) -> Any:
     def read(track: Any) -> Any:
         stored = vars(track)
         if "backlog" in stored:
-            stored["backlog"].catch_up()
+            stored["backlog"].show()
         return stored[name]
 
     def write(track: Any, value: Any) -> None:
@@ -26,7 +27,8 @@ class _Latest:
         self.field = field
 
     def __get__(self, track: Any, kind: Any = None) -> Any:
-        if track is None or (value := vars(track)["backlog"].pending(track, self.field)) is None:
+        backlog = None if track is None else vars(track).get("backlog")
+        if backlog is None or (value := backlog.pending(track, self.field)) is None:
             raise AttributeError  # So Stone Soup asks the latest state itself.
         return value
 
@@ -55,6 +57,7 @@ def plain_track(track: Track) -> Track:
     """Return a ``Track`` with the same states."""
     twin = object.__new__(Track)
     vars(twin).update(vars(track), _property_states=list(track.states),
+                      _property_init_metadata=copy(track.init_metadata),
                       metadatas=[dict(each) for each in track.metadatas])
     vars(twin).pop("backlog", None)
     return twin

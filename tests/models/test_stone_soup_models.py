@@ -170,9 +170,9 @@ def test_components_and_states_of_another_family_are_refused_by_name():
         GLMBHypothesiser(KalmanPredictor(MOTION), ours.updater)
     with pytest.raises(TypeError, match="GLMBUpdater, got KalmanUpdater"):
         GLMBTracker(hypothesiser=ours.hypothesiser, updater=KalmanUpdater(SENSOR))
-    with pytest.raises(TypeError, match="GLMBState, got GaussianState"):
+    with pytest.raises(TypeError, match=r"one object's GaussianState.*DistanceHypothesiser"):
         ours.hypothesiser.hypothesise(known(0, 0, 0, 0), set(), at(1))
-    with pytest.raises(TypeError, match="got SingleHypothesis"):
+    with pytest.raises(TypeError, match="one object's SingleHypothesis"):
         ours.updater.update(SingleHypothesis(known(0, 0, 0, 0), Detection([0, 0])))
     with pytest.raises(TypeError, match="got State"):
         build([State([0, 0, 0, 0], at(0))])

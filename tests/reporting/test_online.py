@@ -18,8 +18,10 @@ from stonesoup.metricgenerator.ospametric import GOSPAMetric, OSPAMetric
 from stonesoup.metricgenerator.tracktotruthmetrics import SIAPMetrics
 from stonesoup.metricgenerator.uncertaintymetric import SumofCovarianceNormsMetric
 from stonesoup.plotter import AnimatedPlotterly, Plotter, Plotterly
-from stonesoup.predictor.kalman import KalmanPredictor
+from stonesoup.predictor.kalman import ExtendedKalmanPredictor, KalmanPredictor
 from stonesoup.reader.yaml import YAMLTrackReader
+from stonesoup.sensor.radar import RadarBearingRange
+from stonesoup.sensormanager.reward import UncertaintyRewardFunction
 from stonesoup.serialise import YAML
 from stonesoup.smoother.kalman import KalmanSmoother
 from stonesoup.types.groundtruth import GroundTruthPath
@@ -27,7 +29,7 @@ from stonesoup.types.hypothesis import SingleHypothesis
 from stonesoup.types.prediction import GaussianStatePrediction
 from stonesoup.types.track import Track
 from stonesoup.types.update import GaussianStateUpdate
-from stonesoup.updater.kalman import KalmanUpdater
+from stonesoup.updater.kalman import ExtendedKalmanUpdater, KalmanUpdater
 from stonesoup.writer.yaml import YAMLWriter
 
 import stonesoup_glmb_spawn as glmb
@@ -343,3 +345,53 @@ def test_a_model_is_given_the_generation_of_each_label():
     run(build([known(0, 1, 0, 0)], spawn_model=LMBSpawnModel(Noting(), kernel)),
         [[(k, 30 * n) for n in range(1 + k // 3)] for k in range(1, 8)])
     assert pairs >= {(0, 0), (1, 1), (2, 2)} and all(ours == wanted for ours, wanted in pairs)
+
+
+def test_a_list_of_states_that_is_held_grows_with_its_track():
+    tracker = family()
+    _, (track,) = next(tracker)
+    states, metadatas = track.states, track.metadatas
+    for count, _ in enumerate(tracker, 2):
+        assert len(states) == len(metadatas) == count
+    assert states[-1].timestamp == at(6)
+
+
+def test_an_estimate_that_is_edited_in_place_stays_edited():
+    tracker = family()
+    _, (track,) = next(tracker)
+    track.covar[0, 0], track.state_vector[1] = 77, 88
+    assert track.covar[0, 0] == 77
+    next(tracker)
+    assert (track[0].covar[0, 0], track[0].state_vector[1]) == (77, 88)
+
+
+def test_a_track_makes_others_of_its_type_and_copies_that_share_no_metadata():
+    _, (track,) = next(family())
+    other = type(track)([known(3, 0, 0, 0)])
+    assert (other.timestamp, other.state_vector[0], other.covar[0, 0]) == (at(0), 3, 2)
+    copy(track).init_metadata["parent_id"] = "changed"
+    assert track.init_metadata["parent_id"] is None
+
+
+@pytest.mark.parametrize("clone", [deepcopy, lambda tracker: pickle.loads(pickle.dumps(tracker))])
+def test_a_tracker_that_is_copied_midway_goes_on_alone(clone):
+    tracker = family()
+    next(tracker), next(tracker)
+    twin = clone(tracker)
+    assert [time for time, _ in twin] == [time for time, _ in tracker] == [*map(at, range(3, 7))]
+    assert fingerprint(twin.tracks) == fingerprint(finished(family()).values())
+
+
+def test_a_sensor_manager_is_told_which_components_to_use():
+    tracker = family()
+    _, tracks = next(tracker)
+    ours = tracker.hypothesiser.predictor
+    radar = RadarBearingRange(position_mapping=(0, 2), noise_covar=np.eye(2), ndim_state=4,
+                              position=np.array([[0], [-9]]))
+    for predictor, updater, advice in ((ours, ExtendedKalmanUpdater(SENSOR), "KalmanPredictor"),
+                                       (KalmanPredictor(MOTION), tracker.updater, "KalmanUpdater")):
+        with pytest.raises(TypeError, match=f"sensor manager.*Stone Soup's Extended{advice}"):
+            UncertaintyRewardFunction(predictor, updater)({radar: ()}, tracks, at(2))
+    assert UncertaintyRewardFunction(
+        ExtendedKalmanPredictor(ours.transition_model),
+        ExtendedKalmanUpdater(tracker.updater.measurement_model))({radar: ()}, tracks, at(2)) > 0

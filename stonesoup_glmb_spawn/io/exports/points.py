@@ -12,6 +12,7 @@ from stonesoup.types.track import Track
 
 from ...base import as_mapping, check_mapping, check_type
 from ...models.linearise import measure
+from ...types.instants import as_instant, as_instants
 from ..base import RecordingReader, read_recording
 from ..clock import Clock
 from ..names import AXES, INPUT_ROW
@@ -87,7 +88,7 @@ def make_points(tracks: Iterable[Track], reader: RecordingReader | None,
     parents = [0 if parent is None else numbers.setdefault(str(parent), len(numbers) + 1)
                for parent in parent_ids]
     states = [state for _, track_states in ordered for state in track_states]
-    times = [state.timestamp for state in states]
+    times = as_instants((state.timestamp for state in states), "The timestamp of a state")
     lengths = np.array([len(track_states) for _, track_states in ordered], np.int64)
     values, axes = (_coordinates(states, recording, mapping, model) if coordinates
                     else (np.empty((len(states), 0)), []))
@@ -133,13 +134,14 @@ def _in_order(tracks: Iterable[Track]) -> list[tuple[Track, list[Any]]]:
     """Pair each track with its last state for each time, as Stone Soup reads a repeated time."""
     pairs = []
     for track in tracks:
-        states = {state.timestamp: state
+        states = {state.timestamp and as_instant(state.timestamp, "The timestamp of a state"): state
                   for state in check_type("Each of tracks", track, Track).states}
         if None in states:
             raise ValueError(f"Track {track.id} has a state without a timestamp.")
         if states:
             pairs.append((track, [states[time] for time in sorted(states)]))
-    return sorted(pairs, key=lambda pair: (pair[1][0].timestamp, _natural(str(pair[0].id))))
+    return sorted(pairs, key=lambda pair: (as_instant(pair[1][0].timestamp),
+                                           _natural(str(pair[0].id))))
 
 
 def _natural(text: str) -> tuple[str, str]:

@@ -121,9 +121,9 @@ class IntensityTracker(Component, Tracker):
             raise AttributeError("This tracker has no detector to iterate over. Set one, or pass "
                                  "each scan to update_tracker.")
         if self._reading is not self.detector:
-            self._reading = self.detector
-            self._scans = (scan for scan in self.detector if scan[0] is not None or scan[1])
-        return self.update_tracker(*next(self._scans))
+            self._reading, self._scans = self.detector, iter(self.detector)
+        return self.update_tracker(*next(scan for scan in self._scans
+                                         if scan[0] is not None or scan[1]))
 
     def update_tracker(self, time: datetime,
                        detections: Iterable[Detection]) -> tuple[datetime, set[Track]]:
