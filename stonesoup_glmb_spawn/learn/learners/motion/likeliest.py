@@ -2,10 +2,11 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, approx_fprime, minimize
+from scipy.optimize import Bounds, OptimizeResult, approx_fprime, minimize
 from scipy.special import logit
 
 from ...sample import Sample
@@ -47,11 +48,12 @@ _FIRST_LEVEL, _FIRST_PERSISTENCE = 0.5, 0.7
 _TYPICAL_STEP = 0.8  # The quantile of the steps that sets their unit, above objects at rest.
 _FLATTEST = 1e-6  # An axis's unit is at least this share of the largest, so that none is zero.
 _CLEAR_GAIN = 100.0  # Levels that were learnt before, and gain this much, need no simpler rival.
-# The search ends at this gain in log likelihood, or after so many steps: the next round of learning
-# goes on from where it ended.
-_SMALL_GAIN, _MOST_STEPS = 0.5, 10
+# The search ends at this gain in log likelihood, or after so many iterations: the next round of
+# learning goes on from where it ended.
+_SMALL_GAIN, _MOST_ITERATIONS = 1.0, 6
+_FIRST_RADIUS = 2.0  # Of the trust region, in logarithms: a first guess may be several times off.
 _DIFFERENCE = 1e-4  # The step by which slopes are measured.
-_LEAST_PRECISION = 0.3  # Keeps the first step of a value that the data hardly tell within reason.
+_LEAST_PRECISION = 0.3  # Keeps the steps of a value that the data hardly tell within reason.
 
 
 class _Family(NamedTuple):
@@ -152,20 +154,42 @@ class _Problem:
 
 def _maximise(log_likelihoods: Callable[[np.ndarray], np.ndarray], start: np.ndarray,
               unknowns: list[_Unknown]) -> tuple[np.ndarray, float]:
-    """Return the values with the highest log posterior, and that log posterior."""
+    """Return the values with the highest log posterior, and that log posterior.
+
+    The noises and their levels trade off along narrow ridges, on which a search that must learn
+    the curvature stalls. The outer product of the points' slopes gives it at no further cost
+    (the BHHH approximation).
+    """
     usual, lowest, highest = np.log(unknowns).T[:3]
     pull = np.array([unknown.pull for unknown in unknowns])
+    points = _remembering(log_likelihoods)
+    slopes = _remembering(lambda values: approx_fprime(values, points, _DIFFERENCE))
+
+    def cost(values: np.ndarray) -> float:
+        return float(pull @ (values - usual)**2 / 2 - points(values).sum())
+
+    def gradient(values: np.ndarray) -> np.ndarray:
+        return pull * (values - usual) - slopes(values).sum(axis=0)
+
+    def hessian(values: np.ndarray) -> np.ndarray:
+        return slopes(values).T @ slopes(values) + np.diag(pull + _LEAST_PRECISION)
+
+    def stop_at_small_gain(intermediate_result: OptimizeResult) -> None:
+        costs.append(intermediate_result.fun)
+        if 0 < costs[-2] - costs[-1] < _SMALL_GAIN:  # A step that was refused gains exactly 0.
+            raise StopIteration
+
     start = np.clip(start, lowest, highest)
-    # Some values are known a hundred times better than others. The search is much shorter in units
-    # of their standard errors, which the slopes of the points' likelihoods give.
-    slopes = approx_fprime(start, log_likelihoods, _DIFFERENCE)
-    errors = 1 / np.sqrt((slopes**2).sum(axis=0) + pull + _LEAST_PRECISION)
+    costs = [cost(start)]
+    best = minimize(cost, start, method="trust-constr", jac=gradient, hess=hessian,
+                    bounds=Bounds(lowest, highest), callback=stop_at_small_gain,
+                    options={"maxiter": _MOST_ITERATIONS, "initial_tr_radius": _FIRST_RADIUS,
+                             "sparse_jacobian": False})
+    values = np.clip(best.x, lowest, highest)  # A search that ends early may be just outside.
+    return values, -cost(values)
 
-    def cost(steps: np.ndarray) -> float:
-        values = start + errors * steps
-        return float(pull @ (values - usual)**2 / 2 - log_likelihoods(values).sum())
 
-    best = minimize(cost, np.zeros(len(start)), method="SLSQP",
-                    bounds=Bounds((lowest - start) / errors, (highest - start) / errors),
-                    options={"eps": _DIFFERENCE, "ftol": _SMALL_GAIN, "maxiter": _MOST_STEPS})
-    return start + errors * best.x, -best.fun
+def _remembering(function: Callable[[np.ndarray], np.ndarray]
+                 ) -> Callable[[np.ndarray], np.ndarray]:
+    cached = cache(lambda values: function(np.array(values)))
+    return lambda values: cached(tuple(values))
