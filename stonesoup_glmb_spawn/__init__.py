@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .learn.fit import fit as fit
     from .metrics.lineage import LineageMetric as LineageMetric
     from .metrics.ospa2 import OSPA2Metric as OSPA2Metric
+    from .metrics.trajectory_gospa import TrajectoryGOSPAMetric as TrajectoryGOSPAMetric
     from .models.alignment import VelocityAlignment as VelocityAlignment
     from .models.birth import AdaptiveBirthModel as AdaptiveBirthModel
     from .models.birth import LMBBirthModel as LMBBirthModel
@@ -121,6 +122,7 @@ _MODULES = {
     "StudyResult": "study.runner",
     "SwitchingMotion": "models.switching",
     "TrackingResult": "pipeline.result",
+    "TrajectoryGOSPAMetric": "metrics.trajectory_gospa",
     "VelocityAlignment": "models.alignment",
     "fit": "learn.fit",
     "plot_family_tree": "plotter",

@@ -40,7 +40,7 @@ COMPONENTS = [
     ours.SensorProfile(ours.FieldOfView(0.9, [[-1, 1], [0, 99]]), 1e-4, RADAR, "north"),
     ours.FieldOfView(0.9, [[0, 1]], (2,)), ours.HeavyTailedMotion(MOTION),
     ours.PersistentRandomWalk([1, 2], 0.5, [0, 1]), ours.LineageMetric(5),
-    ours.OSPA2Metric(5, window=3), ours.VelocityAlignment(10),
+    ours.OSPA2Metric(5, window=3), ours.TrajectoryGOSPAMetric(5, 2, 1), ours.VelocityAlignment(10),
     ours.PaperScenario(False), ours.SpawningGroundTruthSimulator(MOTION, spawn_model=SPAWN),
     ours.SpawningCPHDTracker(MOTION, SENSOR, birth_model=BIRTH),
     ours.SpawningPHDTracker(MOTION, SENSOR, birth_model=BIRTH)]

@@ -1,5 +1,4 @@
 """OSPA(2): the OSPA distance between sets of whole tracks."""
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ from stonesoup.metricgenerator.base import MetricGenerator
 from stonesoup.types.metric import SingleTimeMetric, TimeRangeMetric
 
 from ..base import Component, as_count, as_number, check_type, prop
-from .pairing import Encounters, best_pairs, find_encounters
+from .pairing import Encounters, as_order, best_pairs, find_encounters, in_order
 
 
 class OSPA2Metric(Component, MetricGenerator):
@@ -31,17 +30,15 @@ class OSPA2Metric(Component, MetricGenerator):
     truths_key: str = prop(default="groundtruth_paths", doc="The key of the true paths.")
 
     def _setup(self) -> None:
-        self.c, self.p = as_number("c", self.c, positive=True), as_number("p", self.p)
-        if self.p < 1:
-            raise ValueError(f"p must be at least 1, got {self.p:g}.")
+        self.c, self.p = as_number("c", self.c, positive=True), as_order(self.p)
         check_type("measure", self.measure, Measure)
         if self.window is not None:
             self.window = as_count("window", self.window)
 
     def compute_metric(self, manager: Any, **kwargs: Any) -> TimeRangeMetric:
         """Return ``OSPA(2) distance``, or with a window ``OSPA(2) distances``, one a time."""
-        found = find_encounters(_in_order(manager.states_sets[self.tracks_key]),
-                                _in_order(manager.states_sets[self.truths_key]),
+        found = find_encounters(in_order(manager.states_sets[self.tracks_key]),
+                                in_order(manager.states_sets[self.truths_key]),
                                 self.measure, self.c)
         if self.window is None:
             return TimeRangeMetric(title="OSPA(2) distance", value=self._distance(found),
@@ -66,7 +63,3 @@ class OSPA2Metric(Component, MetricGenerator):
         costs = ((total + (either - meetings)) / either) ** self.p
         taken = costs[best_pairs(track, truth, 1 - costs)]
         return float(self.c * ((taken.sum() + (count - len(taken))) / count) ** (1 / self.p))
-
-
-def _in_order(tracks: Iterable[Any]) -> list[Any]:
-    return sorted(tracks, key=lambda track: str(track.id))

@@ -1,5 +1,5 @@
 """Which tracks come near which true paths, and the best way to pair them."""
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -9,6 +9,8 @@ from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.spatial import cKDTree
 from stonesoup.measures import Euclidean
 from stonesoup.types.time import TimeRange
+
+from ..base import as_number
 
 Present = dict[int, Any]  # The state of each track that has one at some time.
 
@@ -41,6 +43,18 @@ class Encounters(NamedTuple):
     def time_range(self) -> TimeRange | None:
         """The span of the times, if there are two or more."""
         return TimeRange(start=self.times[0], end=self.times[-1]) if len(self.times) > 1 else None
+
+
+def as_order(p: Any) -> float:
+    """Return the order of a metric, which is at least 1."""
+    if (order := as_number("p", p)) < 1:
+        raise ValueError(f"p must be at least 1, got {order:g}.")
+    return order
+
+
+def in_order(tracks: Iterable[Any]) -> list[Any]:
+    """Return tracks by id, so that ties are always broken in the same way."""
+    return sorted(tracks, key=lambda track: str(track.id))
 
 
 def find_encounters(tracks: Sequence[Any], truths: Sequence[Any], measure: Any,

@@ -2,26 +2,12 @@ from itertools import permutations
 
 import numpy as np
 import pytest
-from handmade import at, path, track
+from handmade import at, path, scattered, score, track
 from stonesoup.measures import Euclidean, EuclideanWeighted
-from stonesoup.metricgenerator.manager import MultiManager
 from stonesoup.metricgenerator.ospametric import OSPAMetric
 from stonesoup.types.angle import Bearing
 
 from stonesoup_glmb_spawn import OSPA2Metric
-
-
-def score(tracks, truths, kind=OSPA2Metric, **options):
-    manager = MultiManager([kind(generator_name="metric", **{"c": 10, **options})])
-    manager.add_data({"tracks": tracks, "groundtruth_paths": truths})
-    (metric,) = manager.generate_metrics()["metric"].values()
-    return metric.value
-
-
-def scattered(make, random):
-    return [make(str(number), int(random.integers(1, 5)),
-                 random.uniform(0, 15, (random.integers(1, 6), 2)))
-            for number in range(random.integers(1, 5))]
 
 
 def test_a_late_start_costs_the_cut_off_for_each_scan_missed():
