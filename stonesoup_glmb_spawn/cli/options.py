@@ -61,6 +61,8 @@ def add_reader_options(parser: argparse.ArgumentParser) -> None:
                        help="the size of a pixel of label images")
     group.add_argument("--axes", metavar="LETTERS",
                        help="the order of the axes of label images, such as TZYX")
+    group.add_argument("--object-class", metavar="N", type=whole_number(0),
+                       help="the value of the objects in a map of classes")
 
 
 def reader_options(options: argparse.Namespace) -> dict[str, Any]:

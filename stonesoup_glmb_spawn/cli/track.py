@@ -22,13 +22,15 @@ _FURTHER = {
     "napari": (".npz", "napari's tracks array and graph, as a NumPy archive"),
     "geff": (".geff", "a GEFF graph"),
     "geojson": (".geojson", "GeoJSON, from latitude and longitude"),
+    "trackmate": ("_trackmate.xml", "a session for Fiji's TrackMate"),
     "masks": ("_masks", "the label images relabelled by track, with res_track.txt"),
     "plot": (".png", "a picture of the tracks and the family tree")}
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("inputs", type=Path, nargs="+", metavar="INPUT",
-                        help="a table of detections, or label images: a TIFF stack or a folder")
+                        help="a table of detections (CSV, Excel, Parquet or TrackMate's XML), or "
+                        "label images (a TIFF, NumPy or Zarr stack, or a folder)")
     parser.add_argument("-o", "--output", required=True, metavar="OUT.csv|FOLDER",
                         help="the tracks to write; a folder for several inputs")
     settings = parser.add_mutually_exclusive_group()

@@ -1,6 +1,8 @@
 """The wording that messages about files share."""
 import logging
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -30,3 +32,17 @@ def suggestion(wrong: str, choices: Iterable[str]) -> str:
     folded = {choice.casefold(): choice for choice in choices}
     nearest = get_close_matches(wrong[:200].casefold(), folded, 1)
     return f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
+
+
+@contextmanager
+def decoding(name: object) -> Iterator[None]:
+    """Make one error of all that a library raises on a file that it cannot decode."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except (ImportError, MemoryError, PermissionError):
+        raise
+    except Exception as error:
+        raise ValueError(f"{name} is truncated or damaged ({str(error)[:200]}). Copy or save it "
+                         "again.") from None

@@ -1,5 +1,5 @@
 """A source's detections as checked arrays."""
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -13,6 +13,7 @@ class FilmLike(Protocol):
     """What the exports need of a film of label images."""
 
     files: list[Path]
+    shape: tuple[int, ...]  # Of a frame.
     voxel: np.ndarray  # Its size along (y, x) or (z, y, x).
 
     def __iter__(self) -> Iterator[np.ndarray]:
@@ -33,4 +34,5 @@ class Recording(NamedTuple):
     level: float | None = None  # The z of a flat scene, which is not among the coordinates.
     globe: Globe | None = None  # What made metres of latitude and longitude.
     film: FilmLike | None = None  # The label images, if the rows are their objects.
+    units: Sequence[str] = ()  # (m,) of the output's coordinates, each empty if it is not known
     overlaps: list[dict[int, float]] | None = None  # (N,) with the objects of the frame before

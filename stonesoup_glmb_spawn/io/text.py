@@ -9,26 +9,35 @@ from .messages import note
 _MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
           (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
           (codecs.BOM_UTF8, "utf-8"))
-_NOT_TEXT = {b"PK\x03\x04": "an Excel workbook or a zip archive",
-             b"\xd0\xcf\x11\xe0": "an Excel workbook", b"\x1f\x8b": "compressed with gzip",
-             b"\x89HDF": "an HDF5 file", b"PAR1\x15": "a Parquet file",
-             b"\x93NUMPY": "a NumPy array"}
-_IMAGES = (b"\x89PNG", b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+", b"\xff\xd8\xff")
+_NOT_TEXT = {b"PK\x03\x04": "a zip archive", b"\x1f\x8b": "compressed with gzip",
+             b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
+             b"\x89HDF": "an HDF5 file"}
+_IMAGES = (b"\x89PNG", b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+", b"\xff\xd8\xff",
+           b"\x93NUMPY")
 
 
-def read_text(path: str | os.PathLike[str], limit: int, encoding: str | None = None, *,
-              remedy: str = "save it as UTF-8") -> str:
-    """Return a file's text, with its own line ends. ``remedy`` is for a wrong code page."""
-    name = os.fspath(path)
+def read_text(path: str | os.PathLike[str], limit: int) -> str:
+    """Return a file's text, with its own line ends."""
+    return as_text(os.fspath(path), read_bytes(path, limit), None, "save it as UTF-8")
+
+
+def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
+    """Return a file's bytes, unless there are more than ``limit``."""
     with open(path, "rb") as file:
         # A pipe has no size until it is read.
         large = os.fstat(file.fileno()).st_size > limit
         data = b"" if large else file.read(limit + 1)
     if large or len(data) > limit:
-        raise ValueError(f"{name} is larger than the limit of {limit / 1e6:g} MB.")
+        raise ValueError(f"{os.fspath(path)} is larger than the limit of {limit / 1e6:g} MB.")
+    return data
+
+
+def as_text(name: str, data: bytes, encoding: str | None, remedy: str) -> str:
+    """Return the text that some bytes hold. ``remedy`` is for a wrong code page."""
     if data.startswith(_IMAGES):
-        raise ValueError(f"{name} is an image, not text. Label images are TIFF or PNG files, with "
-                         "names that end in .tif or .png; in Python, LabelImageReader reads them.")
+        raise ValueError(f"{name} is an image, not text. Label images are TIFF or PNG files or "
+                         "NumPy arrays, with names that end in .tif, .png or .npy; in Python, "
+                         "LabelImageReader reads them.")
     for start, kind in _NOT_TEXT.items():
         if data.startswith(start):
             raise ValueError(f"{name} is {kind}, not text. Save it as plain text, such as CSV.")

@@ -18,6 +18,7 @@ from ..io.exports.picture import save_picture
 from ..io.exports.points import Points, make_points
 from ..io.exports.table import save_table
 from ..io.exports.target import check_not_inputs
+from ..io.exports.trackmate import save_trackmate
 from ..io.images.files import SUFFIXES as IMAGE_SUFFIXES
 from ..storage.atomic import PathLike
 from .messages import notes_to
@@ -26,11 +27,12 @@ from .source import RecordedSource
 
 WRITERS: dict[str, Callable[[Points, Path], None]] = {
     "csv": save_table, "ctc": save_ctc, "napari": save_napari, "geff": save_geff,
-    "geojson": save_geojson, "masks": save_masks, "plot": save_picture}
+    "geojson": save_geojson, "masks": save_masks, "plot": save_picture,
+    "trackmate": save_trackmate}
 # The kinds that are folders and are replaced whole, and the check that nothing else is lost.
 _FOLDERS = {"masks": check_masks, "geff": check_geff}
 # The kinds that cannot hold every input, and are quick to try.
-_REHEARSED = ("ctc", "napari", "geff", "geojson")
+_REHEARSED = ("ctc", "napari", "geff", "geojson", "trackmate")
 
 
 def kind_of(path: PathLike, has_images: bool) -> str:

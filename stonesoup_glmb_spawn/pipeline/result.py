@@ -89,6 +89,7 @@ class TrackingResult:
         ``.npz``                               napari's ``data`` and ``graph``
         ``.geff``, ``.zarr``                   A GEFF graph
         ``.geojson``, ``.json``                GeoJSON, if the input had latitude and longitude
+        ``.xml``                               A session for Fiji's TrackMate
         ``.png``, ``.pdf``, ``.svg``, ``.jpg`` The picture of :meth:`plot`
         ``.yaml``, ``.yml``                    The tracker and its map's origin, for ``config``
         No suffix                              A folder of the label images, relabelled by track

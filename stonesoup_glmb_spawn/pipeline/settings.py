@@ -4,14 +4,14 @@ from typing import Any, NamedTuple
 
 TABLE_OPTIONS = ("frame_column", "time_column", "coordinate_columns", "time_format", "decimal",
                  "encoding", "geographic_columns", "origin")
-IMAGE_OPTIONS = ("voxel_size", "axes")
+IMAGE_OPTIONS = ("voxel_size", "axes", "object_class")
 
 GRAPHS = (".geff", ".zarr")
 PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 # The suffixes of each kind of output. Masks are a folder, which needs none.
 SUFFIXES = {"csv": (".csv",), "ctc": (".txt",), "napari": (".npz",), "geff": GRAPHS,
             "geojson": (".geojson", ".json"), "masks": (), "plot": PICTURES,
-            "config": (".yaml", ".yml")}
+            "trackmate": (".xml",), "config": (".yaml", ".yml")}
 
 
 class Settings(NamedTuple):

@@ -77,3 +77,11 @@ def test_mistake_is_refused_before_tracking(run, films, line, message):
     status, out, err = run(line)
     assert (status, out) == (1, "")
     assert message in err
+
+
+def test_a_map_of_classes_is_tracked_by_one_class(run, films):
+    classes = 1 + (films[0] > 0)
+    classes[:, 50, 50:300:4] = 3
+    np.save("in.npy", classes)
+    assert run(f"track in.npy {CONFIG} -o out.csv --voxel-size 0.5 --object-class 2")[0] == 0
+    assert sum(bool(row["input_row"]) for row in table("out.csv")) == len(PARENT + CHILD + OTHER)

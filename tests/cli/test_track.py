@@ -62,6 +62,14 @@ def test_exports_agree_with_the_table(run):
     assert "<!-- Frame -->" in Path("tree.svg").read_text()
 
 
+def test_trackmates_session_can_be_tracked_again(run):
+    pytest.importorskip("defusedxml")
+    assert run(f"track in.csv {CONFIG} -o out.csv --trackmate")[0] == 0
+    assert run(f"track out_trackmate.xml {CONFIG} -o again.csv")[0] == 0
+    assert [(row["frame"], row["track_id"], row["parent_id"]) for row in table("out.csv")] == [
+        (row["frame"], row["GLMB_TRACK_ID"], row["parent_id"]) for row in table("again.csv")]
+
+
 def test_geff_has_a_node_for_each_row(run):
     geff = pytest.importorskip("geff")
     assert run(f"track in.csv {CONFIG} -o out.csv --geff")[0] == 0

@@ -6,8 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.types.track import Track
 
@@ -15,7 +13,7 @@ from ...base import missing_extra
 from ...storage.atomic import PathLike, atomic_folder
 from ..base import RecordingReader
 from ..names import AXES, IMAGE_LABEL, INPUT_ROW, SHARED_ROW, extra_names
-from .points import Points, forks, make_points
+from .points import Points, components, forks, make_points
 from .target import check_not_source
 
 _GEFF_PARTS = {"nodes", "edges", ".zattrs", ".zgroup", "zarr.json", ".DS_Store"}
@@ -51,8 +49,7 @@ def save_geff(points: Points, path: PathLike) -> None:
     from geff.core_io import write_arrays
     from geff_spec import Axis, GeffMetadata
 
-    later = (points.before >= 0).nonzero()[0]
-    edges = np.column_stack([points.before[later], later])
+    edges = points.edges()
     owners, count = (points.track - 1).tolist(), len(points.track)
     # Each name becomes a folder's, beside those of the other properties.
     names = [re.sub(r'^\.|^__|[/\\:*?"<>|]', "_", points.axes[axis])
@@ -67,19 +64,21 @@ def save_geff(points: Points, path: PathLike) -> None:
         "parent_id": _property(np.array(points.parents, np.int64)[owners]),
         "parent_probability": _optional([points.probabilities[at] for at in owners], float),
         INPUT_ROW: _optional(points.rows, np.int64),
-        "tracklet_id": _property(_components(edges[~forks(points)[edges[:, 0]]], count)),
-        "lineage_id": _property(_components(edges, count))}
+        "tracklet_id": _property(components(edges[~forks(points)[edges[:, 0]]], count)),
+        "lineage_id": _property(components(edges, count))}
     if points.has_shared_rows():
         nodes[SHARED_ROW] = _optional(points.shared_rows, np.int64)
     if points.recording is not None and points.recording.film is not None:
         nodes[IMAGE_LABEL] = _optional(points.of_rows(points.recording.extras[IMAGE_LABEL]),
                                        np.int64)
-    chances = [points.link_probabilities[point] for point in later.tolist()]
+    chances = [points.link_probabilities[point] for point in edges[:, 1].tolist()]
     links = ({"link_probability": _optional(chances, float)}
              if any(chance is not None for chance in chances) else {})
     metadata = GeffMetadata(
         directed=True, node_props_metadata={}, edge_props_metadata={},
-        axes=[Axis(name="t", type="time"), *(Axis(name=name, type="space") for name in names)],
+        axes=[Axis(name="t", type="time", unit="frame"),
+              *(Axis(name=name, type="space", unit=points.units()[axis] or None)
+                for name, axis in zip(names, points.image_order()))],
         track_node_props={"tracklet": "tracklet_id", "lineage": "lineage_id"})
     with atomic_folder(path) as temporary:
         write_arrays(temporary, np.arange(count, dtype=np.uint64), nodes, edges.astype(np.uint64),
@@ -93,8 +92,3 @@ def _property(values: np.ndarray, missing: np.ndarray | None = None) -> Any:
 def _optional(values: Sequence[Any], dtype: type) -> Any:
     return _property(np.array([value or 0 for value in values], dtype),
                      np.array([value is None for value in values], bool))
-
-
-def _components(edges: np.ndarray, count: int) -> np.ndarray:
-    graph = coo_matrix((np.ones(len(edges)), tuple(edges.T)), (count, count))
-    return connected_components(graph, directed=False)[1].astype(np.int64) + 1

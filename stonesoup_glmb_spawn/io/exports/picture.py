@@ -1,5 +1,6 @@
 """Tracks as a picture, beside their family tree."""
 import io
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from stonesoup.types.track import Track
 
 from ...plotter import plot_overview
 from ...storage.atomic import atomic_path
+from ..clock import EPOCH
 from .points import Points
 
 
@@ -22,10 +24,13 @@ def draw(points: Points) -> Any:
     names = [None, *points.labels]
     tracks = [Track([], label, {"parent_id": names[parent], "parent_probability": chance})
               for label, parent, chance in zip(points.labels, points.parents, points.probabilities)]
-    for number, time, place in zip(points.track, points.times, places):
+    counted = points.clock.name == "frame" and not points.clock.offset
+    # Frames are drawn evenly, whatever their pace.
+    times = ([EPOCH + timedelta(seconds=frame) for frame in points.frames().tolist()] if counted
+             else points.times)
+    for number, time, place in zip(points.track, times, places):
         tracks[number - 1].append(State(place, time))
-    figure = plot_overview(tracks, mapping=range(places.shape[1]),
-                           frames=points.clock.name == "frame" and not points.clock.offset)
+    figure = plot_overview(tracks, mapping=range(places.shape[1]), frames=counted)
     figure.axes[0].set(**{f"{axis}label": title.replace("$", r"\$")
                           for axis, title in zip("xyz" if len(titles) > 1 else "y", titles)})
     if points.recording is not None and points.recording.film and len(titles) == 2:

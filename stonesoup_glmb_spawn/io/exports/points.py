@@ -6,6 +6,8 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
 from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.types.detection import Detection
 from stonesoup.types.track import Track
@@ -43,6 +45,11 @@ class Points(NamedTuple):
         number = {time: round(float(self.clock.spell(time))) for time in set(self.times)}
         return np.array([number[time] for time in self.times], np.int64)
 
+    def edges(self) -> np.ndarray:
+        """Return a row for each link, with its earlier point and its later."""
+        later = (self.before >= 0).nonzero()[0]
+        return np.column_stack([self.before[later], later])
+
     def image_order(self) -> list[int]:
         """Return the order in which images index the coordinates: z, y, x."""
         places = range(len(self.axes))
@@ -50,6 +57,10 @@ class Points(NamedTuple):
             return [*places[2:], 0, 1]
         spatial = set(self.axes) <= set(AXES)
         return (sorted(places, key=self.axes.__getitem__) if spatial else list(places))[::-1]
+
+    def units(self) -> Sequence[str]:
+        """Return each coordinate's unit of length, or nothing where none is known."""
+        return (self.recording and self.recording.units) or [""] * len(self.axes)
 
     def of_rows(self, cells: Sequence[Any]) -> list[Any]:
         """Return each point's cell in a column of the input, or ``None`` where it was missed."""
@@ -128,6 +139,12 @@ def lineage_text(pieces: np.ndarray, frames: np.ndarray, parents: dict[int, int]
 def forks(points: Points) -> np.ndarray:
     """Return whether each point leads to more than one."""
     return np.bincount(points.before[points.before >= 0], minlength=len(points.before)) > 1
+
+
+def components(edges: np.ndarray, count: int) -> np.ndarray:
+    """Return the connected component of each of ``count`` points, numbered from 1."""
+    graph = coo_matrix((np.ones(len(edges)), tuple(edges.T)), (count, count))
+    return connected_components(graph, directed=False)[1].astype(np.int64) + 1
 
 
 def _in_order(tracks: Iterable[Track]) -> list[tuple[Track, list[Any]]]:

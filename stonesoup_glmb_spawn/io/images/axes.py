@@ -1,6 +1,6 @@
 """Which of an array's axes are time, depth and the picture."""
 from ..messages import option
-from .files import Block
+from .block import Block
 
 _FEWEST_FRAMES = 5  # So many "channels" are frames that were saved under the wrong name.
 _SET = f"set {option('axes')}"
@@ -28,7 +28,7 @@ def choose_axes(block: Block, wanted: str | None, *, film: bool) -> tuple[str, s
         raise ValueError(f"{described}, which does not fit the axes {wanted}.")
     if film and "T" not in found:
         raise ValueError(f"{described}: a single frame. For a film with a file for each frame, "
-                         "give their folder.")
+                         "give their folder. If its rows are detections, save it as CSV.")
     if not film and "T" in found:
         raise ValueError(f"{described}: a film of its own, among others. Track each film as a file "
                          f"of its own. If it is one frame in 3-D, {_SET} to ZYX.")
@@ -48,7 +48,7 @@ def _guess(block: Block, axes: str, sizes: list[int], film: bool,
     size = sizes[axes.index(outer[0])]
     # tifffile saves three or four frames as the planes of a colour picture.
     if len(outer) == 1 and (outer not in "CS" or size >= _FEWEST_FRAMES) and not (
-            outer == "Z" and "Z" in block.voxel):
+            outer == "Z" and block.spaced):
         if not film:
             return axes.replace(outer, "Z"), "each file's first axis is taken as z."
         word = {"Z": "slices", "C": "channels", "S": "colours"}.get(outer)

@@ -1,4 +1,5 @@
 """A film of label images, which is read one frame at a time."""
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
@@ -7,11 +8,17 @@ from typing import Any
 import numpy as np
 
 from .. import limits
-from ..messages import note, option
+from ..clock import Clock, date_resolution, frame_clock, paced
+from ..messages import listing, note, option
 from .axes import choose_axes
-from .files import Block, check_libraries, check_size, open_blocks
-from .folder import numbered_files
-from .labels import as_whole_numbers, background_of, check_not_photograph, label_pieces
+from .block import Block, array_block, check_size
+from .files import check_libraries, open_blocks
+from .folder import Series, series_in
+from .labels import as_whole_numbers, check_labels, label_pieces, object_class_of
+from .voxel import choose_voxel
+from .zarr import is_zarr
+
+_CLASSES_SHOWN = 12
 
 
 class Film:
@@ -23,39 +30,68 @@ class Film:
     shape : tuple of int
         Of each frame: (y, x) or (z, y, x).
     voxel : numpy.ndarray
-        Its size along each of those axes.
+        Its size along each of those axes, in ``unit``, which is empty if it is not known.
     count : int
         The number of frames.
     """
 
-    def __init__(self, source: Any, axes: str | None, voxel: Sequence[float] | None) -> None:
+    def __init__(self, source: Any, axes: str | None, voxel: Sequence[float] | None,
+                 object_class: int | None) -> None:
         check_libraries()
         stored = isinstance(source, Path)
         self.name = str(source) if stored else "The array"
-        self._folder = stored and source.is_dir()
-        self._sources: dict[int, Any] = numbered_files(source) if self._folder else {0: source}
-        self.files: list[Path] = list(self._sources.values()) if stored else []
+        self._sources, self._times = (series_in(source) if stored and source.is_dir()
+                                      and not is_zarr(source) else Series({0: source}))
+        self._folder = len(self._sources) > 1
         self._axes: dict[str, str] = {}  # Of each block, by its name.
         self.shape: tuple[int, ...] = ()
         self.count = 0
-        self._background: int | None = None
         first = self._survey(axes)
-        self.voxel = self._voxel(first, voxel)
-        self._background = background_of(image for _, image in self._images())
-        if self._background is not None:
-            note(self.name, f"it is a binary mask on a background of {self._background}, so each "
-                            "connected piece is labelled as an object. Objects that touch are one.")
+        self.files: list[Path] = list(first.files or self._sources.values()) if stored else []
+        self.voxel, self.unit = choose_voxel(self.name, len(self.shape), first.voxel, voxel)
+        self._checked = False  # Whether a frame with objects has had the thorough checks.
+        self._object_class = object_class
+        if object_class is None:
+            self._object_class = object_class_of(image for name, image in self._images() if name)
+            if self._object_class is not None:
+                note(self.name, "it is a binary mask, so each connected piece of the value "
+                                f"{self._object_class} is labelled as an object. Objects that "
+                                "touch are one. If that value is the background, set "
+                                f"{option('object_class')}.")
 
     def __iter__(self) -> Iterator[np.ndarray]:
         """Yield each frame's labels, with 0 for the background."""
-        checked = False
+        if self._object_class is not None:
+            yield from self._pieces(self._object_class)
+            return
         for name, image in self._images():
-            if self._background is not None:
-                yield label_pieces(image != self._background if name else image)
-                continue
-            check_not_photograph(name, image, thorough=not checked)
-            checked = checked or bool(image.any())
+            check_labels(name, image, thorough=not self._checked)
+            self._checked = self._checked or bool(image.any())
             yield image
+
+    def clock(self) -> Clock:
+        """Return the frames' clock, at the pace of any times in their names."""
+        clock = frame_clock(range(self.count))
+        times = np.array(self._times or ())
+        if self._times and (uneven := paced(clock, np.array(list(self._sources)), times,
+                                            date_resolution(times))):
+            note(self.name, "the times in the names are uneven, so motion follows them.")
+            return uneven
+        return clock
+
+    def _pieces(self, value: int) -> Iterator[np.ndarray]:
+        """Yield each frame with a label for each piece of one class."""
+        seen: set[int] = set()
+        for name, image in self._images():
+            inside = (image == value) & bool(name)
+            if value not in seen:
+                seen.update([value] if inside.any() else np.unique(image)[:_CLASSES_SHOWN].tolist()
+                            * bool(name))
+            yield label_pieces(inside)
+        if value not in seen:
+            raise ValueError(f"{self.name} has no pixel of class {value}. Set "
+                             f"{option('object_class')} to one of its values: "
+                             f"{listing(map(str, sorted(seen)), _CLASSES_SHOWN - 1)}.")
 
     def _images(self) -> Iterator[tuple[str, np.ndarray]]:
         """Yield each frame and its name, which is empty if the frame has no file."""
@@ -91,40 +127,18 @@ class Film:
                                          f"{first.name} is {self.shape}.")
                     self._axes[block.name] = axes
                     self.count += sizes.get("T", 1)
-            if self.count > limits.IMAGE_FRAMES:
-                raise ValueError(f"{self.name} passes the limit of {limits.IMAGE_FRAMES:,} frames.")
+            if (self.count > limits.IMAGE_FRAMES
+                    or self.count * math.prod(self.shape) > limits.FILM_VOXELS):
+                raise ValueError(f"{self.name} passes the limit of {limits.IMAGE_FRAMES:,} frames "
+                                 f"or {limits.FILM_VOXELS:,} pixels in all.")
         assert first is not None
         return first
-
-    def _voxel(self, block: Block, given: Sequence[float] | None) -> np.ndarray:
-        axes = "ZYX"[-len(self.shape):]
-        if given is not None and len(given) not in (1, len(axes)):
-            raise ValueError(f"{self.name} is {len(axes)}-D, so {option('voxel_size')} needs "
-                             f"{','.join(axes)}, got {len(given)} numbers.")
-        if given is not None:
-            return np.broadcast_to(given, len(axes)).astype(float)
-        side = block.voxel.get("X", 1.0)
-        # ImageJ leaves out a spacing of 1.
-        voxel = np.array([block.voxel.get(axis, 1.0 if axis == "Z" else side) for axis in axes])
-        if (voxel != 1).any():
-            sizes = ", ".join(f"{axis.lower()} {size:g}" for axis, size in zip(axes, voxel))
-            note(self.name, f"positions are in {block.unit or 'the units of its metadata'}, with a "
-                            f"voxel of {sizes}. To change that, set {option('voxel_size')}.")
-        elif len(axes) == 3 and "Z" not in block.voxel:
-            note(self.name, "it gives no voxel size, so slices are taken as one pixel apart. If "
-                            f"they are not, set {option('voxel_size')}.")
-        return voxel
 
 
 def _open(source: Any) -> AbstractContextManager[list[Block]]:
     if isinstance(source, Path):
         return open_blocks(source)
-    shape = tuple(source.shape)
-    axes = {2: "YX", 3: "TYX", 4: "TYXS" if shape[-1:] == (1,) else "TZYX"}.get(len(shape))
-    if not all(shape) or len(shape) < 2:
-        raise ValueError(f"The array must be (t, y, x) or (t, z, y, x), got shape {shape}.")
-    return nullcontext([Block("The array", shape, axes or "YX".rjust(len(shape), "Q"),
-                              lambda index: np.asarray(source[index]), {})])
+    return nullcontext([array_block("The array", source)])
 
 
 def _frames(block: Block, axes: str) -> Iterator[tuple[str, np.ndarray]]:

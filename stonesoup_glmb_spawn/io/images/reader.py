@@ -6,21 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from ...base import as_array, check_type, prop
+from ...base import as_array, as_count, check_type, prop
 from .. import limits
 from ..base import RecordingReader, read_recording
-from ..clock import frame_clock
 from ..names import AXES, IMAGE_LABEL
 from ..recording import Recording
 from .film import Film
 from .shapes import describe, measure, overlaps
+from .voxel import LARGEST, SMALLEST
 
 
 class LabelImageReader(RecordingReader):
     """Read a detection for each object of a film of label images. Needs the ``images`` extra.
 
     A detection is the object's centre (x, y) or (x, y, z), scaled by the voxel's size. Frame ``n``
-    is ``n`` seconds after the start of 1970. Its metadata holds:
+    is ``n`` seconds after the start of 1970, unless the files are named by uneven times. Its
+    metadata holds:
 
     - ``image_label``, its value in the image, and ``input_row``, its place among all objects;
     - ``area``, or ``volume`` in 3-D;
@@ -33,14 +34,17 @@ class LabelImageReader(RecordingReader):
     as a warning; whatever is ambiguous is a ``ValueError``.
     """
 
-    path: Any = prop(doc="A TIFF stack, a folder of numbered TIFF or PNG frames, or an array of "
-                     "(t, y, x) or (t, z, y, x), which may be a lazy one such as Zarr's.")
+    path: Any = prop(doc="A TIFF stack, a ``.npy`` file, a Zarr folder, a folder of frames, or an "
+                     "array of (t, y, x) or (t, z, y, x), which may be a lazy one such as Dask's.")
     voxel_size: Sequence[float] | None = prop(
         default=None, doc="The size of a pixel as (y, x) or (z, y, x), or one number for all. "
         "Default: from ImageJ or OME metadata, or else 1.")
     axes: str | None = prop(
         default=None, doc="The order of the stored axes, such as ``'TYX'`` or ``'TZYX'``. "
         "Default: as the file says.")
+    object_class: int | None = prop(
+        default=None, doc="In a map of classes, the value whose connected pieces are the objects. "
+        "Default: the less connected of two values; with more, each value is an object.")
 
     def _setup(self) -> None:
         super()._setup()
@@ -55,9 +59,11 @@ class LabelImageReader(RecordingReader):
             raise TypeError(f"path must be a path or an array, got {type(self.path).__name__}.")
         if self.voxel_size is not None:
             sizes = as_array("voxel_size", self.voxel_size, 1)
-            if not ((sizes > 1e-15) & (sizes < 1e15)).all():
+            if not ((sizes > SMALLEST) & (sizes < LARGEST)).all():
                 raise ValueError(f"voxel_size must be above 0, got {sizes.tolist()}.")
             self.voxel_size = sizes.tolist()
+        if self.object_class is not None:
+            self.object_class = as_count("object_class", self.object_class, 0)
         if self.axes is not None:
             self.axes = check_type("axes", self.axes, str).upper()
             if "".join(sorted(self.axes)) not in ("XY", "XYZ", "TXY", "TXYZ"):
@@ -69,7 +75,7 @@ class LabelImageReader(RecordingReader):
         return [] if film is None else film.files
 
     def _read(self) -> Recording:
-        film = Film(self.path, self.axes, self.voxel_size)
+        film = Film(self.path, self.axes, self.voxel_size, self.object_class)
         extras: dict[str, list[Any]] = {}
         centres, shared, start = [], [], [0]
         image_before = before = None
@@ -88,6 +94,6 @@ class LabelImageReader(RecordingReader):
             image_before, before = image, shapes
         axes = list(AXES[:len(film.shape)])
         decimals = [2 - int(np.floor(np.log10(size))) for size in film.voxel[::-1]]
-        return Recording(frame_clock(range(film.count)), axes, np.concatenate(centres),
+        return Recording(film.clock(), axes, np.concatenate(centres),
                          np.arange(start[-1]), np.array(start), extras, ["frame", *axes], decimals,
-                         film=film, overlaps=shared)
+                         film=film, units=[film.unit] * len(axes), overlaps=shared)

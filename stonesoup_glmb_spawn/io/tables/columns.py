@@ -23,6 +23,8 @@ _TIME = {"time", "t", "timestamp", "datetime", "date", "positiont", "seconds"}
 _LAST_RESORTS = {"timeindex": True, "imagenumber": True, "metadataframe": True, "slice": True,
                  "birth": False, "basedatetime": False, "unixtime": False, "epoch": False,
                  "utc": False}
+_TIMES_BESIDE = {*_TIME, "elapsed", "elapsedtime", "acquisitiontime", "metadatatime",
+                 *(name for name, counts in _LAST_RESORTS.items() if not counts)}
 _IMARIS = {"positionx", "category", "collection"}  # Its Time counts frames.
 # Each family spells x, y and z. An earlier one is preferred.
 _FAMILIES = [[pattern.format(axis) for axis in AXES] for pattern in (
@@ -60,6 +62,7 @@ class Columns(NamedTuple):
     passed_over: list[int]  # Others that could have served.
     sizes: Sequence[int] = ()  # A box's width and height, if the coordinates are its corner.
     geographic: bool = False  # The coordinates are latitude, longitude and perhaps altitude.
+    times_beside: Sequence[int] = ()  # Times that may show the frames to be unevenly spaced.
 
 
 class MissingColumn(ValueError):
@@ -98,7 +101,10 @@ def choose_columns(header: Sequence[str], wanted: Wanted) -> Columns:
     used = [time, *space.coordinates]
     if len(set(used)) < len(used):
         raise ValueError(f"one column is used twice in {listing(header[at] for at in used)}.")
-    return space._replace(time=time, counts_frames=counts_frames,
+    beside = [] if wanted.frame or counts_frames is False else [
+        place for place, key in enumerate(keys) if key in _TIMES_BESIDE and place not in used]
+    others = [place for place in others if place not in beside]
+    return space._replace(time=time, counts_frames=counts_frames, times_beside=beside,
                           passed_over=space.passed_over + others)
 
 

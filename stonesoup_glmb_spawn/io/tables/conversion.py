@@ -9,9 +9,11 @@ from ..clock import Clock
 from ..messages import listing, note, option, quote
 from ..names import AXES, extra_names
 from ..recording import Recording
+from ..units import length_unit
 from .columns import Wanted, are_degrees, split_unit
 from .dates import looks_like_date
 from .numerals import decimal_mark, is_missing, justified_decimals, parse_numbers, plain_number
+from .pace import with_pace
 from .places import make_globe, without_placeholders
 from .rows import check_one_film, with_position, without_repeats
 from .scans import date_clock, number_clock
@@ -45,6 +47,8 @@ def make_recording(table: Table, wanted: Wanted, *, decimal: str | None, time_fo
     scans = np.zeros(len(values), np.int64)
     clock, scans[timed] = (date_clock(part, times, time_format) if dated
                            else number_clock(part, times, mark))
+    if clock.name == "frame" and columns.times_beside:
+        clock = with_pace(part, clock, scans[timed], decimal)
     size = values.shape[1]
     axes = _axes(sources[1:1 + size], clock) if named or globe else list(AXES[:size])
     extras = _extras(table, mark, [clock.name, *axes])
@@ -56,7 +60,7 @@ def make_recording(table: Table, wanted: Wanted, *, decimal: str | None, time_fo
                           f"{limits.DETECTIONS_A_SCAN:,}.")
     return Recording(clock, axes, values, rows[scans[rows].argsort(kind="stable")],
                      np.concatenate([[0], counts.cumsum()]), extras, sources, decimals, level,
-                     globe)
+                     globe, units=[_unit(table, column) for column in columns.coordinates[:size]])
 
 
 def _check_choice(table: Table, wanted: Wanted, sources: list[str],
@@ -102,6 +106,14 @@ def _flattened(table: Table, values: np.ndarray,
                      "throughout, so the scene is taken as 2-D."
                      + f" To keep it, set {setting}." * (level is not None))
     return values[:, :2], level
+
+
+def _unit(table: Table, column: int) -> str:
+    """Return a coordinate's unit of length, from its name, its caption or Imaris's column."""
+    spellings = [split_unit(table.header[column])[1], *table.units[column:column + 1]]
+    if "Unit" in table.header and len(cells := {*table.text(table.header.index("Unit"))}) == 1:
+        spellings += cells
+    return next(filter(None, map(length_unit, spellings)), "")
 
 
 def _axes(names: list[str], clock: Clock) -> list[str]:

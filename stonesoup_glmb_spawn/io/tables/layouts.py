@@ -1,6 +1,6 @@
 """What some programs' exports hold besides a header and its rows."""
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -26,6 +26,17 @@ def mot_header(lines: Sequence[Sequence[str]]) -> tuple[int, list[str]] | None:
     marked = (rows[:, 1] == -1).all() or (width > 7 and (
         (rows[:, 7:] == -1).all() or np.isin(rows[:, 6], (0, 1)).all()))
     return (first, _MOT + _MOT_ENDINGS[width]) if marked else None
+
+
+def check_not_wide(name: str, row_names: Iterable[object]) -> None:
+    """Refuse DeepLabCut's table, given the first cell of each of its header's rows."""
+    if {"bodyparts", "coords"} <= set(map(str, row_names)):
+        raise ValueError(
+            f"{name} is DeepLabCut's wide table, with columns for each body part, but tracking "
+            "needs a row for each animal and frame. Choose one part, here 'nose': "
+            "wide = pandas.read_csv(path, header=[0, 1, 2], index_col=0); "
+            "wide.rename_axis('frame').stack(wide.columns.names[:-1]).xs('nose', level='bodyparts')"
+            ".to_csv('long.csv'). For several animals, the header is [0, 1, 2, 3].") from None
 
 
 def summary_rows(rows: Sequence[Sequence[str]]) -> int:

@@ -15,7 +15,10 @@ _NOTABLE_STRETCH = 1.1
 
 def without_placeholders(places: np.ndarray) -> np.ndarray:
     """Return a table's places, with NaN where a transponder had no position to send."""
-    return np.where((places[:, :2] == _NOT_AVAILABLE).all(axis=1)[:, None], np.nan, places)
+    no_latitude, no_longitude = (places[:, :2] == _NOT_AVAILABLE).T
+    # Where longitudes run on to 360, 181 is one of them.
+    no_longitude &= not (places[~(no_latitude | no_longitude), 1] > 180).any()
+    return np.where((no_latitude | no_longitude)[:, None], np.nan, places)
 
 
 def make_globe(table: Table, places: np.ndarray, origin: tuple[float, float] | None) -> Globe:

@@ -5,32 +5,35 @@ from pathlib import Path
 from typing import Any
 
 from ...base import as_array, as_choice, check_type, prop
-from .. import limits
 from ..base import RecordingReader
-from ..messages import option
 from ..recording import Recording
-from ..text import read_text
 from .columns import Wanted
 from .conversion import make_recording
-from .table import table_from_frame, table_from_text
+from .files import table_from_file
+from .table import table_from_frame
 
 
 class DetectionTableReader(RecordingReader):
-    """Read scans of detections from a CSV file or a pandas frame.
+    """Read scans of detections from a table in a file or a pandas frame.
 
     The table needs a column of frames or times, and ``x``, ``y`` and perhaps ``z``, or latitude,
     longitude and perhaps altitude, which become metres east, north and up. Frame ``n`` is ``n``
-    seconds after the start of 1970, and a skipped frame is an empty scan. Each detection's
-    metadata holds ``input_row``, its place among the data rows from 0, and the row's other cells.
+    seconds after the start of 1970, and a skipped frame is an empty scan. If times beside the
+    frames are uneven, the scans keep their pace instead, with a usual frame as one second. Each
+    detection's metadata holds ``input_row``, its place among the data rows from 0, and the row's
+    other cells.
+
     Whatever is assumed or set aside is logged as a warning; whatever is ambiguous is a
     ``ValueError`` with the line and column.
 
     The source is read once, on first use, and can be iterated over any number of times.
     """
 
-    source: Any = prop(doc="The path of a delimited text file, or a pandas ``DataFrame``.")
+    source: Any = prop(doc="A pandas ``DataFrame``, or the path of delimited text, an Excel "
+                       "workbook, a Parquet file or TrackMate's XML.")
     frame_column: str | None = prop(
-        default=None, doc="The column of frame numbers. Default: found by its name.")
+        default=None, doc="The column of frame numbers, which are then taken as evenly spaced. "
+        "Default: found by its name.")
     time_column: str | None = prop(
         default=None, doc="The column of seconds or dates, in place of frames. Each distinct time "
         "is a scan.")
@@ -92,9 +95,7 @@ class DetectionTableReader(RecordingReader):
         wanted = Wanted(self.frame_column, self.time_column, self.coordinate_columns,
                         self.geographic_columns)
         if isinstance(self.source, Path):
-            text = read_text(self.source, limits.TABLE_BYTES, self.encoding,
-                             remedy=f"set {option('encoding')}")
-            table = table_from_text(str(self.source), text, wanted)
+            table = table_from_file(self.source, wanted, self.encoding)
         else:
             table = table_from_frame(self.source, wanted)
         return make_recording(table, wanted, decimal=self.decimal, time_format=self.time_format,

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 from .. import limits
 from ..messages import note, quote
+from ..names import words_of
 from .columns import Columns, MissingColumn, Wanted, choose_columns, is_caption
-from .layouts import mot_header, summary_rows
+from .layouts import check_not_wide, mot_header, summary_rows
 
 _CAPTION_ROWS = 3  # TrackMate's: long names, short names and units.
 _LONGEST_HEADER = 1_000_000
@@ -25,6 +26,7 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[Any]]
     lines: Sequence[int]  # Where each row starts in its file, or its position in a frame.
     delimiter: str | None  # None for a frame, whose cells may be any object.
+    units: Sequence[str] = ()  # By column, where the source gives them apart from the names.
 
     def text(self, column: int) -> list[str]:
         """Return a column's cells as trimmed text."""
@@ -47,14 +49,15 @@ class Table(NamedTuple):
                           f"({quote(self.header[column])}): {problem}")
 
 
-def table_from_frame(frame: Any, wanted: Wanted) -> Table:
+def table_from_frame(frame: Any, wanted: Wanted, name: str = "The data frame") -> Table:
     """Read a pandas frame, with any named levels of its index."""
-    name = "The data frame"
     levels = [level for level in frame.index.names if level is not None and level not in frame]
     header = [str(column).strip() for column in (*levels, *frame.columns)]
     try:
         columns = choose_columns(header, wanted)
     except ValueError as error:
+        check_not_wide(name, [*frame.columns.names, *header[:1], *frame.index[:_CAPTION_ROWS],
+                              *frame.iloc[:_CAPTION_ROWS, :1].to_numpy().flat])
         raise ValueError(f"{name}: {error}") from None
     series = [frame.index.get_level_values(level).to_series() for level in levels]
     series += [column for _, column in frame.items()]
@@ -66,19 +69,25 @@ def table_from_frame(frame: Any, wanted: Wanted) -> Table:
         captions += 1
     if captions:
         note(name, f"skipped the first {captions} of its rows (names or units).")
-    return Table(name, header, columns, rows[captions:], range(captions, len(rows)), None)
+    return Table(name, header, columns, rows[captions:], range(captions, len(rows)), None,
+                 _units(rows[captions - 1]) if captions else ())
 
 
 def table_from_text(name: str, text: str, wanted: Wanted) -> Table:
     """Find the header and delimiter of a file's text, and read the rows below."""
     stream = io.StringIO(text, newline="")
     top = list(islice(stream, limits.LINES_ABOVE_HEADER + 1))
-    above, delimiter, header, columns = _find_header(name, top, wanted)
+    try:
+        above, delimiter, header, columns = _find_header(name, top, wanted)
+    except ValueError:
+        check_not_wide(name, [word for line in top for word in words_of(line[:100])[:1]])
+        raise
     skipped = [line for line, title in enumerate(top[:max(above, 0)], 1)
                if re.search(r"\w", title)]
     stream.seek(0)
     rows: list[list[str]] = []
     lines, short, captions, width = [], [], 0, len(header)
+    units: list[str] = []
     first_used = 0 in (columns.time, *columns.coordinates)
     for line, row in _records(name, islice(stream, above + 1, None), above + 1, delimiter):
         if row[0].startswith("#") and _is_comment(row, width, first_used):
@@ -86,7 +95,7 @@ def table_from_text(name: str, text: str, wanted: Wanted) -> Table:
             continue
         if not rows and captions < _CAPTION_ROWS and _is_captions(row, columns):
             skipped.append(line)
-            captions += 1
+            captions, units = captions + 1, _units(row)
             continue
         if not rows and len(row) == len(top[max(above, 0)].split(delimiter)) > width:
             header = header + [""] * (len(row) - width) * bool(row[-1].strip())  # Unnamed columns.
@@ -106,7 +115,7 @@ def table_from_text(name: str, text: str, wanted: Wanted) -> Table:
         note(name, f"skipped {_some_lines(skipped)} (titles, units or comments).")
     if short and min(map(len, rows)) > max(columns.time, *columns.coordinates):
         note(name, f"the last cells are absent from {_some_lines(short)}, and taken as empty.")
-    return Table(name, header, columns, rows, lines, delimiter)
+    return Table(name, header, columns, rows, lines, delimiter, units)
 
 
 def _find_header(name: str, top: list[str], wanted: Wanted) -> tuple[int, str, list[str], Columns]:
@@ -140,7 +149,7 @@ def _find_header(name: str, top: list[str], wanted: Wanted) -> tuple[int, str, l
                 return first - 1, delimiter, header, choose_columns(header, wanted)
             except ValueError as error:
                 raise ValueError(f"{name}: {error}") from None
-    raise ValueError(problem)
+    raise MissingColumn(problem)
 
 
 def _header_cells(line: str, delimiter: str) -> list[str]:
@@ -185,6 +194,10 @@ def _is_captions(row: Sequence[str], columns: Columns) -> bool:
     cells = [row[place] for place in (columns.time, *columns.coordinates)
              if place < len(row) and row[place].strip() not in ("", "-")]
     return bool(cells) and all(map(is_caption, cells))
+
+
+def _units(captions: Sequence[Any]) -> list[str]:
+    return [_as_text(cell).strip("()[]") for cell in captions]
 
 
 def _as_text(cell: Any) -> str:

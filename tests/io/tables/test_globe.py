@@ -70,7 +70,8 @@ def test_columns_named_as_coordinates_stay_degrees(reader, caplog):
 
 
 def test_ais_placeholder_is_set_aside_and_another_impossible_place_refused(reader):
-    assert len(metres(reader([(50, 1), (91, 181)]))) == 1
+    assert len(metres(reader([(50, 1), (91, 181), (91, 1), (91, 0), (50, 181)]))) == 1
+    assert len(metres(reader([(50, 182), (91, 182), (50, 181)]))) == 2
     with pytest.raises(ValueError, match=r"line 3, column 2 \('lat'\).* is 120. Are the columns"):
         list(reader([(50, 1), (120, 30)]))
 

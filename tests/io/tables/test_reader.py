@@ -279,7 +279,7 @@ def test_clean_file_needs_no_remark(reader, caplog):
     (with_times("2024-01-01 10:00", "2024-01-01 11:00Z"), "line 3, .*time zone"),
     (with_times("12:30"), "hours and minutes, or minutes and seconds"),
     (with_times("23:59:59", "00:00:00"), "line 3, .*next day"),
-    (b"PK\x03\x04\x14\x00", "Excel workbook"),
+    (b"PK\x03\x04\x14\x00", "truncated or damaged"), (b"\xd0\xcf\x11\xe0", "Excel workbook"),
     (b"\xff\xd8\xff\xe0\0", "is an image, not text.*TIFF or PNG"),
     (CLEAN + "\0\0", "line 6: a zero byte"),
     (CLEAN.encode("utf-16")[:-1], "not valid utf-16"),
