@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from .models.breakup import BreakupModel as BreakupModel
     from .models.division import DivisionModel as DivisionModel
     from .models.features import FeatureModel as FeatureModel
+    from .models.intermittent import IntermittentDetection as IntermittentDetection
     from .models.linearise import Branch as Branch
     from .models.motion import HeavyTailedMotion as HeavyTailedMotion
     from .models.motion import PersistentRandomWalk as PersistentRandomWalk
@@ -95,6 +96,7 @@ _MODULES = {
     "GLMBTracker": "tracker",
     "GLMBUpdater": "updater",
     "HeavyTailedMotion": "models.motion",
+    "IntermittentDetection": "models.intermittent",
     "LMBBirthModel": "models.birth",
     "LMBSpawnModel": "models.spawn",
     "LabelImageReader": "io.images.reader",

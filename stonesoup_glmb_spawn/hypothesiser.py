@@ -26,6 +26,7 @@ from .sensing.features import ScanFeatures
 from .sensing.reports import ReportScan
 from .sensing.shift import shifted
 from .sensing.sorting import SensorKey, split_scan
+from .sensing.visibility import Visibility
 from .types.density import GLMBState, check_not_one_object
 from .types.hypotheses import Carrier, GLMBHypotheses, GLMBPrediction
 from .types.scan import SensorScan
@@ -144,6 +145,8 @@ class GLMBHypothesiser(Component, Hypothesiser):
         """Return the scan's arrays, with what each optional model adds to them."""
         scan = scan_arrays(prediction, sensor_scan, self.updater.linearisation)
         carriers: list[Carrier] = [] if reports is None else [reports]
+        if Visibility.is_needed(prediction.prior, sensor_scan):
+            carriers.append(Visibility(prediction, sensor_scan))
         if self.updater.features:
             features = ScanFeatures(self.updater.features, prediction, sensor_scan)
             prediction = prediction._replace(log_prior=features.log_clutter())

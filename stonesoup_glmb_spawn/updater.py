@@ -24,8 +24,7 @@ from .models.linearise import (
     linearise_measurement,
     wrapped_dimensions,
 )
-from .models.probability import StateProbability
-from .models.reports import ReportRate, as_prob_detection
+from .models.reports import ProbDetection, as_prob_detection
 from .models.spatial import SpatialDensity, as_density
 from .sensing.advice import Advice
 from .sensing.newborn import components_needed
@@ -45,7 +44,7 @@ class GLMBUpdater(Component, Updater):
 
     measurement_model: MeasurementModel | None = prop(  # type: ignore[assignment]
         default=None, doc="The model for detections that do not carry their own.")
-    prob_detection: float | StateProbability | ReportRate = prop(
+    prob_detection: ProbDetection = prop(
         default=0.9, doc="The probability that a sensor detects an object in a scan.")
     clutter_spatial_density: float | SpatialDensity = prop(
         default=0.0, doc="Expected false alarms per scan and unit volume of measurement space: "

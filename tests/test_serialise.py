@@ -32,6 +32,7 @@ COMPONENTS = [
     ours.CommonShift(5, 0.2), ours.Overlap([0, 1], [-1, 2], [0, 1]), ours.ReportRate(10),
     ours.Feature("area", 4, 1, 0.1, "size", fate_slopes=(0, 1)), ours.FragmentClutter(0.1, 3),
     ours.SwitchingMotion([MOTION, MOTION], [[0.9, 0.1], [0.2, 0.8]]),
+    ours.IntermittentDetection(0.9, 20, 5),
     KERNEL, SPAWN, BIRTH, TRACKER, TRACKER.hypothesiser, TRACKER.hypothesiser.predictor,
     TRACKER.updater, ours.MinimumAge(0.1, 2), ours.MaximumGeneration(0.2, 1),
     ours.AdaptiveBirthModel(known(0, 0, 0, 0), 1e-5, 1e-3), ours.AgeProbability([1, 9], [0, 0.2]),

@@ -6,6 +6,7 @@ import numpy as np
 from ..core.numerics.mixture import Mixtures
 from ..core.numerics.ragged import owners, starts
 from ..core.predict.scan import Scan
+from ..models.intermittent import IntermittentDetection
 from ..models.linearise import linearise_measurement, measure, wrap
 from ..models.probability import evaluate
 from ..models.reports import ReportRate
@@ -32,9 +33,9 @@ _RANKS, _WEIGHTS, _WIDTHS = [0, 1, 0], np.array([1, 1, 0.02]), np.array([4, 4, 2
 def expect_fragments(prediction: GLMBPrediction, sensor_scan: SensorScan,
                      scan: Scan) -> tuple[Scan, Outlook]:
     """Move the events to the time of a scan, and add their undetected fragments to its births."""
-    if isinstance(sensor_scan.prob_detection, ReportRate):
+    if isinstance(sensor_scan.prob_detection, IntermittentDetection | ReportRate):
         raise TypeError("A BreakupModel needs scans that could have seen every object, so its "
-                        "prob_detection cannot be a ReportRate.")
+                        "prob_detection cannot be a ReportRate or an IntermittentDetection.")
     prior, census = prediction.prior, Census.of(prediction.prior)
     assert prediction.risk is not None
     debris = prior.debris or _no_debris(prior, census)
@@ -60,7 +61,7 @@ def _no_debris(state: GLMBState, census: Census) -> Debris:
 def with_event(outlook: Outlook, event: Event, prediction: GLMBPrediction, sensor_scan: SensorScan,
                scan: Scan) -> Outlook:
     """Add an event, with its cloud as it is once the sensor has looked."""
-    assert not isinstance(sensor_scan.prob_detection, ReportRate)
+    assert not isinstance(sensor_scan.prob_detection, IntermittentDetection | ReportRate)
     cloud, sensed = event.cloud, scan.sensed
     points, pieces = cloud.points.reshape(-1, cloud.points.shape[2]), cut(cloud)
     label = link(event.parent, prediction.scan, 1)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import exprel
 
 from ..base import Component, as_number, check_type, prop
+from .intermittent import IntermittentDetection
 from .probability import StateProbability, as_state_probability
 
 # Older reports fade, so that the belief follows an object that changes its pace.
@@ -33,9 +34,15 @@ class ReportRate(Component):
             raise ValueError(f"mean_interval must be above 0, got {self.mean_interval}.")
 
 
-def as_prob_detection(value: Any) -> float | StateProbability | ReportRate:
+ProbDetection = float | StateProbability | IntermittentDetection | ReportRate
+"""What a sensor's ``prob_detection`` may be."""
+
+
+def as_prob_detection(value: Any) -> ProbDetection:
     """Return a checked ``prob_detection``."""
-    return value if isinstance(value, ReportRate) else as_state_probability("prob_detection", value)
+    if isinstance(value, IntermittentDetection | ReportRate):
+        return value
+    return as_state_probability("prob_detection", value)
 
 
 def log_silence(shape: np.ndarray, exposure: np.ndarray, seconds: np.ndarray) -> np.ndarray:

@@ -13,8 +13,7 @@ from stonesoup.types.detection import Clutter, Detection, MissedDetection, TrueD
 
 from ..base import as_covariance, check_type
 from ..models.linearise import check_model
-from ..models.probability import StateProbability
-from ..models.reports import ReportRate
+from ..models.reports import ProbDetection
 from ..models.spatial import SpatialDensity
 from ..types.instants import as_instants
 from ..types.scan import Rows, SensorScan
@@ -71,9 +70,8 @@ def signature(model: Any, ignored: tuple[str, ...] = _NOT_GEOMETRY) -> tuple[Any
 
 
 def make_sensor_scan(time: datetime, parts: list[tuple[MeasurementModel, list[Detection]]],
-                     prob_detection: float | StateProbability | ReportRate,
-                     clutter: float | SpatialDensity, ndim_state: int,
-                     moving: bool = False) -> SensorScan:
+                     prob_detection: ProbDetection, clutter: float | SpatialDensity,
+                     ndim_state: int, profile: int, moving: bool = False) -> SensorScan:
     """Check and sort the detections of models that differ in noise alone, or pose if ``moving``.
 
     The scan is made at the latest of their times, or at ``time`` if they have none.
@@ -104,18 +102,18 @@ def make_sensor_scan(time: datetime, parts: list[tuple[MeasurementModel, list[De
     return SensorScan(timestamp, list(map(detections.__getitem__, order.tolist())), model,
                       prob_detection, clutter, values.take(order, 0),
                       noises[order] if len(noises) > 1 else noises,
-                      None if lags is None else lags[order], poses)
+                      None if lags is None else lags[order], poses, profile)
 
 
 def array_scan(time: datetime, array: np.ndarray, model: MeasurementModel,
-               prob_detection: float | StateProbability | ReportRate,
-               clutter: float | SpatialDensity, ndim_state: int) -> SensorScan:
+               prob_detection: ProbDetection, clutter: float | SpatialDensity, ndim_state: int,
+               profile: int) -> SensorScan:
     """Check and sort detections that are the rows of an array."""
     _check_sensor(model, ndim_state)
     values = array_values(array, time, model.ndim_meas)
     values = values.take(_fixed_order(values, None), 0)
     return SensorScan(time, Rows(values, time, model), model, prob_detection, clutter, values,
-                      _noise(model)[None])
+                      _noise(model)[None], profile=profile)
 
 
 def is_array(detections: Any) -> bool:

@@ -6,6 +6,7 @@ from ..base import as_probability
 from ..core.numerics.ragged import filled, owners
 from ..core.predict.measurement import Sensed
 from ..core.predict.scan import Scan
+from ..models.intermittent import when_seen
 from ..models.linearise import linearise_measurement, wrap, wrapped_dimensions, wrapping
 from ..models.probability import StateProbability, evaluate
 from ..models.reports import ReportRate
@@ -30,12 +31,13 @@ def _sense(prediction: GLMBPrediction, sensor_scan: SensorScan, linearisation: s
     """Linearise the sensor at every branch, and find each one's probability of detection."""
     predicted, ndim = prediction.predicted, prediction.predicted.branch_mean.shape[2]
     means = predicted.branch_mean.reshape(-1, ndim)
+    given = when_seen(sensor_scan.prob_detection)
     plain = (isinstance(sensor_scan.model, LinearModel) and sensor_scan.lags is None
-             and not isinstance(sensor_scan.prob_detection, StateProbability))
+             and not isinstance(given, StateProbability))
     covars = predicted.covar[:0] if plain else predicted.covars().reshape(-1, ndim, ndim)
     size = sensor_scan.values.shape[1]
     objects, values = None, sensor_scan.values.copy()
-    if isinstance(given := sensor_scan.prob_detection, StateProbability):
+    if isinstance(given, StateProbability):
         objects = _branch_objects(prediction, means, covars)
     if sensor_scan.model is None:
         angles, expected = np.zeros(size, bool), np.zeros((len(means), size))

@@ -4,8 +4,7 @@ from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.sensor.sensor import Sensor
 
 from ..base import Component, check_type, prop
-from ..models.probability import StateProbability
-from ..models.reports import ReportRate, as_prob_detection
+from ..models.reports import ProbDetection, as_prob_detection
 from ..models.spatial import SpatialDensity, as_density
 
 
@@ -16,8 +15,7 @@ class SensorProfile(Component):
     measurement model equals that of :attr:`sensor`.
     """
 
-    prob_detection: float | StateProbability | ReportRate = prop(
-        doc="This sensor's probability of detection.")
+    prob_detection: ProbDetection = prop(doc="This sensor's probability of detection.")
     clutter_spatial_density: float | SpatialDensity = prop(
         doc="Its expected false alarms per scan and unit volume of measurement space.")
     sensor: Sensor | MeasurementModel | None = prop(

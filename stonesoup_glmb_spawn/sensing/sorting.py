@@ -51,15 +51,16 @@ def split_scan(detections: Iterable[Detection], time: datetime, sensor: SensorKe
         return sorted((make_sensor_scan(
             time, [(each.model, each.detections) for each in own],
             every[own[0].profile].prob_detection, every[own[0].profile].clutter_spatial_density,
-            ndim_state, moving) for own, moving in sensors_among(sources, time)),
+            ndim_state, own[0].profile, moving) for own, moving in sensors_among(sources, time)),
             key=lambda scan: scan.timestamp)
     profile = every[named or 0]
     model, chance = profile.measurement_model or default.measurement_model, profile.prob_detection
     if named is None and len(profiles) > 1:
         model, chance = None, 0.0  # Nobody knows who saw nothing, so it is no evidence.
     if model is None:
-        return [SensorScan(time, [], None, chance, 0.0, np.empty((0, 1)), np.ones((1, 1, 1)))]
-    return [make_sensor_scan(time, [(model, [])], chance, 0.0, ndim_state)]
+        return [SensorScan(time, [], None, chance, 0.0, np.empty((0, 1)), np.ones((1, 1, 1)),
+                           profile=named or 0)]
+    return [make_sensor_scan(time, [(model, [])], chance, 0.0, ndim_state, named or 0)]
 
 
 def _rows(array: Any, time: datetime, named: int | None, profiles: Sequence[SensorProfile],
@@ -72,7 +73,7 @@ def _rows(array: Any, time: datetime, named: int | None, profiles: Sequence[Sens
         raise ValueError("An array of detections needs a measurement_model in the updater, or in "
                          "its sensor's profile.")
     return array_scan(time, array, model, profile.prob_detection, profile.clutter_spatial_density,
-                      ndim_state)
+                      ndim_state, named or 0)
 
 
 def profile_index(sensor: SensorKey, profiles: Sequence[SensorProfile]) -> int:

@@ -8,8 +8,7 @@ import numpy as np
 from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.types.detection import Detection
 
-from ..models.probability import StateProbability
-from ..models.reports import ReportRate
+from ..models.reports import ProbDetection
 from ..models.spatial import SpatialDensity
 
 
@@ -46,12 +45,13 @@ class SensorScan:
     timestamp: datetime
     detections: Sequence[Detection]
     model: MeasurementModel | None
-    prob_detection: float | StateProbability | ReportRate
+    prob_detection: ProbDetection
     clutter: float | SpatialDensity
     values: np.ndarray  # (D, m)
     noises: np.ndarray  # (D or 1, m, m)
     lags: np.ndarray | None = None  # (D,) seconds before `timestamp`, if any is earlier
     poses: list[MeasurementModel] | None = None  # (D,) if the sensor moved; `model` is the last
+    profile: int = 0  # its place among the updater's sensors, or one past the last
 
     def __iter__(self) -> Iterator[Detection]:
         return iter(self.detections)
