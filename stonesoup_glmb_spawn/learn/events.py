@@ -47,6 +47,12 @@ class Links(NamedTuple):
         """Return some of the links."""
         return Links(self.source[which], self.target[which], self.weight[which])
 
+    def likeliest_sources(self, count: int) -> np.ndarray:
+        """Return the source of the likeliest link into each of so many targets, or -1."""
+        source, order = np.full(count, -1), self.weight.argsort(kind="stable")
+        source[self.target[order]] = self.source[order]
+        return source
+
 
 class DrawnPaths(NamedTuple):
     """Objects' detected states, in order of time."""
@@ -91,6 +97,14 @@ class Events:
     def time_at_risk(self) -> np.ndarray:
         """The expected time in which each state's object could have died."""
         return self.time_survived + self.died * self.durations[self.states.scan]
+
+    @cached_property
+    def last_detected(self) -> np.ndarray:
+        """The last detected state on the likeliest way to each, or else that way's first state."""
+        earlier, last = self.steps.likeliest_sources(len(self.born)), np.arange(len(self.born))
+        while (going := ~self.states.detected[last] & (earlier[last] >= 0)).any():
+            last[going] = earlier[last[going]]
+        return last
 
     @property
     def looks(self) -> np.ndarray:

@@ -10,6 +10,7 @@ from .learner import Estimate, Parameters, Task
 from .learners.births import Births, starting
 from .learners.border import Border
 from .learners.detection import Detection
+from .learners.hiding.learner import choose_hiding
 from .learners.offspring.base import Offspring
 from .learners.offspring.choice import choose_no_lineage, choose_spawning
 from .learners.shift import choose_shift, common_offsets
@@ -94,14 +95,19 @@ def _as_feed(whole: Sample, as_film: Estimate, survey: Survey, task: Task) -> Fo
                    for sample in (whole, scanned))
     run, parameters = run_em(task.run_filter(initial_guess(FEED, survey, small, "none"), small),
                              _SMALL_ROUNDS, task)
-    rival = run_em(task.run_filter(starting(as_film.parameters, scanned), scanned), _RIVAL_ROUNDS,
-                   task)
+    rival = _continued(as_film.parameters, scanned, _RIVAL_ROUNDS, task)
     if run.evidence <= rival.run.evidence:
         return None
     parameters = parameters.replace(
         LINEAGES.get(task.lineage, Offspring).broad(survey, feed, parameters[Offspring].rate))
     return Found(feed, run_em(task.run_filter(parameters, feed.part(_LARGE_FEED)), _LARGE_ROUNDS,
                               task), parameters)
+
+
+def _continued(parameters: Parameters, sample: Sample, rounds: int, task: Task) -> Estimate:
+    """Go on learning from a longer sample, which may be the first to show that objects hide."""
+    run = task.run_filter(starting(parameters, sample), sample)
+    return run_em(choose_hiding(run, task), rounds, task)
 
 
 def _restarted(parameters: Parameters, start: Parameters, small: Estimate) -> Parameters:
@@ -117,13 +123,12 @@ def _restarted(parameters: Parameters, start: Parameters, small: Estimate) -> Pa
 def _refined(parameters: Parameters, whole: Sample, survey: Survey, task: Task) -> Estimate:
     """Learn from larger samples. Lineages compete on the first that holds enough splits."""
     medium, large = whole.part(_MEDIUM), whole.part(_LARGE)
-    estimate = run_em(task.run_filter(starting(parameters, medium), medium), _MEDIUM_ROUNDS, task)
+    estimate = _continued(parameters, medium, _MEDIUM_ROUNDS, task)
     any_lineage, many_splits = task.lineage == "auto", estimate.run.events.has_many_splits()
     if any_lineage and many_splits:
         estimate = choose_spawning(estimate, survey, task)
     if large.n_detections > medium.n_detections:
-        estimate = run_em(task.run_filter(starting(estimate.parameters, large), large),
-                          _LARGE_ROUNDS, task)
+        estimate = _continued(estimate.parameters, large, _LARGE_ROUNDS, task)
     if any_lineage and not many_splits:
         estimate = choose_no_lineage(choose_spawning(estimate, survey, task), task)
     return estimate

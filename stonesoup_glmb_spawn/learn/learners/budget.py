@@ -23,7 +23,7 @@ class SearchBudget(Learner):
         hypotheses, threshold = _HYPOTHESES, parameters[Births].weight_threshold(parameters)
         if parts.for_learning:
             # The threshold stays below the odds of a death against a miss, so that tracks can end.
-            odds = (1 - parameters[Survival].probability) / (1 - parameters[Detection].probability)
+            odds = (1 - parameters[Survival].probability) / parameters[Detection].likeliest_miss()
             hypotheses = _LEARNING_HYPOTHESES
             threshold = np.clip(odds / 2, threshold, _LEARNING_THRESHOLD * threshold)
         parts.hypothesiser.update(max_hypotheses=hypotheses, weight_threshold=rounded(threshold))

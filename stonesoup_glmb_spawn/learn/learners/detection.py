@@ -55,6 +55,10 @@ class Detection(Learner, HasRate):
         """Return the words for the time that the other rates are given for."""
         return "a scan"
 
+    def likeliest_miss(self) -> float:
+        """Return the highest probability of a miss that any object has."""
+        return 1 - self.probability
+
     def undetected_share(self, sample: Sample) -> float:
         """Return the share of the first objects that each scan leaves undetected."""
         in_turn = max(len(sample.sources) - 1, 1) * len(set(sample.times)) / len(sample.times)

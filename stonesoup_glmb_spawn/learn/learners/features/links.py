@@ -27,12 +27,8 @@ class DetectionLinks(NamedTuple):
 
 def detection_links(events: Events, sample: Sample) -> DetectionLinks:
     """Link each detected state to the last detection on its likeliest way there."""
-    states, steps = events.states, events.steps
-    earlier = _likeliest(steps, len(states.scan))
-    last = np.arange(len(earlier))
-    while (going := ~states.detected[last] & (earlier[last] >= 0)).any():
-        last[going] = earlier[last[going]]
-    source = states.detection[last]
+    states = events.states
+    source = states.detection[events.last_detected]
 
     def pooled(links: Links) -> Links:
         ends = np.column_stack([source[links.source], states.detection[links.target]])
@@ -41,18 +37,13 @@ def detection_links(events: Events, sample: Sample) -> DetectionLinks:
         return Links(ends[:, 0], ends[:, 1] if links.target.ndim == 1 else ends[:, 1:],
                      totals(same.ravel(), links.weight[detected], len(ends)))
 
-    steps, position = pooled(steps), np.concatenate(sample.points)
+    steps, position = pooled(events.steps), np.concatenate(sample.points)
     scan = sample.scan_of
     return DetectionLinks(steps, pooled(events.children), pooled(events.pairs),
-                          _rivals(steps, scan, position), _likeliest(steps, sample.n_detections),
+                          _rivals(steps, scan, position),
+                          steps.likeliest_sources(sample.n_detections),
                           totals(source + 1, events.died, sample.n_detections + 1)[1:],
                           events.false, scan, position)
-
-
-def _likeliest(links: Links, count: int) -> np.ndarray:
-    source, order = np.full(count, -1), links.weight.argsort(kind="stable")
-    source[links.target[order]] = links.source[order]
-    return source
 
 
 def _rivals(steps: Links, scan: np.ndarray, position: np.ndarray) -> Links:
