@@ -18,7 +18,8 @@ def session(tracks, reader, folder):
     return ElementTree.parse(folder / "out.xml")
 
 
-@pytest.mark.filterwarnings("ignore:The following edge property")  # They have no probabilities.
+# This family has no link probabilities and no image, and the converter says so.
+@pytest.mark.filterwarnings("ignore:The following edge property", "ignore:No image path")
 def test_trackmates_session_holds_the_links_and_reads_back(tmp_path):
     from geff.convert import from_trackmate_xml_to_geff
 
