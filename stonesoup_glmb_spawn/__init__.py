@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from .models.birth import AdaptiveBirthModel as AdaptiveBirthModel
     from .models.birth import LMBBirthModel as LMBBirthModel
     from .models.breakup import BreakupModel as BreakupModel
+    from .models.category import Category as Category
     from .models.division import DivisionModel as DivisionModel
     from .models.features import FeatureModel as FeatureModel
     from .models.intermittent import IntermittentDetection as IntermittentDetection
@@ -81,6 +82,7 @@ _MODULES = {
     "Branch": "models.linearise",
     "Breakup": "types.debris",
     "BreakupModel": "models.breakup",
+    "Category": "models.category",
     "CommonShift": "models.shift",
     "DensityGrid": "models.spatial",
     "DetectionTableReader": "io.tables.reader",

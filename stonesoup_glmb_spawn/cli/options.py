@@ -78,8 +78,8 @@ def add_fit_options(parser: argparse.ArgumentParser, group: Any = None) -> None:
         help="what to fit: a mother that divides in two, a parent that spawns and goes on, or "
         "neither (default: whichever explains the data best)")
     parser.add_argument("--features", type=_names, metavar="NAME,NAME|none",
-                        help="the columns that say what an object looks like, such as area "
-                        "(default: those that help)")
+                        help="the columns that say what an object looks like, such as area or "
+                        "class (default: those that help)")
 
 
 def fit_options(options: argparse.Namespace) -> dict[str, Any]:

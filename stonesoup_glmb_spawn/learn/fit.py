@@ -14,6 +14,7 @@ from .kinds import LINEAGES
 from .learner import Parameters, Task
 from .learners.births import starting
 from .learners.features.choice import check_features
+from .learners.features.learner import Features
 from .learners.offspring.base import FEWEST_EVENTS, Offspring
 from .reading import read_sample
 from .sample import Sample
@@ -54,7 +55,7 @@ def fit(scans: Iterable[tuple[datetime, Iterable[Detection]]], *, lineage: str =
         Whether to show a progress bar, if standard error is a terminal.
     features
         Keys of the detections' metadata to use as evidence, such as ``['area']``; ``[]`` for none.
-        Default: the numbers that raise the evidence, other than identifiers.
+        Default: the numbers and classes that raise the evidence, other than identifiers.
     """
     as_choice("lineage", lineage, ("auto", *LINEAGES))
     whole = read_sample(scans)
@@ -70,11 +71,11 @@ def fit(scans: Iterable[tuple[datetime, Iterable[Detection]]], *, lineage: str =
             return FitResult(build_tracker(starting(defaults, whole), whole), [
                 f"Too little data to learn from ({steps:.0f} steps of objects, of {FEWEST_STEPS} "
                 "needed). The values above are defaults, scaled to the distances between "
-                "detections."], describe(defaults, whole))
+                "detections.", *defaults[Features].left_out(features)], describe(defaults, whole))
         for learner in estimate.parameters:
             estimate = learner.select(estimate, task)
     run, parameters = estimate
-    notes, splits = [], run.events.splits.sum()
+    notes, splits = parameters[Features].left_out(features), run.events.splits.sum()
     if parameters[Offspring].model is not None and splits < FEWEST_EVENTS:
         notes.append(f"Too little data to learn how objects split ({splits:.0f} events, of "
                      f"{FEWEST_EVENTS} needed). Where offspring appear is a rough guess.")

@@ -64,9 +64,14 @@ def numbers(detections: Sequence[Detection], key: str) -> np.ndarray:
     return np.where(np.isfinite(values), values, np.nan)
 
 
+def is_blank(cell: Any) -> bool:
+    """Return whether a value is one of the ways in which tools write that there is none."""
+    return str(cell).strip().casefold() in ("", "-", "na", "n/a", "#n/a", "<na>", "nan", "null",
+                                            "none")
+
+
 def _number(key: str, cell: Any) -> float:
-    if cell is None or str(cell).strip().casefold() in ("", "-", "na", "n/a", "#n/a", "null",
-                                                        "none"):
+    if is_blank(cell):
         return np.nan
     try:
         return float(cell)

@@ -1,4 +1,6 @@
 """Which columns `fit` takes as features, in a colony that is simulated here."""
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from builders import at
@@ -18,7 +20,8 @@ def colony(columns, seed=0):
     for scan in range(16):
         every = {"area": np.exp(size), "Orientation": axis % np.pi, "track_id": name,
                  "who": name, "counter": np.arange(len(size)), "left": place[:, 0] - 4,
-                 "noise": noise.normal(size=len(size)), "remark": ["text"] * len(size)}
+                 "noise": noise.normal(size=len(size)), "remark": ["text"] * len(size),
+                 "slip": ["big", *size[1:]]}
         scans.append((at(scan), {
             Detection(point, timestamp=at(scan), metadata={key: every[key][row] for key in columns})
             for row, point in enumerate(place)}))
@@ -56,7 +59,44 @@ def test_a_column_of_noise_changes_nothing_unless_it_is_named():
 
 
 @pytest.mark.parametrize(("names", "cause"), [
-    (["aera"], "'aera'.*There are: 'area'"), (["remark"], "must be a number"), ("area", "a list")])
+    (["aera"], "'aera'.*There are: 'area'"), (["slip"], "must be a number, got 'big'"),
+    ("area", "a list")])
 def test_a_name_that_is_no_feature_is_refused(names, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
-        glmb.fit(colony(["area", "remark"]), features=names)
+        glmb.fit(colony(["area", "slip"]), features=names)
+
+
+def companions(names, key, error=0.0, parties=6, scans=25):
+    """Parties whose members keep crossing. Only the class tells them apart."""
+    random, kinds, listed = np.random.default_rng(0), len(names), []
+    offset = random.normal(0, 4, (parties, kinds, 2))
+    for scan in range(scans):
+        offset = 0.8 * offset + random.normal(0, 3, offset.shape)
+        wrong = random.integers(1, kinds, (parties, kinds))
+        wrong *= random.random(wrong.shape) < error
+        listed.append((at(scan), {
+            Detection(offset[party, kind] + 100 * np.array(divmod(party, 3)), timestamp=at(scan),
+                      metadata={key: names[(kind + wrong[party, kind]) % kinds],
+                                "who": f"animal {party * kinds + kind}"})
+            for party, kind in np.ndindex(parties, kinds)}))
+    return listed
+
+
+@pytest.mark.parametrize(("names", "key", "error", "parties"), [
+    (["person", "dog"], "label", 0.03, 6), ([0, 16, 2], "class_id", 0.0, 1)])
+def test_a_class_is_found_and_keeps_companions_apart(names, key, error, parties):
+    scans = companions(names, key, error, parties)
+    tracker = glmb.fit(scans, lineage="none").tracker
+    (category,) = tracker.updater.features
+    assert category.name == key and category.prob_error == pytest.approx(error, abs=0.02)
+    for scan in scans:
+        tracker.update_tracker(*scan)
+    links = [one["who"] == other["who"] for track in tracker.trajectories()
+             for one, other in pairwise(track.metadatas)]
+    assert sum(links) > 0.94 * 24 * parties * len(names)
+
+
+@pytest.mark.parametrize("scans", [2, 16])
+def test_a_named_feature_that_cannot_be_learnt_is_reported(scans):
+    result = glmb.fit(colony(["remark"])[:scans], features=["remark"])
+    assert not result.tracker.updater.features and "'remark' is not used" in result.notes[-1]

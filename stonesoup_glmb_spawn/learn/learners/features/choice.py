@@ -7,12 +7,14 @@ from scipy.stats import rankdata
 from ....base import check_type
 from ....models.features import FeatureModel
 from ....models.overlap import Overlap, shared_area
+from ....models.scalar_feature import Feature
 from ...events import Links
 from ...filter_run import FilterRun
 from ...sample import Sample
 from ...statistics import bic_penalty, rounded
-from .columns import describes, numeric_columns
-from .links import DetectionLinks, detection_links
+from .category import fit_category
+from .columns import MOST_CLASSES, check_column, class_columns, describes, numeric_columns
+from .links import DetectionLinks, Fitted, detection_links
 from .scalar import fit_feature
 
 _MOST_FEATURES = 6  # Each costs the filter time, and later ones seldom say anything new.
@@ -34,20 +36,18 @@ def check_features(sample: Sample, names: Sequence[str] | None) -> None:
     if names is not None:
         for name in check_type("features", names, list, tuple):
             check_type("Each of features", name, str)
-        numeric_columns(sample.detections, _scalars(names))
+        for name in _columns(names) or ():
+            check_column(sample.detections, name)
 
 
 def learn_features(run: FilterRun, names: Sequence[str] | None) -> tuple[FeatureModel, ...]:
     """Return the named features, or else those that make a run's links clearly likelier."""
     detections = run.sample.detections
-    columns, overlaps = numeric_columns(detections, _scalars(names)), _overlaps(detections, names)
-    if not (columns or overlaps) or not run.events.detected_steps():
+    if not (any(each.metadata for each in detections) and run.events.detected_steps()):
         return ()
     linked = detection_links(run.events, run.sample)
     weight = linked.steps.weight
-    fits = [fitted for key, values in columns.items()
-            if (names is not None or describes(values, linked))
-            and (fitted := fit_feature(key, values, linked))]
+    fits = _fit_columns(detections, _columns(names), linked)
     if names is None:
         fits = sorted((each for each in fits if each.gain > bic_penalty(_PARAMETERS, weight.sum())
                        and each.contrast > _LEAST_CONTRAST), key=lambda each: -each.contrast)
@@ -60,13 +60,31 @@ def learn_features(run: FilterRun, names: Sequence[str] | None) -> tuple[Feature
     features: list[FeatureModel] = []
     for place in kept:
         feature, contrast = fits[place].feature, max(fits[place].contrast, _LEAST_CONTRAST)
-        feature.weight = rounded(contrast / (contrast + _HALF_TRUSTED) / alike[place, kept].sum())
-        feature.fate_slopes = rounded(np.multiply(feature.fate_slopes, feature.weight))
+        if isinstance(feature, Feature):
+            feature.weight = rounded(contrast / (contrast + _HALF_TRUSTED)
+                                     / alike[place, kept].sum())
+            feature.fate_slopes = rounded(np.multiply(feature.fate_slopes, feature.weight))
         features.append(feature)
-    return (*features, _learn_overlap(detections, linked)) if overlaps else tuple(features)
+    if _overlaps(detections, names):
+        features.append(_learn_overlap(detections, linked))
+    return tuple(features)
 
 
-def _scalars(names: Sequence[str] | None) -> list[str] | None:
+def _fit_columns(detections: list, names: Sequence[str] | None,
+                 linked: DetectionLinks) -> list[Fitted]:
+    """Return each column as a number or as a class, whichever gains more."""
+    fits = {key: fit_feature(key, values, linked)
+            for key, values in numeric_columns(detections, names).items()
+            if names is not None or describes(values, linked)}
+    for key, labels in class_columns(detections, names, linked).items():
+        number = fits.get(key)
+        if number is None or len(set(labels)) <= MOST_CLASSES:
+            rivals = filter(None, [number, fit_category(key, labels, linked)])
+            fits[key] = max(rivals, key=lambda each: each.gain, default=None)
+    return list(filter(None, fits.values()))
+
+
+def _columns(names: Sequence[str] | None) -> list[str] | None:
     return None if names is None else [name for name in names if name != "overlaps"]
 
 

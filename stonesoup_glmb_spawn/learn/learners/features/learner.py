@@ -1,8 +1,10 @@
 """Learn what the detections' metadata says about links."""
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ....models.category import Category
 from ....models.features import FeatureModel
 from ...em import maximise
 from ...filter_run import FilterRun
@@ -16,7 +18,7 @@ _MOST_RUNS, _LARGE_GAIN = 3, 1.0
 
 @dataclass(frozen=True)
 class Features(Learner):
-    """Numbers that describe an object, such as its area, where the filter gains by them."""
+    """Values that describe an object, such as its area or class, where the filter gains by them."""
 
     models: tuple[FeatureModel, ...] = ()
 
@@ -41,8 +43,19 @@ class Features(Learner):
         parts.updater["features"] = self.models
 
     def describe(self, parameters: Parameters, sample: Sample) -> dict[str, str]:
-        names = [getattr(model, "key", "overlaps") for model in self.models]
+        names = [_name(model) + (f" (a class, wrong in {model.prob_error:.1%})"
+                                 if isinstance(model, Category) else "") for model in self.models]
         return {"features": ", ".join(names)} if names else {}
+
+    def left_out(self, names: Sequence[str] | None) -> list[str]:
+        """Return a note for each feature that the user named, and that could not be learnt."""
+        return [f"The feature {name!r} is not used, because too few linked detections have "
+                "different values of it to learn from."
+                for name in names or () if name not in map(_name, self.models)]
+
+
+def _name(model: FeatureModel) -> str:
+    return model.name if isinstance(model, Category) else getattr(model, "key", "overlaps")
 
 
 def _unlinked(models: tuple[FeatureModel, ...], run: FilterRun) -> float:

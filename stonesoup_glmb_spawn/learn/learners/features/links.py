@@ -5,10 +5,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ....core.numerics.ragged import totals
+from ....models.features import FeatureModel
 from ...events import Events, Links
 from ...sample import Sample
 
 _RIVALS = 2  # A wrong link goes to one of the nearest few other detections.
+_LEAST_TOTAL = 1e-12  # So that a mean is always defined.
 
 
 class DetectionLinks(NamedTuple):
@@ -23,6 +25,20 @@ class DetectionLinks(NamedTuple):
     false: np.ndarray
     scan: np.ndarray
     position: np.ndarray
+
+
+class Fitted(NamedTuple):
+    """A feature, and what it is worth."""
+
+    feature: FeatureModel
+    gain: float  # in log likelihood, over values that have nothing to do with the past
+    contrast: float  # the mean log odds by which it prefers a link to a rival beside it
+    surprise: np.ndarray  # (steps,) each change from what was expected, or NaN
+
+
+def weighted_mean(values: np.ndarray, weights: np.ndarray) -> float:
+    """Return the mean of the values that are known."""
+    return float(np.nansum(values * weights) / (weights @ np.isfinite(values) + _LEAST_TOTAL))
 
 
 def detection_links(events: Events, sample: Sample) -> DetectionLinks:

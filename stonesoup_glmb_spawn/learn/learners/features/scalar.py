@@ -1,5 +1,5 @@
 """Fit one `Feature` to weighted links, by maximum likelihood."""
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from ....models.scalar_feature import Feature
 from ...events import Links
 from ...statistics import TINY, bic_penalty, rounded
 from .columns import period_of
-from .links import DetectionLinks
+from .links import DetectionLinks, Fitted, weighted_mean
 
 _GAINS = 1.0, 0.7, 0.45, 0.25  # From following each value to averaging over about four.
 _MEMORY = 8  # Earlier values than this have next to no weight at any of those gains.
@@ -22,16 +22,7 @@ _FATE_RANGE = 3  # The standard deviations within which `Feature` lets a value c
 _ONE_MORE, _OWN_CLUTTER = 2, 4
 _DEGREES = 4  # Of Student's distribution, as in `Feature`.
 _SCALE_ROUNDS, _SLOPE_ROUNDS = 12, 4  # Of reweighting, which settles in fewer.
-_LEAST_WEIGHT, _LEAST_TOTAL = 1e-9, 1e-12  # So that a mean is always defined.
-
-
-class Fitted(NamedTuple):
-    """A feature, and what it is worth."""
-
-    feature: Feature
-    gain: float  # in log likelihood, over values that have nothing to do with the past
-    contrast: float  # the mean log odds by which it prefers a link to a rival beside it
-    surprise: np.ndarray  # (steps,) each change from what was expected, or NaN
+_LEAST_WEIGHT = 1e-9  # So that a mean is always defined.
 
 
 def fit_feature(key: str, values: np.ndarray, linked: DetectionLinks) -> Fitted | None:
@@ -83,7 +74,8 @@ def _fit(feature: Feature, values: np.ndarray, grid: float, linked: DetectionLin
 
     right, born = odds(steps), feature.born(now) + feature.clutter(now)
     gain = float(np.nansum(steps.weight * right))
-    contrast = _mean(right, steps.weight) - _mean(odds(linked.rivals), linked.rivals.weight)
+    contrast = (weighted_mean(right, steps.weight)
+                - weighted_mean(odds(linked.rivals), linked.rivals.weight))
     return (Fitted(feature, gain, contrast, wrapped(values[steps.target] - expected[steps.source])),
             gain + float(np.nansum(steps.weight * born[steps.target] * np.isfinite(right))))
 
@@ -108,7 +100,7 @@ def _fit_offspring(feature: Feature, values: np.ndarray, expected: np.ndarray, l
         line = np.arctan2(*np.diff(linked.position[pairs.target], axis=1)[:, 0, ::-1].T)
         turn = wrapped(line * feature.period / np.pi - expected[pairs.source])
         # Unrelated lines would agree in neither direction, on average.
-        agreement = _mean(np.cos(2 * np.pi * turn / feature.period), pairs.weight)
+        agreement = weighted_mean(np.cos(2 * np.pi * turn / feature.period), pairs.weight)
         if count * max(agreement, 0)**2 > bic_penalty(_ONE_MORE, count):
             feature.division_axis = rounded(hedge * _student(turn, pairs.weight, least, True)[1])
 
@@ -119,9 +111,9 @@ def _fit_rates(feature: Feature, values: np.ndarray, past: np.ndarray, least: fl
     score = np.clip((past - feature.mean) / feature.std, -_FATE_RANGE, _FATE_RANGE)
     real = np.where(linked.scan < linked.scan.max(), 1 - linked.false, 0)
     splits = np.bincount(linked.children.source, linked.children.weight / 2, len(values))
-    shifts = [(_mean(score, fate) - _mean(score, real), fate.sum())
+    shifts = [(weighted_mean(score, fate) - weighted_mean(score, real), fate.sum())
               for fate in (linked.ended, splits)]
-    spread = _mean((score - _mean(score, real))**2, real) + _LEAST_WEIGHT
+    spread = weighted_mean((score - weighted_mean(score, real))**2, real) + _LEAST_WEIGHT
     feature.fate_slopes = rounded([
         shift / spread * (count * shift**2 / 2 > bic_penalty(_ONE_MORE, count))
         for shift, count in shifts])
@@ -137,10 +129,6 @@ def _wrapper(feature: Feature) -> Any:
     period = feature.period
     return (lambda change: change - period * np.rint(change / period)
             ) if feature.kind == "angle" else np.asarray
-
-
-def _mean(values: np.ndarray, weights: np.ndarray) -> float:
-    return float(np.nansum(values * weights) / (weights @ np.isfinite(values) + _LEAST_TOTAL))
 
 
 def _student(values: np.ndarray, weights: np.ndarray, least: float,
@@ -162,6 +150,6 @@ def _slope(then: np.ndarray, now: np.ndarray, weights: np.ndarray, least: float)
     for _ in range(_SLOPE_ROUNDS):
         centre, scale = _student(now - slope * then, weights, least)
         trust = weights / (_DEGREES + ((now - slope * then - centre) / scale)**2)
-        apart = then - _mean(then, trust)
+        apart = then - weighted_mean(then, trust)
         slope = float(np.clip((trust * apart) @ now / (trust @ apart**2 + TINY), 0, 1))
     return slope
