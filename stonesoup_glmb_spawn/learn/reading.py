@@ -25,6 +25,11 @@ from .sample import Sample, Source
 
 # Objects never lie flat, so a side of the box counts as at least this share of the longest.
 _THINNEST = 1e-2
+# The box around a short path of one object is so small that clutter would explain it as well. The
+# field is then taken to be this many steps wide, as most films are at least.
+_SHORT_PATH, _STEPS_ACROSS = 100, 50
+# Steps this many times the spacing of the places are hops among objects that report in turn.
+_LONGEST_HOP = 10
 # A sensor that moves has a new model in each scan, and shares one profile with all such.
 _MOST_PROFILES, _FEWEST_SCANS = 32, 3
 # Intervals are irregular if their range passes this share of their median.
@@ -150,7 +155,19 @@ def _field(points: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     spacing = np.median(KDTree(fullest).query(fullest, 2)[0][:, 1])
     grid = np.array([min(_grid(axis), spacing * _COARSEST_GRID) for axis in every.T])
     grid = np.maximum(grid, np.where(np.ptp(every, axis=0), _FINEST_GRID * longest, padding))
+    if len(fullest) == 1:
+        padding = np.maximum(padding, _room_to_move(every) - np.ptp(box, axis=1))
     return box + padding[:, None] * [-0.5, 0.5], grid**2 / 12
+
+
+def _room_to_move(path: np.ndarray) -> float:
+    """Return the least width of the field, if these few detections may be one object's path."""
+    places = np.unique(path, axis=0)
+    if len(places) < 2 or len(path) > _SHORT_PATH:
+        return 0.0
+    steps = np.linalg.norm(np.diff(path, axis=0), axis=1)
+    step, spacing = steps[steps > 0].mean(), KDTree(places).query(places, 2)[0][:, 1].mean()
+    return _STEPS_ACROSS * step if step < _LONGEST_HOP * spacing else 0.0
 
 
 def _grid(values: np.ndarray) -> float:

@@ -10,6 +10,8 @@ from .sample import Sample, SampleSize
 _NEIGHBOURS = 6  # Enough to hold an object's successor, even if it moves past its neighbours.
 _FEED_NEIGHBOURS = 16  # An object's own later reports are among them too.
 _RADII = np.geomspace(1e-3, 1, 70)  # The steps that are tried, as shares of the spacing.
+# The median of a few steps may be far too short, and too long a guess does less harm.
+_STEPS_ABOVE_MEDIAN = 2
 USUAL_DETECTION = 0.9  # Most detectors miss about one object in ten, or fewer.
 _LEAST_FOLLOWED = 0.02  # Some detections are always taken to be real.
 # This share of real detections is seen to have a successor, and this share at most is real.
@@ -69,7 +71,8 @@ def survey_of(whole: Sample, size: SampleSize, offsets: np.ndarray) -> Survey:
               - np.sort(within, axis=None).searchsorted(radii, "right")) / len(across)
     if excess.max() <= 0:
         return Survey(spacing * _LONG_STEP, spacing, USUAL_DETECTION, offsets)
-    step = max(radii[(excess >= excess.max() / 2).argmax()], sample.grid.min())
+    share = min(1 / 2 + _STEPS_ABOVE_MEDIAN / len(across), 1)
+    step = max(radii[(excess >= share * excess.max()).argmax()], sample.grid.min())
     return Survey(float(step), spacing, float(np.clip(excess.max(), _LEAST_FOLLOWED, 1)), offsets)
 
 

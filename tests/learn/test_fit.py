@@ -97,6 +97,18 @@ def test_too_little_data_is_said_and_gives_a_working_tracker(points):
     assert len(result.tracker.trajectories()) == len(points[0])
 
 
+@pytest.mark.parametrize(("frames", "wanders"), [(3, True), (5, True), (12, False)])
+def test_a_lone_object_is_one_track(frames, wanders):
+    noise = np.random.default_rng(frames).normal(size=(frames, 1, 2))
+    scans = [(at(scan), scan_of(own, scan))
+             for scan, own in enumerate(noise.cumsum(axis=0) if wanders else noise)]
+    tracker = glmb.fit(scans).tracker
+    for scan in scans:
+        tracker.update_tracker(*scan)
+    (track,) = tracker.trajectories()
+    assert [{state.hypothesis.measurement} for state in track] == [own for _, own in scans]
+
+
 @pytest.mark.parametrize("speed", [0, 1])
 def test_objects_without_noise_or_offspring(speed):
     scans = [(at(scan), scan_of([[speed * scan, 30 * row] for row in range(4)], scan))
