@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .models.alignment import VelocityAlignment as VelocityAlignment
     from .models.birth import AdaptiveBirthModel as AdaptiveBirthModel
     from .models.birth import LMBBirthModel as LMBBirthModel
+    from .models.box import Box as Box
     from .models.breakup import BreakupModel as BreakupModel
     from .models.category import Category as Category
     from .models.division import DivisionModel as DivisionModel
@@ -79,6 +80,7 @@ _MODULES = {
     "AdaptiveBirthModel": "models.birth",
     "AgeProbability": "models.probability",
     "BearingSpawnKernel": "models.spawn",
+    "Box": "models.box",
     "Branch": "models.linearise",
     "Breakup": "types.debris",
     "BreakupModel": "models.breakup",

@@ -33,6 +33,7 @@ COMPONENTS = [
     ours.Category("class", 0.02, {"dog": 0.3, 7: 0.7}),
     ours.Feature("area", 4, 1, 0.1, "size", fate_slopes=(0, 1)), ours.FragmentClutter(0.1, 3),
     ours.SwitchingMotion([MOTION, MOTION], [[0.9, 0.1], [0.2, 0.8]]),
+    ours.Box(["w", "h"], 50, "score", [0.5], birth_odds=[[-1, -2], [0, 0]]),
     ours.IntermittentDetection(0.9, 20, 5),
     KERNEL, SPAWN, BIRTH, TRACKER, TRACKER.hypothesiser, TRACKER.hypothesiser.predictor,
     TRACKER.updater, ours.MinimumAge(0.1, 2), ours.MaximumGeneration(0.2, 1),

@@ -19,6 +19,7 @@ from ..core.numerics.gaussian import unfolded
 from ..core.numerics.ragged import owners, sizes, totals
 from ..models.division import DivisionModel
 from ..models.linearise import Motion
+from ..sensing.detections import with_box_noise
 from ..state.history import UNLIKELY, History
 from ..types.scan import SensorScan
 from ..updater import GLMBUpdater
@@ -93,8 +94,9 @@ def _with_sensors(sample: Sample, updater: GLMBUpdater) -> Iterator[SensorScan]:
         if source >= 0:
             scan = replace(scan, prob_detection=profiles[source].prob_detection,
                            clutter=profiles[source].clutter_spatial_density)
-        yield replace(scan, model=model,
-                      noises=noise) if source >= 0 and scan.model is None else scan
+        if source >= 0 and scan.model is None:
+            scan = replace(scan, model=model, noises=noise)
+        yield with_box_noise(scan, updater.features)
 
 
 def _states(lattice: Lattice, flows: Flows, sample: Sample) -> States:

@@ -5,6 +5,7 @@ from .learner import Learner, Parameters
 from .learners.alignment import Alignment
 from .learners.births import Births, FeedBirths
 from .learners.border import Border
+from .learners.boxes import Boxes
 from .learners.budget import FeedSearchBudget, SearchBudget
 from .learners.clutter import Clutter, FeedClutter
 from .learners.detection import Detection
@@ -24,7 +25,7 @@ from .survey import Survey
 Kind = Sequence[type[Learner]]
 
 FILM: Kind = (Shift, Detection, Survival, Births, Clutter, Pieces, Border, Alignment, Motion,
-              Division, Features, SearchBudget)
+              Division, Features, Boxes, SearchBudget)
 """Each scan is a picture of the whole field, in which one sensor measures positions."""
 
 FEED: Kind = (Reports, FeedSurvival, FeedBirths, FeedClutter, FeedMotion, Offspring, Features,

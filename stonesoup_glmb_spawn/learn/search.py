@@ -9,6 +9,7 @@ from .kinds import FEED, FILM, LINEAGES, SENSORS, Kind, initial_guess
 from .learner import Estimate, Parameters, Task
 from .learners.births import Births, starting
 from .learners.border import Border
+from .learners.boxes import choose_boxes
 from .learners.detection import Detection
 from .learners.hiding.learner import choose_hiding
 from .learners.offspring.base import Offspring
@@ -58,7 +59,7 @@ def search(whole: Sample, task: Task) -> Found:
         return feed
     parameters = estimate.parameters
     if is_film:
-        parameters = choose_shift(parameters, whole, offsets, task)
+        parameters = choose_shift(choose_boxes(estimate, whole, task), whole, offsets, task)
     parameters = _restarted(parameters, start, estimate)
     return Found(whole, _refined(parameters, whole, survey, task),
                  initial_guess(kind, survey, small, task.lineage))

@@ -1,5 +1,6 @@
 """Check one sensor's detections, and put them in a fixed order."""
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import datetime
 from functools import lru_cache
 from itertools import chain
@@ -12,6 +13,8 @@ from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.types.detection import Clutter, Detection, MissedDetection, TrueDetection
 
 from ..base import as_covariance, check_type
+from ..models.box import Box
+from ..models.features import FeatureModel
 from ..models.linearise import check_model
 from ..models.reports import ProbDetection
 from ..models.spatial import SpatialDensity
@@ -103,6 +106,15 @@ def make_sensor_scan(time: datetime, parts: list[tuple[MeasurementModel, list[De
                       prob_detection, clutter, values.take(order, 0),
                       noises[order] if len(noises) > 1 else noises,
                       None if lags is None else lags[order], poses, profile)
+
+
+def with_box_noise(scan: SensorScan, features: Iterable[FeatureModel]) -> SensorScan:
+    """Return a scan with each detection's noise scaled as any `Box` among the features says."""
+    for model in features:
+        if isinstance(model, Box) and len(scan):
+            factors = model.noise(model.read(scan.detections, scan.values))
+            scan = replace(scan, noises=scan.noises * factors[:, None, None])
+    return scan
 
 
 def array_scan(time: datetime, array: np.ndarray, model: MeasurementModel,

@@ -11,7 +11,7 @@ from stonesoup.types.detection import Detection
 
 from ..types.instants import as_instant
 from ..types.scan import SensorScan
-from .detections import array_scan, by_source, is_array, make_sensor_scan, signature
+from .detections import array_scan, by_source, is_array, make_sensor_scan, signature, with_box_noise
 from .profile import SensorProfile
 from .sources import NAME_THEM, POSE, Source, sensors_among
 
@@ -48,11 +48,12 @@ def split_scan(detections: Iterable[Detection], time: datetime, sensor: SensorKe
                               listed or name is not None, model, own))
     every = [*profiles, default]
     if sources:
-        return sorted((make_sensor_scan(
+        scans = (make_sensor_scan(
             time, [(each.model, each.detections) for each in own],
             every[own[0].profile].prob_detection, every[own[0].profile].clutter_spatial_density,
-            ndim_state, own[0].profile, moving) for own, moving in sensors_among(sources, time)),
-            key=lambda scan: scan.timestamp)
+            ndim_state, own[0].profile, moving) for own, moving in sensors_among(sources, time))
+        return sorted((with_box_noise(scan, getattr(default, "features", ())) for scan in scans),
+                      key=lambda scan: scan.timestamp)
     profile = every[named or 0]
     model, chance = profile.measurement_model or default.measurement_model, profile.prob_detection
     if named is None and len(profiles) > 1:
