@@ -4,11 +4,14 @@ from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
+from scipy.special import bdtrc
 from stonesoup.types.track import Track
 
 from ..models.linearise import Motion
 from ..models.reports import ReportRate
 from ..types.states import detection_of
+from .beginnings import BESIDE, Beginnings, beginnings
+from .chains import CHAIN
 from .sample import ScanSample
 from .symptoms import Symptoms, symptoms
 
@@ -27,6 +30,12 @@ _SURPRISING = 0.3
 # Tracks are too short at the first rate of endings a detection, and at the second if the model
 # expects far fewer.
 _BRIEF, _BROKEN = 1 / 4, 1 / 10
+# The shares of the links that may be in doubt, as a quarter are on the hardest film that is still
+# tracked well; and that patterns may contradict, which is ten times what chance gives.
+_DOUBTFUL, _MISPLACED = 1 / 3, 0.03
+_OVERLOOKED = 0.02  # Chains matter if they hold this many detections for each one in a track.
+_SIGNIFICANT = 1e-3  # Chance puts so many starts beside others this seldom: five out of five.
+_TURNOVER = 3  # Tracks for each object in a scan. A tree of divisions has fewer than 2.
 _SILENCES = 3  # In a feed, a track has ended after this many mean intervals without a report.
 
 
@@ -48,9 +57,15 @@ def diagnose(trajectories: Iterable[Track], sample: ScanSample, predictor: Any) 
             "No detections follow on from each other as the models expect: objects may move too "
             "far between scans, births may be too rare against clutter, or the detections may be "
             f"noise. {_UNITS}")]
-    return [*_unexplained(found, predictor), *_links(found),
-            *_short(tracks, _ended_before(sample), found, predictor),
-            *_unseen_splits(found, predictor)]
+    short = [*_short(tracks, _ended_before(sample), found, predictor)]
+    splits = [*_unseen_splits(found, predictor)]
+    # In a feed, tracks have no states at the times when others begin.
+    if not longest_silence(each.scan.prob_detection for each in scans):
+        starts, ends, most = beginnings(tracks, scans[-1].scan)
+        short = short or [*_restarted(starts, len(tracks), most)]
+        if predictor.spawn_model is None:
+            splits = splits or [*_starts_beside(starts, ends)]
+    return [*_unexplained(found, predictor), *_links(found, tracks), *short, *splits]
 
 
 def _explained(found: Symptoms) -> str:
@@ -68,16 +83,37 @@ def _unexplained(found: Symptoms, predictor: Any) -> Iterator[str]:
                    if predictor.birth_model is None else
                    f"They may move further between scans than the motion model allows. {_UNITS}")
                + " If the rest are false alarms, raise clutter_spatial_density.")
+    elif found.chained > max(_OVERLOOKED * found.explained, CHAIN):
+        yield (f"Some objects seem to have no track: {found.chained:.0f} of the "
+               f"{found.detections:,.0f} detections that were checked are in none, and yet follow "
+               f"on from each other for {CHAIN} scans or more. " + (
+                   "Without a birth_model, no new object can be tracked: add one."
+                   if predictor.birth_model is None else
+                   "Check that the birth model or a spawn model covers the places and speeds at "
+                   "which objects appear, make them less rare, or lower weight_threshold."))
 
 
-def _links(found: Symptoms) -> Iterator[str]:
+def _links(found: Symptoms, tracks: list[Track]) -> Iterator[str]:
     limit = np.interp(found.explained / found.detections, (0, 1), _LUCKY)
-    if found.links >= _SEVERAL and found.lucky > limit * found.links:
+    chances = [chance for track in tracks
+               for chance in track.init_metadata["link_probabilities"].values()]
+    if found.misplaced > max(_MISPLACED * found.steps, _SEVERAL):
+        yield (f"At least {found.misplaced / found.steps:.0%} of the links seem to go to the wrong "
+               "object: the pattern of its neighbours is found again in the next scan, but around "
+               "another detection. Groups of objects slide or turn further between scans than "
+               "their members are apart, which can also fake divisions, births and deaths. Record "
+               "more often, or take each group's own motion out of the coordinates. If the whole "
+               "field moves as one, give the predictor a CommonShift.")
+    elif found.links >= _SEVERAL and found.lucky > limit * found.links:
         yield ("Many links between scans may be chance: detections that have nothing to do with "
                f"each other would give {found.lucky / found.links:.0%} of them as closely. "
                "Objects move about as far between scans as they are apart, or most detections are "
                "noise. Record more often or remove false detections, and check that the times and "
                "units are right.")
+    elif len(chances) >= _SEVERAL**2 and (doubt := 1 - np.mean(chances)) > _DOUBTFUL:
+        yield (f"By the tracker's own probabilities, {doubt:.0%} of the links are wrong, so whole "
+               "tracks and their parents cannot be relied on. Record more often, remove false "
+               "detections, or give the detections features that tell objects apart.")
     if found.surprising > max(_SURPRISING * found.links, _SEVERAL):
         yield (f"Detections lie further from their tracks than the models allow: "
                f"{found.surprising / found.links:.0%} are outside the region that should hold 95%. "
@@ -112,6 +148,26 @@ def _short(tracks: list[Track], last: datetime, found: Symptoms, predictor: Any)
                "objects really come and go so fast, their tracks are breaking, or false alarms "
                "are being joined up. Allow more process noise or a lower prob_detection for the "
                f"first, and more clutter for the second. {_UNITS}")
+
+
+def _restarted(starts: Beginnings, tracks: int, most: int) -> Iterator[str]:
+    """Objects that really come and go do not appear where others have just vanished."""
+    count, excess = starts.total, starts.replacing - starts.by_chance
+    if tracks > _TURNOVER * most and excess > max((count - starts.by_chance) / 2, _SEVERAL):
+        yield (f"Tracks seem to break: there are {tracks:,}, but never more than {most:,} at once, "
+               f"and {starts.replacing / count:.0%} of the new ones begin next to one that has "
+               "just ended. Objects sometimes jump further than the motion model allows, perhaps "
+               "after a rest. Allow more process noise, or use a HeavyTailedMotion or a "
+               "SwitchingMotion.")
+
+
+def _starts_beside(starts: Beginnings, ends: Beginnings) -> Iterator[str]:
+    """An object that another only hides also ends beside it, which offspring do not."""
+    count, beside = starts.total, starts.beside
+    if beside > max(count / 2, 2 * ends.beside) and bdtrc(beside - 1, count, BESIDE) < _SIGNIFICANT:
+        yield (f"Objects seem to come from others, but are given no parent: {beside} of {count} "
+               "new tracks begin unusually close to a track that goes on. Give the predictor a "
+               "spawn_model, or fit with the lineage 'spawning' or 'division'.")
 
 
 def _unseen_splits(found: Symptoms, predictor: Any) -> Iterator[str]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ..types.scan import SensorScan
 
 _FEWEST_SCANS, _MOST_SCANS, _MOST_DETECTIONS = 4, 128, 10_000
+_RUN = 16  # Scans are kept in runs of so many, which can show an object that is in no track.
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -18,7 +19,7 @@ class Sampled(NamedTuple):
 
 
 class ScanSample(NamedTuple):
-    """Scans spread evenly over the run, in step with no rota of sensors. It never changes."""
+    """Runs of scans, spread evenly over the recording. It never changes."""
 
     entries: tuple[tuple[float, int, Sampled], ...] = ()  # by rank, with the scan's number
     times: tuple[datetime | None, datetime | None] = None, None  # of the last two scans
@@ -36,7 +37,7 @@ class ScanSample(NamedTuple):
                        and (entry[1] != number or not len(scan))]
             size = sum(len(entry[2].scan) for entry in entries)
         if len(scan):
-            rank, size = number * _GOLDEN % 1, size + len(scan)
+            rank, size = (number // _RUN + 1) * _GOLDEN % 1, size + len(scan)
             entries.insert(bisect(entries, rank, key=itemgetter(0)),
                            (rank, number,
                             Sampled(SensorScan(**{**vars(scan), "detections": []}), times[0])))
@@ -47,5 +48,5 @@ class ScanSample(NamedTuple):
 
     @property
     def scans(self) -> list[Sampled]:
-        """The scans, in no order."""
-        return [entry[2] for entry in self.entries]
+        """The scans, in order of time."""
+        return [entry[2] for entry in sorted(self.entries, key=itemgetter(1))]

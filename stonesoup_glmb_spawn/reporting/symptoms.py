@@ -2,6 +2,7 @@
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from datetime import datetime
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,12 +22,14 @@ from ..sensing.sweep import swept
 from ..types.scan import SensorScan
 from ..types.states import detection_of
 from .backlog import Estimate
+from .chains import chained
+from .patterns import misplaced
 from .sample import Sampled
 
 # Two objects straddle a place that lies within this share of their distance from their midpoint.
 _MIDWAY, _NEIGHBOURS = 0.2, 3
 # A track with fewer states may be a false alarm, and says nothing of where objects come from.
-_LASTING = 3
+LASTING = 3
 # Tracks are doubled if, for this many scans, they lie within this many variances a dimension.
 _TWIN_SCANS, _TWIN_DISTANCE, _MOST_CHECKED = 6, 3.0, 2000
 
@@ -45,6 +48,17 @@ class Symptoms(NamedTuple):
     paired: float = 0  # of those, the ones that straddle an earlier object with a neighbour
     others: float = 0  # tracks that carry on
     others_paired: float = 0  # the same of them, which is chance
+    chained: float = 0  # detections in no track that follow on from each other
+    steps: float = 0  # links between two scans of the sample
+    misplaced: float = 0  # of those, the ones that the neighbours' pattern contradicts
+
+
+class _Used(NamedTuple):
+    """What the tracks made of one scan."""
+
+    scan: SensorScan
+    owner: np.ndarray  # (detections,) each one's track, or -1
+    spare: np.ndarray  # the values of those that no track has or shares
 
 
 class _Seen(NamedTuple):
@@ -74,9 +88,11 @@ def symptoms(tracks: Sequence[Track], scans: Iterable[Sampled], motion: Motion) 
     times = [[state.timestamp for state in track.states] for track in tracks]
     first, last = (np.array([own[end] for own in times], object) for end in (0, -1))
     child = np.array([track.init_metadata["parent_id"] is not None for track in tracks])
-    lasting = np.array([len(own) >= _LASTING for own in times])
+    lasting = np.array([len(own) >= LASTING for own in times])
     total = np.zeros(len(Symptoms._fields))
+    runs: list[list[_Used]] = []
     for scan, previous in scans:
+        owner = np.full(len(scan), -1)
         total += Symptoms(len(scan), clutter=_expected_clutter(scan))
         present = ((first <= scan.timestamp) & (scan.timestamp <= last)).nonzero()[0].tolist()
         if present:
@@ -87,18 +103,54 @@ def symptoms(tracks: Sequence[Track], scans: Iterable[Sampled], motion: Motion) 
             ended = (last == previous).nonzero()[0].tolist()
             total += _pairs(seen, [tracks[each].states[-1] for each in ended], scan, child[present],
                             lasting[present])
+            owner[seen.detection[seen.detection >= 0]] = np.array(present)[seen.detection >= 0]
+        if not runs or runs[-1][-1].scan.timestamp != previous:
+            runs.append([])
+        runs[-1].append(_Used(scan, owner, _spare(scan, owner, [tracks[each] for each in present])))
+    for run in runs:
+        sensors: dict[tuple[int, int], list[_Used]] = {}
+        for used in run:
+            sensors.setdefault((used.scan.profile, used.scan.values.shape[1]), []).append(used)
+        total += np.sum(list(map(_sequels, sensors.values())), axis=0)
     return Symptoms(*total.tolist())
 
 
-def _means(states: Iterable[Any]) -> np.ndarray:
+def _spare(scan: SensorScan, owner: np.ndarray, tracks: list[Track]) -> np.ndarray:
+    shared = (track.init_metadata.get("shared_detections", {}).get(scan.timestamp)
+              for track in tracks)
+    used = {np.asarray(value, float).tobytes() for value in (
+        *scan.values[owner >= 0], *(each.state_vector for each in shared if each is not None))}
+    return scan.values[[value.tobytes() not in used for value in scan.values]]
+
+
+def _sequels(run: list[_Used]) -> Symptoms:
+    """Compare each of one sensor's scans with those that follow it."""
+    scale, steps, wrong = usual_noise(run[0].scan), 0, 0.0
+    for before, after in pairwise(run):
+        track, *ends = np.intersect1d(before.owner, after.owner, return_indices=True)
+        links = np.column_stack(ends)[track >= 0]
+        steps += len(links)
+        wrong += misplaced(before.scan.values / scale, after.scan.values / scale, links)
+    width = np.ptp(np.vstack([used.scan.values for used in run]) / scale, axis=0).max()
+    return Symptoms(chained=chained([used.spare / scale for used in run], width), steps=steps,
+                    misplaced=wrong)
+
+
+def means_of(states: Iterable[Any]) -> np.ndarray:
+    """Return the states' vectors as rows."""
     return np.array([state.state_vector for state in states], float)[:, :, 0]
+
+
+def usual_noise(scan: SensorScan) -> np.ndarray:
+    """Return the standard deviation of a scan's noise along each axis."""
+    return np.sqrt(np.median(scan.noises.diagonal(0, 1, 2), axis=0))
 
 
 def _expected_clutter(scan: SensorScan) -> float:
     """Return the model's false alarms in the box that the detections fill."""
     count = len(scan)
     sides = np.ptp(scan.values, axis=0) * (count + 1) / max(count - 1, 1)
-    sides = np.maximum(sides, 4 * np.sqrt(scan.noises[0].diagonal()))
+    sides = np.maximum(sides, 4 * usual_noise(scan))
     return float(density_at(scan.clutter, scan.values).mean() * sides.prod())
 
 
@@ -109,7 +161,7 @@ def _innovations(seen: _Seen, scan: SensorScan, motion: Motion) -> Symptoms:
     if not len(usable):
         return Symptoms()
     linked, predictions = seen.detection[usable], [seen.predictions[each] for each in usable]
-    means, covars = _means(predictions), np.array([each.covar for each in predictions], float)
+    means, covars = means_of(predictions), np.array([each.covar for each in predictions], float)
     angles = wrapped_dimensions(scan.model, means[0])
     sensor = (linearise_measurement(scan.model, means, covars) if scan.lags is None
               else swept(scan, motion, means, covars, angles, "extended").sensor)
@@ -134,10 +186,10 @@ def _pairs(seen: _Seen, ended: list[Any], scan: SensorScan, child: np.ndarray,
     The neighbour has taken that object's track over, or it is new and that track has just ended.
     """
     assert scan.model is not None
-    old, scale = seen.old, np.sqrt(scan.noises[0].diagonal())
+    old, scale = seen.old, usual_noise(scan)
     if len(old) < 2 or not (old.any() or ended):
         return Symptoms()
-    now, before = (measure(scan.model, _means(states)) / scale
+    now, before = (measure(scan.model, means_of(states)) / scale
                    for states in (seen.states, [*seen.predictions, *ended]))
     if scan.lags is None:  # Smoothing blurs a jump that the detections show.
         now = np.where(seen.detection[:, None] < 0, now, scan.values[seen.detection] / scale)
@@ -159,7 +211,7 @@ def doubled(latest: Sequence[Estimate], scan: SensorScan) -> bool:
                and track.init_metadata["parent_id"] is None] if len(rows) >= _TWIN_SCANS else []
     if len(lasting) < 2 or scan.model is None:
         return False
-    scale = np.sqrt(_TWIN_DISTANCE * len(scan.noises[0]) * scan.noises[0].diagonal())
+    scale = np.sqrt(_TWIN_DISTANCE * len(scan.noises[0])) * usual_noise(scan)
     twins = np.ones(len(lasting), bool)
     for estimate, own in zip(latest, rows):
         places = measure(scan.model, estimate.posterior[0][[own[each] for each in lasting]]) / scale

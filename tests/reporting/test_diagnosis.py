@@ -1,6 +1,7 @@
 """A good run is quiet, and a bad one is told its likely cause."""
 from datetime import timedelta
 
+import clumps
 import numpy as np
 import pytest
 from builders import at, build, scan_of
@@ -8,7 +9,13 @@ from stonesoup.models.measurement.linear import LinearGaussian
 from stonesoup.models.transition.linear import CombinedLinearGaussianTransitionModel, RandomWalk
 from stonesoup.types.state import GaussianState
 
-from stonesoup_glmb_spawn import AdaptiveBirthModel, DivisionModel, PaperScenario, ReportRate
+from stonesoup_glmb_spawn import (
+    AdaptiveBirthModel,
+    DivisionModel,
+    LMBBirthModel,
+    PaperScenario,
+    ReportRate,
+)
 from stonesoup_glmb_spawn.reporting.hindsight import Hindsight
 
 
@@ -26,6 +33,27 @@ def walkers(count=30, step=1.0, clutter=0, division=0.0, scans=12):
     return film
 
 
+def with_stranger(film, velocity):
+    """One more object is there from the fifth scan on."""
+    return [np.vstack([points, [130, 20] + scan * np.array(velocity)]) if scan >= 4 else points
+            for scan, points in enumerate(film)]
+
+
+def staying(first, last, places, scans=30):
+    """Objects that each stay near one place from one scan to another."""
+    random = np.random.default_rng(0)
+    last = np.broadcast_to(last, len(places))
+    return [random.normal(places[(first <= scan) & (scan <= last)], 0.3) for scan in range(scans)]
+
+
+GRID = 40.0 * np.indices((4, 3)).reshape(2, -1).T
+# Six of the grid's objects gain a neighbour, one in every four scans.
+BUDDED, BUDS = np.vstack([GRID, GRID[::2] + [0, 7]]), np.r_[[0] * 12, 4:28:4]
+SPELLS = np.arange(-12, 60) * 11 // 12, np.arange(72) * 11 // 12 - 1  # Each lasts eleven scans.
+HOPS = np.tile(GRID, (6, 1)) + 9 * np.arange(6).repeat(12)[:, None] % 18
+SITE = LMBBirthModel([GaussianState([45, 45], 400 * np.eye(2))], [0.5])
+
+
 def tracked(film, step=1.0, births=1e-4, **options):
     tracker = build(**{
         "transition_model": CombinedLinearGaussianTransitionModel([RandomWalk(step**2)] * 2),
@@ -41,6 +69,11 @@ def tracked(film, step=1.0, births=1e-4, **options):
     ([], {}), ([[]] * 3, {}), (walkers(), {}), (walkers(1), {}), (walkers(scans=1), {}),
     (walkers(), {"history_limit": 3}),
     (walkers(clutter=30), {"clutter_spatial_density": 30 / 90**2}),
+    (staying(0, 30, 15.0 * np.indices((6, 6)).reshape(2, -1).T, 12), {}),
+    (staying(*SPELLS, np.random.default_rng(0).uniform(0, 200, (72, 2)), 55), {}),
+    # Neighbours that are hidden for a while end beside others, as well as beginning there.
+    (staying(np.r_[[0] * 18, BUDS[12:] + 9], np.r_[[40] * 12, BUDS[12:], [40] * 6],
+             np.vstack([BUDDED, BUDDED[12:]]), 40), {}),
     (walkers(20, division=0.06), {"spawn_model": DivisionModel(
         probability=0.06, separation=8, separation_std=1, position_mapping=(0, 1))})])
 def test_a_good_run_is_quiet(film, options):
@@ -73,9 +106,22 @@ def test_the_papers_scenario_is_quiet_though_most_detections_are_clutter():
     (walkers(15, step=20), {"step": 20}, "may be chance"),
     (walkers(clutter=5), {"clutter_spatial_density": 5}, "density, not a rate"),
     (walkers(), {"birth_model": None}, "birth_model"),
+    (clumps.turntables(np.random.default_rng(0), 6), {"step": 8}, "pattern of its neighbours"),
+    (clumps.slipping_layers(np.random.default_rng(0), 6), {"step": 8}, "pattern of its neighbours"),
+    (with_stranger(walkers(4, scans=20), [0.5, 0]), {"birth_model": SITE}, "have no track"),
+    (with_stranger(walkers(4, clutter=10, scans=20), [0, 6]),
+     {"clutter_spatial_density": 10 / 90**2}, "have no track"),
+    (staying(BUDS, 30, BUDDED), {}, "come from others"),
+    (staying(*SPELLS, HOPS, 55), {}, "seem to break"),
     (walkers(5, clutter=30), {"births": 1e-6}, "raise clutter_spatial_density")])
 def test_a_bad_run_names_its_cause(film, options, cause):
     assert cause in " ".join(tracked(film, **options).diagnose())
+
+
+def test_the_trackers_own_doubt_is_reported():
+    """Objects go in fours, too close together to tell apart."""
+    fours = GRID[:4].repeat(4, axis=0)
+    assert "own probabilities" in " ".join(tracked(staying(0, 30, fours, 8), 0.3).diagnose())
 
 
 def test_the_trajectories_are_built_once_for_both_and_never_handed_out_twice(monkeypatch):

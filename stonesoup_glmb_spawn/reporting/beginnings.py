@@ -1,0 +1,98 @@
+"""Where tracks begin: beside others that go on, or where others have just ended.
+
+Such events may be rare, so they are looked for in the whole tracks and not in a sample of scans.
+"""
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+from stonesoup.types.track import Track
+
+from ..models.linearise import measure
+from ..types.scan import SensorScan
+from .symptoms import LASTING, means_of, usual_noise
+
+BESIDE = 1 / 4
+"""A track is beside another if no more than this share of all tracks are as near to theirs."""
+
+_LATELY = 3  # An object that was lost is mostly found again within this many scans.
+_MOST_STATES = 20_000  # That are read for the starts, and again for the ends.
+
+
+class Beginnings(NamedTuple):
+    """What lay around some of the lasting tracks that began while others were under way."""
+
+    total: int
+    beside: int  # those beside a track that goes on
+    replacing: int  # those whose nearest track had just ended
+    by_chance: float  # the same, were they placed at random among the tracks
+
+
+class _Paths(NamedTuple):
+    """The tracks' scans, counted forwards or backwards."""
+
+    tracks: Sequence[Track]
+    times: list[list[datetime]]
+    clock: list[datetime]  # the time of each scan
+    first: np.ndarray
+    last: np.ndarray
+
+    def places(self, chosen: np.ndarray, number: int, scan: SensorScan) -> np.ndarray:
+        """Return where some tracks last were by a scan, in units of a sensor's noise."""
+        assert scan.model is not None
+        return measure(scan.model, means_of(
+            self.tracks[each].states[max(bisect_right(self.times[each], self.clock[number]) - 1, 0)]
+            for each in chosen.tolist())) / usual_noise(scan)
+
+
+def beginnings(tracks: Sequence[Track], scan: SensorScan) -> tuple[Beginnings, Beginnings, int]:
+    """Return the starts, the ends as the starts of the reversed film, and the most tracks at once.
+
+    Distances are as the sensor of ``scan`` would measure them. Sisters are left out.
+    """
+    times = [[state.timestamp for state in track.states] for track in tracks]
+    clock = sorted(set().union(*times))
+    number = {time: place for place, time in enumerate(clock)}
+    first, last = (np.array([number[own[end]] for own in times]) for end in (0, -1))
+    origins = [(track.init_metadata["parent_id"], own[0]) for track, own in zip(tracks, times)]
+    family = Counter(origins)
+    wanted = (last - first + 1 >= LASTING) & np.array(
+        [origin[0] is None or family[origin] == 1 for origin in origins])
+    at_once = np.bincount(first, minlength=len(clock) + 1) - np.bincount(last + 1)
+    end = len(clock) - 1
+    return (_around(_Paths(tracks, times, clock, first, last), wanted, scan),
+            _around(_Paths(tracks, times, clock[::-1], end - last, end - first), wanted, scan),
+            int(at_once.cumsum().max()))
+
+
+def _around(paths: _Paths, wanted: np.ndarray, scan: SensorScan) -> Beginnings:
+    apart, usual = [np.empty(0)], [np.empty(0)]
+    replacing, by_chance, states = 0, 0.0, 0
+    # Objects that were there all along may have been missed in the first scans.
+    numbers = np.unique(paths.first[wanted & (paths.first >= _LATELY)])
+    for number in np.random.default_rng(0).permutation(numbers).tolist():
+        old = ((paths.first < number) & (paths.last >= number - _LATELY)).nonzero()[0]
+        if not len(old):
+            continue
+        new = paths.places((wanted & (paths.first == number)).nonzero()[0], number, scan)
+        places, ended = paths.places(old, number, scan), paths.last[old] < number
+        distance, nearest = KDTree(places).query(new)
+        replacing, by_chance = replacing + ended[nearest].sum(), by_chance + ended.mean() * len(new)
+        apart.append(np.where(ended[nearest], np.inf, distance))
+        if (~ended).sum() > 1:
+            usual.append(_spacings(places[~ended], paths.first[old[~ended]]))
+        if (states := states + len(old)) > _MOST_STATES:
+            break
+    distances, spacings = np.concatenate(apart), np.concatenate(usual)
+    close = np.quantile(spacings, BESIDE) if len(spacings) else 0
+    return Beginnings(len(distances), int((distances < close).sum()), int(replacing), by_chance)
+
+
+def _spacings(places: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """Return the distances to the nearest neighbours. A younger one may be a child that stayed."""
+    distance, nearest = KDTree(places).query(places, [2])
+    return distance[first[nearest] <= first[:, None]]
