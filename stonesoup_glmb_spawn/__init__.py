@@ -62,6 +62,7 @@ if TYPE_CHECKING:
     from .predictor import GLMBPredictor as GLMBPredictor
     from .sensing.profile import SensorProfile as SensorProfile
     from .simulator import SpawningGroundTruthSimulator as SpawningGroundTruthSimulator
+    from .stitcher import LineageStitcher as LineageStitcher
     from .study.base import Scenario as Scenario
     from .study.paper.cphd import SpawningCPHDTracker as SpawningCPHDTracker
     from .study.paper.cphd import SpawningPHDTracker as SpawningPHDTracker
@@ -106,6 +107,7 @@ _MODULES = {
     "LabelImageReader": "io.images.reader",
     "Lineage": "types.lineage",
     "LineageMetric": "metrics.lineage",
+    "LineageStitcher": "stitcher",
     "LinearSpawnKernel": "models.spawn",
     "MaximumGeneration": "models.probability",
     "MinimumAge": "models.probability",

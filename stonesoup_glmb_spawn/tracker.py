@@ -14,7 +14,7 @@ from stonesoup.types.mixture import GaussianMixture
 from stonesoup.types.state import GaussianState, ParticleState
 from stonesoup.types.track import Track
 
-from .base import Component, as_count, as_number, as_probability, check_type, prop
+from .base import Component, as_count, as_number, as_probability, check_mapping, check_type, prop
 from .checkpoint.arrays import load
 from .checkpoint.open_scans import not_yet_taken, read_open_scans, save_timeline
 from .core.numerics.parallel import default_threads
@@ -25,9 +25,11 @@ from .reporting.hindsight import Hindsight
 from .reporting.online import Reporter
 from .reporting.symptoms import doubled
 from .reporting.timeline import Arrival, Timeline, Update
+from .reporting.trajectories import smoothed_tracks
 from .sensing.detections import signature
 from .sensing.sorting import SensorKey, profile_index, split_scan
 from .state.history import History
+from .stitcher import LineageStitcher
 from .types.density import GLMBState
 from .types.instants import as_instant
 from .types.scan import SensorScan
@@ -64,6 +66,9 @@ class GLMBTracker(Component, Tracker):
     backfill: int = prop(
         default=0, doc="A track that is reported for the first time is given up to this many "
         "earlier states, from before it was likely enough, as Stone Soup's initiators give theirs.")
+    stitcher: LineageStitcher | None = prop(
+        default=None, doc="Takes a second look at the whole tracks of :meth:`trajectories`, and "
+        "mends what a wrong detector broke. :func:`fit` supplies one. Default: none.")
 
     def _setup(self) -> None:
         check_type("hypothesiser", self.hypothesiser, GLMBHypothesiser)
@@ -81,6 +86,10 @@ class GLMBTracker(Component, Tracker):
         if len(check_type("initial_states", self.initial_states, list, tuple)):
             self.initial_states = list(self.initial_states)
         predictor = self.hypothesiser.predictor
+        if self.stitcher is not None:
+            check_type("stitcher", self.stitcher, LineageStitcher)
+            check_mapping("The stitcher's position_mapping", self.stitcher.position_mapping or [0],
+                          predictor.transition_model.ndim_state)
         density, motion = predictor.initial_density(self.initial_states), Motion(predictor)
         self._timeline = Timeline(density,
                                   History.starting_from(density, self.history_limit, motion),
@@ -139,6 +148,7 @@ class GLMBTracker(Component, Tracker):
         is returned are those of the latest.
         """
         arrival = self._arrival(time, detections, sensor)
+        self._timeline.keep_scans = self.stitcher is not None
         self._timeline.take(arrival, self.max_lateness, self._update, self.backfill,
                             self.hypothesiser.threads or default_threads())
         self._hindsight, self._trajectories, self._resumed = None, None, False
@@ -179,7 +189,9 @@ class GLMBTracker(Component, Tracker):
         new objects, whose labels may differ from those reported online. Their metadata also
         holds ``parent_probabilities``, the probability of each candidate parent's id (``None``
         for no parent), and ``parent_probability``, that of the parent given; and
-        ``link_probabilities``, by time, that of the link which leads to each state.
+        ``link_probabilities``, by time, that of the link which leads to each state. Where a
+        ``stitcher`` found an object hidden in another's detection, or cut in two,
+        ``shared_detections`` holds that detection or the other piece, by time.
 
         After ``time_limit`` seconds of searching, the best history so far is returned with a
         logged warning. The default grows with the size of the history, from 30.
@@ -189,8 +201,9 @@ class GLMBTracker(Component, Tracker):
         if self._hindsight is None or self._hindsight.time_limit != time_limit:
             self._hindsight, self._unclaimed = Hindsight(self._timeline.history, time_limit), False
         if self._trajectories is None or not self._unclaimed:
-            self._trajectories = list(self._hindsight.tracks(Motion(self.hypothesiser.predictor),
-                                                             self.scepticism))
+            forest = (self._hindsight.forest(self.scepticism) if self.stitcher is None else
+                      self._hindsight.stitched(self.stitcher, self.hypothesiser, self.scepticism))
+            self._trajectories = smoothed_tracks(forest, Motion(self.hypothesiser.predictor))
         self._unclaimed = False
         return set(self._trajectories)
 
@@ -226,7 +239,8 @@ class GLMBTracker(Component, Tracker):
         skipped forward to where the file ends.
         """
         reporter = Reporter(Motion(self.hypothesiser.predictor), self.history_limit)
-        timeline = Timeline(*load(path, self.density.arrays.mixtures.ndim, reporter))
+        timeline = Timeline(*load(path, self.density.arrays.mixtures.ndim, reporter),
+                            keep_scans=self.stitcher is not None)
         for time, detections, profile in read_open_scans(path, self._own_models(),
                                                          self.updater.sensors):
             timeline.take(self._arrival(time, detections, profile), self.max_lateness, self._update,

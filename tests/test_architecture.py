@@ -15,7 +15,7 @@ LAYERS = ["core.numerics", "core.density", "core.predict", "core.associate", "co
           "core.history", "core",
           "base types.label types.batch types.states types.track storage", "models",
           "types", "smoother", "sensing", "breakups", "state", "predictor", "updater",
-          "hypothesiser", "reporting", "checkpoint", "tracker",
+          "hypothesiser", "stitching", "stitcher", "reporting", "checkpoint", "tracker",
           "learn metrics plotter simulator serialise", "io study",
           "io.tables io.images io.exports study.paper", "pipeline", "cli"]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}

@@ -35,6 +35,7 @@ COMPONENTS = [
     ours.SwitchingMotion([MOTION, MOTION], [[0.9, 0.1], [0.2, 0.8]]),
     ours.Box(["w", "h"], 50, "score", [0.5], birth_odds=[[-1, -2], [0, 0]]),
     ours.IntermittentDetection(0.9, 20, 5),
+    ours.LineageStitcher(max_gap=30, size_key="area", position_mapping=(0, 2)),
     KERNEL, SPAWN, BIRTH, TRACKER, TRACKER.hypothesiser, TRACKER.hypothesiser.predictor,
     TRACKER.updater, ours.MinimumAge(0.1, 2), ours.MaximumGeneration(0.2, 1),
     ours.AdaptiveBirthModel(known(0, 0, 0, 0), 1e-5, 1e-3), ours.AgeProbability([1, 9], [0, 0.2]),

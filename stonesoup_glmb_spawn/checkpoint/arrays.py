@@ -21,13 +21,14 @@ from ..core.history.layer import Frontier, Layer
 from ..reporting.online import Reporter
 from ..state.history import History
 from ..state.notes import Record, Update, detections_at
+from ..state.scan_log import Located, LoggedScan
 from ..storage.archive import Numbering, pack, unpack
 from ..storage.atomic import atomic_path
 from ..types.density import Feed, GLMBState, LabelTable
 from ..types.label import SpawnLabel, lineage_metadata, link
 from ..types.states import detection_of, make_states, make_track
 
-FORMAT, VERSION = "stonesoup_glmb_spawn checkpoint", 2
+FORMAT, VERSION = "stonesoup_glmb_spawn checkpoint", 3
 
 
 class Progress(NamedTuple):
@@ -45,6 +46,15 @@ class _Listed(NamedTuple):
     labels: np.ndarray
     origins: np.ndarray
     detections: np.ndarray
+
+
+class _Logged(NamedTuple):
+    """One scan that is kept whole for a stitcher."""
+
+    number: int
+    when: int
+    detections: np.ndarray
+    located: Located
 
 
 class _Reported(NamedTuple):
@@ -77,6 +87,9 @@ def save(path: str | PathLike[str], progress: Progress) -> None:
         parts.append(_with_notes(part, (np.array(names, np.int64), *map(
             Numbering.of, (times, detections, updates),
             (nodes.origin, node_detections, nodes.when)))))
+    ndim = density.arrays.mixtures.ndim
+    logged = [_Logged(scan.number, updates[scan.when], detections.of(scan.detections),
+                      scan.located(ndim)) for scan in history.scans()]
     reported = []
     for label, track in reporter.by_label.items():
         seen = [detection_of(state) for state in track]
@@ -89,7 +102,7 @@ def save(path: str | PathLike[str], progress: Progress) -> None:
             np.array([[each.covar for each in pair] for pair in pairs], float),
             np.array(track.metadata.get("mode_probabilities", []), float)))
     header = {
-        "format": FORMAT, "version": VERSION, "ndim": density.arrays.mixtures.ndim,
+        "format": FORMAT, "version": VERSION, "ndim": ndim, "logged": len(logged),
         "density": [density.updates, density.births, density.discarded],
         "time": times[density.timestamp], "scan": density.scan,
         "thinning": [history.settled, history.unthinned],
@@ -109,7 +122,7 @@ def save(path: str | PathLike[str], progress: Progress) -> None:
               "labels": _label_steps(labels), **pack("density", [density.arrays]),
               **pack("lattice", parts), **pack("frontier", [history.frontier]),
               **{f"memory.{name}": values for name, values in density.memory.items()},
-              **pack("listed", [listed]), **pack("track", reported)}
+              **pack("listed", [listed]), **pack("track", reported), **pack("log", logged)}
     with atomic_path(path) as temporary, open(temporary, "wb") as file:
         np.savez(file, **arrays)
 
@@ -141,13 +154,13 @@ def load(path: str | PathLike[str], ndim: int, reporter: Reporter) -> Progress:
                 arrays = dict(archive)
             header = json.loads(arrays["header"].tobytes())
             version = header["version"] if header["format"] == FORMAT else None
-            if version in (1, VERSION) and header["ndim"] == ndim:
+            if version in (1, 2, VERSION) and header["ndim"] == ndim:
                 return _restore(header, arrays, reporter)
         except (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError,
                 AttributeError) as error:
             raise ValueError(f"{path} is not a whole checkpoint: it is truncated, damaged or "
                              f"another kind of file ({error}).") from None
-    if version not in (1, VERSION):
+    if version not in (1, 2, VERSION):
         raise ValueError(f"{path} is a checkpoint of version {version}, but this release reads "
                          f"only up to version {VERSION}. Install a newer stonesoup_glmb_spawn.")
     raise ValueError(f"{path} holds states of {header['ndim']} dimensions, but this tracker's "
@@ -183,6 +196,11 @@ def _restore(header: dict[str, Any], arrays: dict[str, np.ndarray], reporter: Re
                       for part in unpack("lattice", Lattice, arrays))
         history = History(parts, unpack("frontier", Frontier, arrays)[0], reporter.limit,
                           header["scan"], *header["thinning"])
+        if header.get("logged"):
+            history.log = (tuple(
+                LoggedScan(scan.number, things[-1][scan.when],
+                           [detections[each] for each in scan.detections], scan.located)
+                for scan in unpack("log", _Logged, arrays)),)
     for saved in unpack("track", _Reported, arrays) if header["tracks"] else ():
         states = make_states((saved.means[:, 0], saved.covars[:, 0]),
                              (saved.means[:, 1], saved.covars[:, 1]),

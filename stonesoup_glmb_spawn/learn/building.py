@@ -31,7 +31,8 @@ def build_tracker(parameters: Parameters, sample: Sample, *,
     updater = GLMBUpdater(max_components=_MAX_COMPONENTS, merge_threshold=_MERGE_THRESHOLD,
                           **parts.updater)
     hypothesiser = GLMBHypothesiser(predictor, updater, prob_gate=_PROB_GATE, **parts.hypothesiser)
-    return GLMBTracker(hypothesiser, updater, scepticism=_SCEPTICISM, backfill=_BACKFILL)
+    return GLMBTracker(hypothesiser, updater, scepticism=_SCEPTICISM, backfill=_BACKFILL,
+                       **parts.tracker)
 
 
 def describe(parameters: Parameters, sample: Sample) -> str:

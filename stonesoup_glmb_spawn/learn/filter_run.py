@@ -50,7 +50,7 @@ class FilterRun:
             for scan in _with_sensors(sample, updater):
                 density = updater.update(
                     tracker.hypothesiser.hypothesise(density, scan, scan.timestamp))
-                self.history.record(density, [])
+                self.history.record(density, scan)
                 shifts.append(np.zeros(sample.ndim) if density.shift is None
                               else density.shift[::2])
         self.drift = np.cumsum(shifts, axis=0)

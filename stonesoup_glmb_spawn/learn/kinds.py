@@ -18,6 +18,7 @@ from .learners.pieces import Pieces
 from .learners.reports import Reports
 from .learners.sensors import Sensors, SensorsClutter
 from .learners.shift import Shift
+from .learners.stitching import Stitching
 from .learners.survival import FeedSurvival, Survival
 from .sample import Sample
 from .survey import Survey
@@ -25,15 +26,15 @@ from .survey import Survey
 Kind = Sequence[type[Learner]]
 
 FILM: Kind = (Shift, Detection, Survival, Births, Clutter, Pieces, Border, Alignment, Motion,
-              Division, Features, Boxes, SearchBudget)
+              Division, Features, Boxes, SearchBudget, Stitching)
 """Each scan is a picture of the whole field, in which one sensor measures positions."""
 
 FEED: Kind = (Reports, FeedSurvival, FeedBirths, FeedClutter, FeedMotion, Offspring, Features,
-              FeedSearchBudget)
+              FeedSearchBudget, Stitching)
 """Objects report their positions at their own pace, and silence is no miss."""
 
 SENSORS: Kind = (Survival, Births, SensorsClutter, Sensors, Motion, Offspring, Features,
-                 SearchBudget)
+                 SearchBudget, Stitching)
 """Several sensors, or one that measures something other than position."""
 
 LINEAGES: dict[str, type[Offspring]] = {"division": Division, "spawning": Spawning,

@@ -22,6 +22,7 @@ class TrackerParts:
     birth_model: dict[str, Any] = field(default_factory=dict)
     updater: dict[str, Any] = field(default_factory=dict)
     hypothesiser: dict[str, Any] = field(default_factory=dict)
+    tracker: dict[str, Any] = field(default_factory=dict)
 
 
 class Estimate(NamedTuple):

@@ -12,12 +12,12 @@ import numpy as np
 from ..breakups.naming import renaming
 from ..core.history.lattice import Lattice
 from ..core.numerics.ragged import owners, starts
+from ..state.forest import Candidates, ranked
 from ..state.notes import labels_at
 from ..types.debris import Breakup
 from ..types.density import GLMBState
 from ..types.label import SpawnLabel
 from .family import Family
-from .parentage import Candidates, ranked
 
 
 class Adopted(NamedTuple):

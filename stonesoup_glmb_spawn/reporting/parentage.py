@@ -8,10 +8,10 @@ from ..core.density.glmb import MISSED
 from ..core.history.ancestry import Ancestry
 from ..core.history.lattice import ROOT, Lattice
 from ..core.numerics.ragged import owners, padded
+from ..state.forest import Candidates, flattened, ranked, revised
 from ..state.notes import labels_at
 from .family import Family
 
-Candidates = dict[str | None, float]
 # A child's parent is judged from its detections this many nodes after it began, and rival
 # explanations may have it begin this many earlier.
 _WINDOW = 4
@@ -37,25 +37,13 @@ def probabilities(lattice: Lattice, ancestry: Ancestry, family: Family,
     for child, whole, early in zip(young.tolist(), together[event], then[event]):
         name = str(family.labels[family.parents[child]])
         if name in (own := parents.get(child, {})):
-            parents[child] = _revised(own, name, _doubted(min(own[name], whole), early, scepticism))
+            parents[child] = revised(own, name, _doubted(min(own[name], whole), early, scepticism))
     return parents, _doubted(links, online, scepticism)
 
 
 def _doubted(hindsight: Any, online: Any, scepticism: float) -> Any:
     """Flatten the odds, and keep some of the doubt that later scans seemed to remove."""
-    chance = np.clip(hindsight, 0, 1)
-    right, wrong = chance ** (1 - scepticism), (1 - chance) ** (1 - scepticism)
-    return right / (right + wrong) * (1 - scepticism * (1 - online))
-
-
-def _revised(chances: Candidates, name: str, chance: float) -> Candidates:
-    """Give one candidate a new probability. What it loses goes to having no known parent."""
-    scale = min((1 - chance) / max(1 - chances[name], 1e-300), 1.0)
-    revised = {**{other: float(scale * each) for other, each in chances.items()},
-               name: float(chance)}
-    if (rest := 1 - sum(revised.values())) > 1e-9:
-        revised[None] = revised.get(None, 0.0) + rest
-    return ranked(revised)
+    return flattened(hindsight, scepticism) * (1 - scepticism * (1 - online))
 
 
 def _parents(lattice: Lattice, ancestry: Ancestry, family: Family) -> dict[int, Candidates]:
@@ -130,8 +118,3 @@ def _online_parent(lattice: Lattice, node: int, spawned: bool) -> str | None:
     (own,) = labels_at(lattice.nodes, [node])
     label = own if spawned else own.parent
     return None if label is None else str(label)
-
-
-def ranked(chances: Candidates) -> Candidates:
-    """Return the candidates, likeliest first."""
-    return dict(sorted(chances.items(), key=lambda pair: -pair[1]))

@@ -45,9 +45,10 @@ class Timeline:
     """The density, history and online tracks after the scans so far."""
 
     def __init__(self, density: GLMBState, history: History, reporter: Reporter,
-                 last: tuple[datetime | None, int] = (None, 0)) -> None:
+                 last: tuple[datetime | None, int] = (None, 0), keep_scans: bool = False) -> None:
         self.density, self.history, self.reporter = density, history, reporter
         self.last = last  # The latest time, and the arrivals at it.
+        self.keep_scans = keep_scans  # Whether the history keeps clutter too, for a stitcher.
         self.sample = ScanSample()
         self._open: list[_Open] = []
 
@@ -117,7 +118,7 @@ class Timeline:
         self.last = time, 1 + (self.last[1] if self.last[0] == time else 0)
         for density, hypotheses in updates:
             self.density, scan = density, hypotheses.sensor_scan
-            self.history.record(density, scan.detections)
+            self.history.record(density, scan, self.keep_scans)
             self.reporter.report(density, hypotheses,
                                  partial(earlier_states, self.history, depth=backfill)
                                  if backfill else None)

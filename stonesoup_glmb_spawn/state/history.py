@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from operator import attrgetter
 
 import numpy as np
-from stonesoup.types.detection import Detection
 
 from ..core.density.glmb import Outcomes, Step
 from ..core.history.flows import thin_parts
@@ -16,7 +15,9 @@ from ..core.predict.transition import mode_probabilities
 from ..models.linearise import Motion
 from ..models.switching import long_run
 from ..types.density import GLMBState
+from ..types.scan import SensorScan
 from .notes import Record, Update
+from .scan_log import LoggedScan
 
 UNLIKELY = 1e-3
 """Hindsight does not consider what is less probable than this."""
@@ -48,6 +49,9 @@ class History:
         self.settled = settled  # The parts before this update are not thinned again.
         self.records: tuple[Record, ...] = ()  # Beyond the frontier.
         self.latest: GLMBState | None = None  # For the break-ups that it holds.
+        # Every scan, in runs, if a stitcher will want them; and those beyond the frontier.
+        self.log: tuple[tuple[LoggedScan, ...], ...] = ()
+        self.recent_log: tuple[LoggedScan, ...] = ()
         self.unthinned = unthinned  # A measure of what has come since the last thinning.
 
     @classmethod
@@ -72,8 +76,8 @@ class History:
         history.records = tuple(records[1:])
         return history
 
-    def record(self, density: GLMBState, detections: Sequence[Detection]) -> None:
-        """Add an update."""
+    def record(self, density: GLMBState, scan: SensorScan, keep_scan: bool = False) -> None:
+        """Add an update. With ``keep_scan``, even the detections taken for clutter are kept."""
         if self.untidy:
             self.tidy()
         density = density.updated or density
@@ -82,7 +86,10 @@ class History:
         update = Update(density.timestamp, density.scan, layer.restart_index,
                         None if density.shift is None else tuple(density.shift.tolist()),
                         layer.woken is not None)
-        self.records += (Record(layer, update, detections, density.label_table),)
+        if keep_scan:
+            number = self.frontier.update + len(self.records)
+            self.recent_log += (LoggedScan(number, update, scan.detections, scan),)
+        self.records += (Record(layer, update, scan.detections, density.label_table),)
         self.scan, self.latest = density.scan, density
         outcomes = len(layer.step.score)
         self.unthinned += outcomes + (200 if outcomes < _LARGE else _THIN_AFTER)
@@ -126,6 +133,16 @@ class History:
         if len(parts) > _THIN_AGAIN:  # They are small, then.
             parts = [join(parts)]
         self.parts, self.frontier, self.records = (*self.parts, *parts), frontier, ()
+        self.log = tuple(run for run in (*self.log, self.recent_log)
+                         if run and self._is_kept(run[-1]))
+        self.recent_log = ()
+
+    def scans(self) -> list[LoggedScan]:
+        """Return the scans that were kept whole."""
+        return [scan for run in (*self.log, self.recent_log) for scan in run if self._is_kept(scan)]
+
+    def _is_kept(self, scan: LoggedScan) -> bool:
+        return self.limit is None or scan.when.scan > self.scan - self.limit
 
     def lattice(self) -> Lattice:
         """Return all that is kept."""

@@ -4,8 +4,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...models.division import DivisionModel
-from ...models.probability import AgeProbability
 from ...models.spatial import FragmentClutter
 from ..filter_run import FilterRun
 from ..learner import Learner, Parameters, TrackerParts
@@ -13,7 +11,6 @@ from ..sample import Sample
 from ..statistics import bic_penalty, rounded
 from ..survey import Survey
 from .clutter import Clutter
-from .offspring.base import Offspring
 
 _BALL = {1: 2.0, 2: np.pi, 3: 4 * np.pi / 3}  # The volume within a unit distance, by axes.
 _WIDEST = 1 / 5  # As a share of the spacing. A piece further off is like any other false alarm.
@@ -22,9 +19,6 @@ _FIRST_PROBABILITY, _FIRST_STEPS = 0.01, 3  # A few pieces, within a few steps o
 _NEGLIGIBLE = 1e-3  # A detection that is less likely than this to be false is left out.
 _ROUNDS = 20  # Of expectation-maximisation for the share of pieces, which settles in fewer.
 _BEST_OF_MANY = 2  # Times the usual penalty, since the best of many spreads is taken.
-# The filter cannot give one object both pieces, so to it a wide cut would be a division whose
-# daughter vanishes at once. A daughter therefore lives for at least this many scans.
-_LEAST_LIFETIME = 8
 
 
 @dataclass(frozen=True)
@@ -67,10 +61,6 @@ class Pieces(Learner):
             return
         parts.updater["clutter_spatial_density"] = FragmentClutter(
             rounded(self.probability), rounded(self.std), parts.updater["clutter_spatial_density"])
-        if isinstance(parameters[Offspring].model, DivisionModel):
-            survival = parts.predictor["prob_survival"]
-            parts.predictor["prob_survival"] = AgeProbability(
-                [_LEAST_LIFETIME, _LEAST_LIFETIME + 1], [1.0, survival], survival)
 
     def expected_unexplained(self, parameters: Parameters, sample: Sample) -> float:
         return self.probability * sample.n_detections

@@ -1,0 +1,31 @@
+"""Give the tracker its second look at whole tracks."""
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...stitcher import LineageStitcher
+from ..learner import Learner, Parameters, TrackerParts
+from ..sample import Sample
+from ..survey import Survey
+from .features.columns import numeric_columns, words
+
+_SIZES = {"area", "volume"}  # Only these add up when two objects are detected as one.
+_LOOKED_AT = 200  # So many detections, spread evenly, show whether there is a size.
+
+
+@dataclass(frozen=True)
+class Stitching(Learner):
+    """The stitcher learns its own scores from the whole recording. It is only told the size."""
+
+    size_key: str | None = None
+
+    @classmethod
+    def guess(cls, survey: Survey, sample: Sample) -> "Stitching":
+        columns = numeric_columns(sample.detections[::sample.n_detections // _LOOKED_AT + 1], None)
+        sizes = [key for key, values in columns.items()
+                 if words(key) & _SIZES and np.nanmin(values) >= 0]
+        return cls(min(sizes, key=len, default=None))
+
+    def build(self, parts: TrackerParts, parameters: Parameters, sample: Sample) -> None:
+        parts.tracker["stitcher"] = LineageStitcher(size_key=self.size_key,
+                                                    position_mapping=sample.position_mapping)

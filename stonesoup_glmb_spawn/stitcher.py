@@ -1,0 +1,55 @@
+"""The stitcher: a second look at whole tracks."""
+from collections.abc import Sequence
+
+from .base import Component, as_count, as_mapping, check_type, prop
+from .hypothesiser import GLMBHypothesiser
+from .state.forest import Forest
+from .state.scan_log import LoggedScan
+from .stitching.assembly import assemble
+from .stitching.candidates import candidate_events
+from .stitching.learning import solve
+from .stitching.points import read_points
+from .stitching.rebuilding import rebuild
+from .stitching.stretches import cut_into_stretches
+
+
+class LineageStitcher(Component):
+    """Mend the tracks that a detector's errors broke, and the divisions that they faked.
+
+    The filter judges one scan at a time, and gives each object at most one detection of its own.
+    The stitcher cuts its best history into sure stretches. One integer program then decides which
+    of them go on across a gap, divide, share a detection, are pieces of one object, or are false.
+    How often each of these happens, and what it looks like, is learnt from the recording itself.
+
+    Give it to a :class:`GLMBTracker`, whose :meth:`~GLMBTracker.trajectories` applies it.
+    """
+
+    max_gap: int = prop(
+        default=120, doc="The most scans, or in a feed usual intervals, that a new link may span.")
+    size_key: str | None = prop(
+        default=None, doc="The key of a size in the detections' metadata, such as ``'area'``, "
+        "which adds up when two objects are detected as one. Default: sizes are not used.")
+    position_mapping: Sequence[int] | None = prop(
+        default=None, doc="State indices of position. Default: the ``mapping`` of the updater's "
+        "measurement model, or without one every other element.")
+
+    def _setup(self) -> None:
+        self.max_gap = as_count("max_gap", self.max_gap)
+        if self.size_key is not None:
+            check_type("size_key", self.size_key, str)
+        if self.position_mapping is not None:
+            self.position_mapping = as_mapping("position_mapping", self.position_mapping)
+
+
+def stitch(stitcher: LineageStitcher, forest: Forest, scans: Sequence[LoggedScan],
+           hypothesiser: GLMBHypothesiser, scepticism: float,
+           deadline: float) -> tuple[Forest, bool]:
+    """Return the mended history, and whether that was finished by ``deadline``."""
+    points = read_points(forest, scans, hypothesiser, stitcher.position_mapping, stitcher.size_key)
+    if points is None:
+        return forest, True
+    stretches = cut_into_stretches(points)
+    candidates = candidate_events(stretches, hypothesiser, stitcher.max_gap, stitcher.size_key)
+    solution = solve(candidates.events, stretches, deadline)
+    lives = assemble(solution, stretches, candidates.continuity)
+    return rebuild(lives, stretches, scepticism), solution.finished

@@ -1,0 +1,13 @@
+"""The second look at whole tracks.
+
+In: the filter's best history as a `Forest`, and every scan's detections. Out: a mended `Forest`.
+
+1. `points` lists the detections, and `stretches` cuts the history where it may be wrong.
+2. `candidates` lists the `events` that could join the stretches again: `links`, `splits` among
+   `trios`, and `boundaries`. Their evidence comes from `motion` and `appearance` (which
+   `continuity` holds), `ages` and `returning`, each through a `mixture`.
+3. `learning` fits those mixtures and chooses events in turn. On one `graph` of rules, `beliefs`
+   gives the probabilities and `program` the choice.
+4. `assembly` follows each object through the choice, `sightings` says where it was seen, and
+   `rebuilding` and `refiltering` give it a label and states.
+"""

@@ -1,0 +1,32 @@
+"""All the events that could join some stretches."""
+from typing import NamedTuple
+
+from ..hypothesiser import GLMBHypothesiser
+from ..models.offspring import Offspring
+from ..models.scalar_feature import Feature
+from .boundaries import boundary_events
+from .continuity import Continuity
+from .events import Events
+from .links import link_events
+from .splits import split_events
+from .stretches import Stretches
+
+
+class Candidates(NamedTuple):
+    """The events by kind, and the evidence that they were scored by."""
+
+    events: list[Events]
+    continuity: Continuity
+
+
+def candidate_events(stretches: Stretches, hypothesiser: GLMBHypothesiser, max_gap: int,
+                     size_key: str | None) -> Candidates:
+    """Return the events. Objects divide only if the tracker's own model lets them."""
+    # Other sizes mostly repeat what the stitcher's own says.
+    features = [model for model in hypothesiser.updater.features if size_key is None or not (
+        isinstance(model, Feature) and (model.kind == "size" or model.key == size_key))]
+    continuity = Continuity(stretches, features)
+    may_divide = Offspring.of(hypothesiser.predictor.spawn_model).division is not None
+    events = [*link_events(continuity, max_gap), *split_events(continuity, may_divide),
+              *boundary_events(continuity)]
+    return Candidates([each for each in events if len(each)], continuity)

@@ -1,0 +1,106 @@
+"""One stretch goes on as another: in the next scan, or after a gap."""
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .continuity import Continuity
+from .events import MENDING, OVERRULING, PRIOR_EVENTS, Events, Holds, Kind, among
+from .mixture import Mixture
+from .motion import moved
+
+_NEAREST = 3  # The starts that each end considers, in each span of time.
+# Gaps up to this are searched one by one, and longer ones in spans of a quarter of their length.
+_SINGLY, _SPANS_AN_OCTAVE = 8, 4
+_MOST_GAPS = 6  # Of those, each end keeps the likeliest few.
+_GATE = 1000.0  # A squared distance, in standard deviations, that even the worst jump stays within.
+_WEIGHED_GAP = 3  # The filter itself follows an object over gaps up to this.
+_FIRST_GAP_RATE = 0.03  # Before it is learnt, an object is taken to vanish this often.
+_FIRST_LASTING = 0.1  # And a false detection to recur in the next scan.
+_GAP_SHAPES_AN_OCTAVE, _GAP_WIDTH = 1.5, 0.4  # Log-normal bumps that overlap into any smooth curve.
+
+
+def link_events(continuity: Continuity, max_gap: int) -> list[Events]:
+    """Return the steps and the gaps."""
+    stretches = continuity.stretches
+    given = stretches.given.links
+    pairs = np.unique(np.vstack([given, _nearby(continuity, max_gap)]), axis=0)
+    gap = stretches.gap(*pairs.T)
+
+    # The filter weighed a link if it is short, or if it gave one of its two sides to another.
+    descents = stretches.given.descents
+    weighed = np.maximum(gap <= _WEIGHED_GAP, np.mean(
+        [np.isin(ours, theirs) for ours, theirs in zip(pairs.T, descents.T)], axis=0))
+    burden = (MENDING + weighed * (OVERRULING - MENDING)) * ~among(pairs, descents)
+
+    def events(kind: Kind, chosen: np.ndarray) -> Events:
+        fixed, properties = continuity.across(*pairs[chosen].T)
+        return Events(kind, pairs[chosen, :1], pairs[chosen, 1:], Holds.OBJECT, Holds.OBJECT, fixed,
+                      properties, given=among(pairs[chosen], given), burden=burden[chosen])
+
+    steps, gaps = events(Kind.STEP, gap == 1), events(Kind.GAP, gap > 1)
+    gaps = replace(gaps, properties=[*gaps.properties, _lengths(gap[gap > 1], max_gap)],
+                   exposure=Holds.OBJECT, first_rate=_FIRST_GAP_RATE)
+    if not stretches.points.is_film:
+        return [steps, gaps]
+    # Two objects in one detection, a piece of one and a speck all move as an object does.
+    together, pieces, false = (
+        Events(Kind.STEP, steps.leaving, steps.entering, holds, holds, steps.scores())
+        for holds in (Holds.TWO_OBJECTS, Holds.PIECE, Holds.NOTHING))
+    return [steps, gaps, together, pieces, false.with_rate(Holds.NOTHING, _FIRST_LASTING)]
+
+
+def _lengths(gap: np.ndarray, max_gap: int) -> Mixture:
+    """Return the distribution of the number of scans missed. Short gaps are expected at first."""
+    missed = np.arange(1, max(gap.max(initial=2), max_gap, 2))
+    centres = np.arange(0, np.log(missed[-1]) + 1e-9, np.log(2) / _GAP_SHAPES_AN_OCTAVE)
+    shapes = np.exp(-((np.log(missed)[:, None] - centres) / _GAP_WIDTH)**2 / 2) / missed[:, None]
+    prior = np.exp(-centres / 2)
+    return Mixture(np.log(shapes / shapes.sum(axis=0) + 1e-300)[gap - 2],
+                   PRIOR_EVENTS * prior / prior.sum())
+
+
+def _spans(max_gap: int) -> Iterator[tuple[int, range]]:
+    """Yield the width of some spans of time, and how many of them ahead to look."""
+    yield 1, range(min(_SINGLY, max_gap) + 1)
+    width = _SINGLY // _SPANS_AN_OCTAVE
+    while width * _SPANS_AN_OCTAVE < max_gap:
+        yield width, range(_SPANS_AN_OCTAVE, 2 * _SPANS_AN_OCTAVE + 1)
+        width *= 2
+
+
+def _nearby(continuity: Continuity, max_gap: int) -> np.ndarray:
+    """Return the likeliest pairs of an end and a later start, by their positions alone."""
+    stretches, points, tails = continuity.stretches, continuity.points, continuity.tails
+    axes, count = points.mapping, len(stretches)
+    here, there = tails.mean[:, axes], continuity.heads.mean[:, axes]
+    unsure = continuity.heads.covar[:, axes, axes].mean(axis=1)
+    found = []
+    for width, ahead in _spans(max_gap):
+        tree = KDTree(points.in_time(there, points.tick[stretches.first] / width))
+        for spans in ahead[points.is_film and not ahead[0]:]:
+            seconds = max(spans * width, 1 / 2) * points.interval
+            expected = moved(points, tails._replace(seconds=np.zeros(count)),
+                             np.full(count, seconds))
+            later = tree.query(
+                points.in_time(expected.mean[:, axes], points.tick[stretches.last] / width + spans),
+                [*range(1, _NEAREST + 1)], distance_upper_bound=points.far / 2)[1]
+            earlier, later = (later < count).nonzero()[0], later[later < count]
+            elapsed = continuity.heads.seconds[later] - tails.seconds[earlier]
+            place = here[earlier] + (expected.mean[:, axes] - here)[earlier] * (
+                elapsed / seconds)[:, None]
+            variance = expected.covar[:, axes, axes].mean(axis=1)[earlier] + unsure[later]
+            distance = ((there[later] - place)**2).sum(axis=1) / variance
+            gap = stretches.gap(earlier, later)
+            # Student's density, and a prior that falls with the length of the gap.
+            cost = ((len(axes) + 3) * np.log1p(distance / 3) + len(axes) * np.log(variance)
+                    ) / 2 + np.log(gap)
+            kept = (elapsed > 0) & (gap <= max_gap) & (distance < _GATE)
+            found.append((earlier[kept], later[kept], np.where(gap > 1, cost, -np.inf)[kept]))
+    earlier, later, cost = map(np.concatenate, zip(*found))
+    distinct = np.unique(earlier * count + later, return_index=True)[1]
+    earlier, later, cost = earlier[distinct], later[distinct], cost[distinct]
+    order = np.lexsort((np.where(cost > -np.inf, cost, np.inf), earlier))
+    rank = np.arange(len(order)) - earlier[order].searchsorted(earlier[order])
+    return np.column_stack([earlier, later])[order[(rank < _MOST_GAPS) | (cost[order] == -np.inf)]]

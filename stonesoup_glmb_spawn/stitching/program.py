@@ -1,0 +1,68 @@
+"""Choose all the events together, as one integer program.
+
+Each stretch holds at most one thing, which pays for the best start and the best end that need no
+other stretch. An event between stretches takes the place of those, and needs the right things held.
+The search starts from the filter's own history, so there is an answer whenever the time runs out.
+"""
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..core.history.best_history import improve
+from .events import Holds
+from .graph import Graph, Values
+from .stretches import Stretches
+
+_DOUBT = 0.02  # A choice is kept without a search if the beliefs agree with it to within this.
+_NEVER = -1e4  # The score of a start or an end that is not among the candidates.
+_MUST_HOLD = 1e3  # Added for holding anything, so that no stretch goes unexplained to save a cost.
+
+
+class Program:
+    """The variables are the things held, then the events. The rules are slots, then stretches."""
+
+    def __init__(self, graph: Graph, stretches: Stretches) -> None:
+        points, count = stretches.points, graph.n_stretches
+        self.graph, self.size = graph, len(Holds) * count
+        self.joins = np.bincount(graph.event) > 1  # Of each event, whether it has two stretches.
+        self.alone = ~self.joins[graph.event]  # Of each touch.
+        event, slot, held = graph.event[~self.alone], graph.slot[~self.alone], np.arange(self.size)
+        rules = np.concatenate([slot, held, self.size + held, 2 * self.size + held % count])
+        variables = np.concatenate([self.size + event, held, held, held])
+        values = np.repeat([1.0, -1.0, 1.0], [len(slot), 2 * self.size, self.size])
+        # Older SciPy's integer solver takes only 32-bit indices.
+        self.matrix = csr_array((values, (rules.astype(np.int32), variables.astype(np.int32))),
+                                shape=(2 * self.size + count, self.size + len(self.joins)))
+        self.limit = np.repeat([0.0, 1.0], [2 * self.size, count])
+
+        began = points.update[stretches.first]
+        self.order = np.append(np.tile(began, len(Holds)), np.zeros(len(self.joins), np.int64))
+        self.order[self.size + event] = began[slot % count]
+        holds = np.where(points.owner[stretches.first] >= 0, Holds.OBJECT, Holds.NOTHING)
+        given = np.concatenate([events.given for events in graph.kinds])
+        self.chosen = np.append(np.arange(len(Holds))[:, None] == holds, self.joins & given)
+
+    def solve(self, scores: Values, probabilities: Values, deadline: float) -> tuple[Values, bool]:
+        """Improve the choice where it is in doubt. Return it, and whether that ended in time."""
+        event, slot, alone, size = self.graph.event, self.graph.slot, self.alone, self.size
+        default = np.full(2 * size, _NEVER)
+        np.maximum.at(default, slot[alone], scores.events[event[alone]])
+        gain = np.append(scores.holdings.ravel() + default[:size] + default[size:] + _MUST_HOLD,
+                         scores.events - np.bincount(event, default[slot]))
+        free = self._in_doubt(probabilities)
+        finished = improve(gain, self.matrix, self.limit, self.chosen, free, self.order, deadline)
+
+        # A start or an end is chosen where it is the best, and no other event took its place.
+        taken, vacant = self.chosen[size:].copy(), np.tile(self.chosen[:size], 2)
+        vacant[slot[taken[event]]] = False
+        taken[event[alone & vacant[slot] & (scores.events[event] == default[slot])]] = True
+        return Values(taken, self.chosen[:size].reshape(len(Holds), -1).copy()), finished
+
+    def _in_doubt(self, probabilities: Values) -> np.ndarray:
+        """Return the events on which the beliefs and the choice differ, and what they may hold."""
+        graph, held, taken = self.graph, self.chosen[:self.size], self.chosen[self.size:]
+        events = self.joins & (np.abs(probabilities.events - taken) > _DOUBT)
+        holdings = ~held & (probabilities.holdings.ravel() > _DOUBT)
+        holdings[graph.slot[events[graph.event]] % self.size] = True
+        changing = (holdings & ~held).reshape(len(Holds), -1).any(axis=0)
+        holdings = np.where(held, np.tile(changing, len(Holds)), holdings)
+        return np.append(holdings, events).nonzero()[0]
