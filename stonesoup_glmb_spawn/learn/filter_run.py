@@ -40,7 +40,7 @@ class FilterRun:
 
     def __init__(self, parameters: Parameters, sample: Sample) -> None:
         self.parameters, self.sample = parameters, sample
-        tracker = build_tracker(parameters, sample, for_learning=True)
+        self.tracker = tracker = build_tracker(parameters, sample, for_learning=True)
         self.predictor = tracker.hypothesiser.predictor
         updater, density = tracker.updater, tracker.density
         self.history = History.starting_from(density, None, Motion(self.predictor))
@@ -50,7 +50,7 @@ class FilterRun:
             for scan in _with_sensors(sample, updater):
                 density = updater.update(
                     tracker.hypothesiser.hypothesise(density, scan, scan.timestamp))
-                self.history.record(density, scan)
+                self.history.record(density, scan, keep_scan=True)
                 shifts.append(np.zeros(sample.ndim) if density.shift is None
                               else density.shift[::2])
         self.drift = np.cumsum(shifts, axis=0)

@@ -13,7 +13,12 @@ from .learners.boxes import choose_boxes
 from .learners.detection import Detection
 from .learners.hiding.learner import choose_hiding
 from .learners.offspring.base import Offspring
-from .learners.offspring.choice import choose_no_lineage, choose_spawning
+from .learners.offspring.choice import (
+    choose_no_lineage,
+    choose_rare_lineage,
+    choose_real_lineage,
+    choose_spawning,
+)
 from .learners.shift import choose_shift, common_offsets
 from .sample import Sample, SampleSize
 from .survey import Survey, predecessors, survey_of
@@ -24,6 +29,7 @@ FEWEST_STEPS = 20
 # The small sample finds the motion, the medium one the rest, and the large what is rare or slow.
 _SMALL, _MEDIUM, _LARGE = SampleSize(1000, 6, 40), SampleSize(4000, 12, 150), SampleSize(
     12_000, 20, 300)
+_LONGEST = SampleSize(100_000, 20, 10_000)  # Where those show no split, so much is searched.
 _SMALL_ROUNDS, _MEDIUM_ROUNDS, _LARGE_ROUNDS = 3, 8, 2
 # A feed's scans each have a cost, however few reports they hold.
 _SMALL_FEED, _LARGE_FEED = SampleSize(600, 8, 500), SampleSize(2000, 20, 1500)
@@ -132,4 +138,9 @@ def _refined(parameters: Parameters, whole: Sample, survey: Survey, task: Task) 
         estimate = _continued(estimate.parameters, large, _LARGE_ROUNDS, task)
     if any_lineage and not many_splits:
         estimate = choose_no_lineage(choose_spawning(estimate, survey, task), task)
+    if not any_lineage:
+        return estimate
+    estimate, longest = choose_real_lineage(estimate, task), whole.part(_LONGEST)
+    if estimate.parameters[Offspring].model is None and longest.n_detections > large.n_detections:
+        return choose_rare_lineage(estimate, longest, survey, task)
     return estimate

@@ -6,20 +6,25 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....reporting.hindsight import Hindsight
 from ...em import run_em
 from ...filter_run import FilterRun
 from ...learner import Estimate, Task
+from ...sample import Sample
 from ...statistics import bic_penalty
 from ...survey import Survey
-from ..births import Births
+from ..births import Births, starting
 from ..motion.forecast import forecast
 from ..motion.learner import Motion
 from .base import FEWEST_EVENTS, USUAL_RATE, Offspring
+from .division import Division
+from .reversal import MOST_MERGES, splits_are_real
 from .spawning import Spawning
 
 _RIVAL_ROUNDS = 3  # A rival starts from motion and rates that are already learnt.
 # Learning where children appear could gain this much for each split, and for so many unseen ones.
 _GAIN_A_SPLIT, _UNSEEN_SPLITS = 2, 10
+_RARE = 1e-3  # With a lower rate than this, the filter would not keep a split in mind.
 _STRONGEST_VOTE = 3  # In log odds, so that no wrong pair outweighs several right ones.
 
 
@@ -43,14 +48,11 @@ def choose_spawning(estimate: Estimate, survey: Survey, task: Task) -> Estimate:
 def choose_no_lineage(estimate: Estimate, task: Task) -> Estimate:
     """Return what was learnt, or the same without offspring if they add too little evidence."""
     run, sample, events = estimate.run, estimate.run.sample, estimate.run.events
-    offspring, births = run.parameters[Offspring], run.parameters[Births]
+    offspring = run.parameters[Offspring]
     if offspring.model is None:
         return estimate
     splits = events.splits.sum()
-    # The new objects must then be births.
-    rival = task.run_filter(run.parameters.replace(
-        Offspring(offspring.rate),
-        replace(births, density=births.density + splits / sample.duration / sample.volume)), sample)
+    rival = _without_offspring(run, task)
     # A spawn kernel can be bent to fit any one or two births, and a child that only replaces its
     # parent is the same object after a jump.
     beside_parent = np.maximum(events.splits - events.died, 0).sum()
@@ -58,6 +60,47 @@ def choose_no_lineage(estimate: Estimate, task: Task) -> Estimate:
             events.divides or beside_parent >= max(FEWEST_EVENTS, splits / 2)):
         return estimate
     return run_em(rival, _RIVAL_ROUNDS, task)
+
+
+def choose_real_lineage(estimate: Estimate, task: Task) -> Estimate:
+    """Return what was learnt, or the same without offspring if its splits are faked.
+
+    The evidence cannot tell, since the filter has no better way to explain a detector's errors.
+    """
+    run = estimate.run
+    if run.parameters[Offspring].model is None or _really_split(run):
+        return estimate
+    return run_em(_without_offspring(run, task), _RIVAL_ROUNDS, task)
+
+
+def choose_rare_lineage(estimate: Estimate, longer: Sample, survey: Survey, task: Task) -> Estimate:
+    """Return what was learnt without offspring, unless a longer sample shows some."""
+    parameters = starting(estimate.parameters, longer)
+    rare = Division.broad(survey, longer, max(parameters[Offspring].rate, _RARE))
+    run = task.run_filter(parameters.replace(rare), longer)
+    if run.events.splits.sum() < FEWEST_EVENTS or not _really_split(run):
+        return estimate
+    found = choose_no_lineage(choose_spawning(run_em(run, _RIVAL_ROUNDS, task), survey, task), task)
+    return estimate if found.parameters[Offspring].model is None else found
+
+
+def _really_split(run: FilterRun) -> bool:
+    """Return whether splits outnumber merges, if need be after a second look at whole tracks."""
+    if (not run.sample.measures_position
+            or run.events.died.sum() < MOST_MERGES * run.events.splits.sum()):
+        return True
+    hindsight, tracker = Hindsight(run.history), run.tracker
+    assert tracker.stitcher is not None
+    return splits_are_real(hindsight.forest()) or splits_are_real(
+        hindsight.stitched(tracker.stitcher, tracker.hypothesiser, 0.0))
+
+
+def _without_offspring(run: FilterRun, task: Task) -> FilterRun:
+    """Return a run in which the new objects must be births."""
+    births, sample = run.parameters[Births], run.sample
+    density = births.density + run.events.splits.sum() / sample.duration / sample.volume
+    return task.run_filter(run.parameters.replace(Offspring(run.parameters[Offspring].rate),
+                                                  replace(births, density=density)), sample)
 
 
 def _midpoints_continue(run: FilterRun) -> bool:

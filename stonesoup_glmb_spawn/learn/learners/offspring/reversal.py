@@ -1,0 +1,47 @@
+"""Tell real splits from a detector's errors, by running time backwards.
+
+An object that is cut in two, joined to another or hidden behind one seems to split as often as it
+seems to merge. Real splits have no such mirror image.
+"""
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import bdtr
+
+from ....core.numerics.ragged import owners
+from ....state.forest import Forest
+
+MOST_MERGES = 0.5
+"""Objects are taken to split only if there are fewer merges than this for each split."""
+
+_BESIDE = 0.8  # "Beside" is as near as this share of the children are to another object at first.
+_PACKED = 0.5  # Where this share of all objects are as near as that, it shows nothing.
+_CHANCE = 0.15  # The probability of so few merges, were splits no commoner. Three to none passes.
+_LAST_SCANS = 2  # An object that vanishes this near to the end may only have been missed.
+
+
+def splits_are_real(forest: Forest) -> bool:
+    """Return whether a film's objects split clearly more often than they end beside another."""
+    steps, count = forest.steps, len(forest.parents)
+    detected = (steps.detection_index >= 0).nonzero()[0]
+    owner, scan = owners(forest.start)[detected], steps.update[detected]
+    if not (forest.parents >= 0).any() or len(np.unique(owner)) < count:
+        return bool((forest.parents >= 0).any())
+    position = steps.mean[:, ::2]
+    far = 2 * np.ptp(position, axis=0).sum() + 1
+    places = np.column_stack([position, far * steps.update])
+    apart = np.minimum(KDTree(places).query(places[detected], [2])[0][:, 0], far)
+    first = owner.searchsorted(np.arange(count))
+    last = np.append(first[1:], len(owner)) - 1
+
+    child = (forest.parents >= 0).nonzero()[0]
+    parent = forest.parents[child]
+    replaced = np.unique(parent[scan[first[child]] > scan[last[parent]]])
+    splits = len(child) - len(replaced)
+    reach = np.quantile(apart[first[child]], _BESIDE)
+    ends = np.delete(last, replaced)
+    ends = ends[scan[ends] < scan.max() - _LAST_SCANS]
+    by_chance = (apart <= reach).mean()
+    if by_chance > _PACKED:
+        return True
+    merges = max((apart[ends] <= reach).sum() - by_chance * len(ends), 0) / (_BESIDE - by_chance)
+    return merges < MOST_MERGES * splits and bdtr(round(merges), splits + round(merges), 0.5) < _CHANCE
