@@ -74,8 +74,8 @@ def test_bad_files_are_refused_and_change_nothing(tmp_path):
         (tmp_path / "broken").write_bytes(broken)
         with pytest.raises(ValueError, match="not a whole checkpoint"):
             tracker.load_checkpoint(tmp_path / "broken")
-    with pytest.raises(ValueError, match=r"version 3.*newer"):
-        tracker.load_checkpoint(rewritten(tmp_path, header={"version": 3}))
+    with pytest.raises(ValueError, match=r"version 4.*newer"):
+        tracker.load_checkpoint(rewritten(tmp_path, header={"version": 4}))
     with pytest.raises(ValueError, match=r"not a whole checkpoint.*pickle"):
         tracker.load_checkpoint(rewritten(tmp_path, labels=np.array([{}], object)))
     assert tracker.density is density

@@ -125,8 +125,8 @@ def test_the_trackers_own_doubt_is_reported():
 
 
 def test_the_trajectories_are_built_once_for_both_and_never_handed_out_twice(monkeypatch):
-    built, original = [], Hindsight.tracks
-    monkeypatch.setattr(Hindsight, "tracks", lambda *given: built.append(1) or original(*given))
+    built, original = [], Hindsight.forest
+    monkeypatch.setattr(Hindsight, "forest", lambda *given: built.append(1) or original(*given))
     tracker = tracked(walkers(3))
     tracker.diagnose()
     first = tracker.trajectories()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...stitcher import LineageStitcher
-from ..learner import Learner, Parameters, TrackerParts
+from ..learner import Estimate, Learner, Parameters, Task, TrackerParts
 from ..sample import Sample
 from ..survey import Survey
 from .features.columns import numeric_columns, words
@@ -25,6 +25,12 @@ class Stitching(Learner):
         sizes = [key for key, values in columns.items()
                  if words(key) & _SIZES and np.nanmin(values) >= 0]
         return cls(min(sizes, key=len, default=None))
+
+    def select(self, estimate: Estimate, task: Task) -> Estimate:
+        """Where the user names the features, the size is used only if it is among them."""
+        if task.features is None or self.size_key in task.features:
+            return estimate
+        return estimate._replace(parameters=estimate.parameters.replace(Stitching()))
 
     def build(self, parts: TrackerParts, parameters: Parameters, sample: Sample) -> None:
         parts.tracker["stitcher"] = LineageStitcher(size_key=self.size_key,

@@ -1,0 +1,107 @@
+"""Each kind of error that a detector makes, in several scenes. The whole family must be right."""
+import numpy as np
+import pytest
+from detectors import (
+    AREA,
+    Spot,
+    as_scans,
+    cell_tracker,
+    cells,
+    cut,
+    family_of,
+    joined,
+    spells,
+    tracked,
+    true_family,
+    unit,
+)
+
+import stonesoup_glmb_spawn as glmb
+
+SCENES = pytest.mark.parametrize("ndim, side, with_area", [(2, 5, True), (2, 5, False),
+                                                           (3, 3, True)])
+
+
+def mended(spots, mothers, random, with_area, **options):
+    """Return the stitched tracks, after checking that they are right and the filter's are not."""
+    scans, ndim = as_scans(spots, random, with_area), len(spots[0].position)
+    stitcher = glmb.LineageStitcher(size_key="area" if with_area else None)
+    plain, tracks = (tracked(cell_tracker(ndim, each, **options), scans)
+                     for each in (None, stitcher))
+    assert family_of(plain) != true_family(spots, mothers)
+    assert family_of(tracks) == true_family(spots, mothers)
+    return tracks
+
+
+def shared(tracks):
+    return sum(len(track.metadata.get("shared_detections", ())) for track in tracks)
+
+
+@SCENES
+def test_a_cell_that_is_lost_for_many_scans_keeps_its_track(ndim, side, with_area):
+    random = np.random.default_rng(0)
+    spots, mothers = cells(random, ndim, side, divisions=6)
+    lost = spells(random, spots, 12, 5, 12)
+    tracks = mended([spot for spot in spots if (spot.cells[0], spot.scan) not in lost], mothers,
+                    random, with_area)
+    assert sum(map(len, tracks)) == len(spots)  # The gaps are filled.
+
+
+@SCENES
+def test_the_pieces_of_a_cut_cell_are_not_its_daughters(ndim, side, with_area):
+    random = np.random.default_rng(1)
+    spots, mothers = cells(random, ndim, side, divisions=6)
+    when = spells(random, spots, 15, 1, 3)
+    tracks = mended(cut(spots, when, random), mothers, random, with_area)
+    assert shared(tracks) >= 0.9 * len(when)  # A brief piece may pass for a false alarm.
+
+
+def test_a_mother_that_is_cut_just_before_she_divides_has_two_daughters():
+    random = np.random.default_rng(2)
+    spots, mothers = cells(random, side=5, divisions=8)
+    last = {spot.cells[0]: spot.scan for spot in spots}
+    when = spells(random, spots, 15, 1, 3) | {
+        (mother, last[mother] - back): -mother for mother in sorted(set(mothers.values()))[:2]
+        for back in (0, 1)}
+    tracks = mended(cut(spots, when, random), mothers, random, True)
+    assert sum(map(len, tracks)) == len(spots)  # So each division is at its true scan.
+
+
+@SCENES
+def test_neighbours_that_are_found_as_one_keep_their_tracks(ndim, side, with_area):
+    random = np.random.default_rng(3)
+    spots, _ = cells(random, ndim, side, step=0.3)
+    offsets = {spot.cells: 8 * unit(random, ndim) for spot in spots}
+    partners = [Spot(spot.scan, (500 + spot.cells[0],),
+                     random.normal(spot.position + offsets[spot.cells], 0.1), AREA)
+                for spot in spots]
+    pairs = {key: 500 + key[0] for key in spells(random, spots, 12, 2, 6)}
+    tracks = mended(joined(spots + partners, pairs), {}, random, with_area, step=0.3)
+    assert shared(tracks) == len(pairs)
+    truth = {(spot.cells, spot.scan): spot.position for spot in spots + partners}
+    for track in tracks:  # Each is put beside the shared detection, where it really was.
+        cell = track[0].hypothesis.measurement.metadata["true_id"]
+        assert max(np.linalg.norm(state.state_vector[::2, 0] - truth[cell, scan])
+                   for scan, state in enumerate(track)) < 2
+
+
+@pytest.mark.parametrize("ndim, side, distance", [(2, 5, 7), (2, 5, 25), (3, 3, 7)])
+def test_specks_that_last_a_few_scans_are_neither_daughters_nor_tracks(ndim, side, distance):
+    random = np.random.default_rng(4)
+    spots, mothers = cells(random, ndim, side, divisions=6)
+    specks = []
+    for place in random.choice(len(spots) - 6 * side**ndim, 60, replace=False):
+        position = spots[place].position + distance * unit(random, ndim)
+        specks += [Spot(spots[place].scan + 1 + later, (), position, 3.0)
+                   for later in range(random.integers(1, 4))]
+    mended(spots + specks, mothers, random, True)
+
+
+def test_a_faultless_film_is_left_as_the_filter_found_it():
+    random = np.random.default_rng(5)
+    scans = as_scans(cells(random, divisions=6)[0], random)
+    plain, stitched = (
+        {track.id: np.hstack([state.state_vector for state in track]).tolist()
+         for track in tracked(cell_tracker(stitcher=each), scans)}
+        for each in (None, glmb.LineageStitcher(size_key="area")))
+    assert stitched == plain
