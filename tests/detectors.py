@@ -57,9 +57,10 @@ def spells(random, spots, count, shortest, longest):
     return found
 
 
-def cut(spots, when, random):
-    """Cut each cell in two, 6 apart, in the scans of its spells."""
+def cut(spots, when, random, given=()):
+    """Cut each cell in two, 6 apart, in the scans of its spells. Some axes may be given."""
     axes = {number: unit(random, len(spots[0].position)) * 3 for number in when.values()}
+    axes.update(given)
     found = []
     for spot in spots:
         axis = axes.get(when.get((spot.cells[0], spot.scan)))

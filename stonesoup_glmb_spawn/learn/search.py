@@ -15,10 +15,10 @@ from .learners.hiding.learner import choose_hiding
 from .learners.offspring.base import Offspring
 from .learners.offspring.choice import (
     choose_no_lineage,
-    choose_rare_lineage,
     choose_real_lineage,
     choose_spawning,
 )
+from .learners.offspring.rare import choose_rare_lineage
 from .learners.shift import choose_shift, common_offsets
 from .sample import Sample, SampleSize
 from .survey import Survey, predecessors, survey_of
@@ -140,7 +140,7 @@ def _refined(parameters: Parameters, whole: Sample, survey: Survey, task: Task) 
         estimate = choose_no_lineage(choose_spawning(estimate, survey, task), task)
     if not any_lineage:
         return estimate
-    estimate, longest = choose_real_lineage(estimate, task), whole.part(_LONGEST)
-    if estimate.parameters[Offspring].model is None and longest.n_detections > large.n_detections:
-        return choose_rare_lineage(estimate, longest, survey, task)
+    estimate = choose_real_lineage(estimate, task)
+    if estimate.parameters[Offspring].model is None:
+        return choose_rare_lineage(estimate, whole.part(_LONGEST), survey, task)
     return estimate

@@ -45,6 +45,11 @@ class Survey(NamedTuple):
         fewest, most = _OFFSPRING_STEPS
         return min(max(self.spacing, fewest * self.step), most * self.step)
 
+    def with_reach(self, reach: float) -> "Survey":
+        """Return a survey that looks for offspring at this distance."""
+        fewest, most = _OFFSPRING_STEPS
+        return self._replace(spacing=reach, step=min(max(self.step, reach / most), reach / fewest))
+
 
 class Predecessors(NamedTuple):
     """From some detections to the nearest in any earlier scan."""

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.history.lattice import ROOT
 from ..core.numerics.ragged import owners
 from ..models.offspring import Offspring
 from .points import Points
@@ -74,9 +73,9 @@ class Stretches:
         child, head = points.owner[first_points], self.of_point[first_points]
         parent_point = parent_points(points, first_points)
         # The user gave it, or it comes of a break-up or of something that was never detected.
-        settled = (forest.steps.detection_index[forest.start[child]] == ROOT) | np.array(
-            [bool(forest.members[each].metadata) for each in child.tolist()], bool) | (
-            (forest.parents[child] >= 0) & (parent_point < 0))
+        members = [forest.members[each] for each in child.tolist()]
+        settled = np.array([not each.label.scan or bool(each.metadata) for each in members], bool)
+        settled |= (forest.parents[child] >= 0) & (parent_point < 0)
         has_ended = ~np.append(points.follows[1:], False)[parent_point]
         young = (parent_point >= 0) & ~settled
         sisters = _sisters(points, child, parent_point, young & has_ended)

@@ -16,11 +16,12 @@ def test_cuts_alone_are_no_lineage(divisions, with_area):
     assert family_of(tracked(tracker, scans)) == true_family(spots, mothers)
 
 
-def test_divisions_far_from_the_middle_of_a_long_film_are_found():
+@pytest.mark.parametrize("step, scans", [(0.3, 330), (0.1, 20)])
+def test_a_few_divisions_are_found_however_early_and_however_wide(step, scans):
     random = np.random.default_rng(0)
-    early, mothers = cells(random, side=2, scans=40, divisions=4, step=0.1)
+    early, mothers = cells(random, side=2, scans=40, divisions=4, step=step)
     last = [spot for spot in early if spot.scan == 39]
-    walks = random.normal(0, 0.1, (360, len(last), 2)).cumsum(axis=0)
+    walks = random.normal(0, step, (scans, len(last), 2)).cumsum(axis=0)
     spots = early + [spot._replace(scan=40 + later, position=spot.position + offset)
                      for later, offsets in enumerate(walks) for spot, offset in zip(last, offsets)]
     scans = as_scans(spots, random, with_area=False)

@@ -60,10 +60,13 @@ def test_a_mother_that_is_cut_just_before_she_divides_has_two_daughters():
     random = np.random.default_rng(2)
     spots, mothers = cells(random, side=5, divisions=8)
     last = {spot.cells[0]: spot.scan for spot in spots}
+    first = {spot.cells[0]: spot.position for spot in spots[::-1]}
+    # The cut lies across the line between the daughters, so no piece can pass for one of them.
+    axes = {-mother: (first[100 + mother] - first[200 + mother])[::-1] * [0.3, -0.3]
+            for mother in sorted(set(mothers.values()))[:2]}
     when = spells(random, spots, 15, 1, 3) | {
-        (mother, last[mother] - back): -mother for mother in sorted(set(mothers.values()))[:2]
-        for back in (0, 1)}
-    tracks = mended(cut(spots, when, random), mothers, random, True)
+        (-number, last[-number] - back): number for number in axes for back in (0, 1)}
+    tracks = mended(cut(spots, when, random, axes), mothers, random, True)
     assert sum(map(len, tracks)) == len(spots)  # So each division is at its true scan.
 
 
@@ -90,8 +93,10 @@ def test_specks_that_last_a_few_scans_are_neither_daughters_nor_tracks(ndim, sid
     random = np.random.default_rng(4)
     spots, mothers = cells(random, ndim, side, divisions=6)
     specks = []
-    for place in random.choice(len(spots) - 6 * side**ndim, 60, replace=False):
-        position = spots[place].position + distance * unit(random, ndim)
+    for place in random.choice(len(spots) - 12 * side**ndim, 60, replace=False):
+        # At the edge of the field or of the film, a speck could be an object that only looks in.
+        inwards = np.where(spots[place].position < 30 * side, 1, -1)
+        position = spots[place].position + distance * np.abs(unit(random, ndim)) * inwards
         specks += [Spot(spots[place].scan + 1 + later, (), position, 3.0)
                    for later in range(random.integers(1, 4))]
     mended(spots + specks, mothers, random, True)

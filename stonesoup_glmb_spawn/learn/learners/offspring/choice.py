@@ -10,21 +10,20 @@ from ....reporting.hindsight import Hindsight
 from ...em import run_em
 from ...filter_run import FilterRun
 from ...learner import Estimate, Task
-from ...sample import Sample
 from ...statistics import bic_penalty
 from ...survey import Survey
-from ..births import Births, starting
+from ..births import Births
 from ..motion.forecast import forecast
 from ..motion.learner import Motion
 from .base import FEWEST_EVENTS, USUAL_RATE, Offspring
-from .division import Division
 from .reversal import MOST_MERGES, splits_are_real
 from .spawning import Spawning
 
-_RIVAL_ROUNDS = 3  # A rival starts from motion and rates that are already learnt.
+RIVAL_ROUNDS = 3
+"""A rival needs few rounds, since it starts from motion and rates that are already learnt."""
+
 # Learning where children appear could gain this much for each split, and for so many unseen ones.
 _GAIN_A_SPLIT, _UNSEEN_SPLITS = 2, 10
-_RARE = 1e-3  # With a lower rate than this, the filter would not keep a split in mind.
 _STRONGEST_VOTE = 3  # In log odds, so that no wrong pair outweighs several right ones.
 
 
@@ -37,7 +36,7 @@ def choose_spawning(estimate: Estimate, survey: Survey, task: Task) -> Estimate:
     first = task.run_filter(parameters.replace(rival), run.sample)
     if first.evidence < run.evidence - _GAIN_A_SPLIT * (run.events.splits.sum() + _UNSEEN_SPLITS):
         return estimate
-    spawning = run_em(first, _RIVAL_ROUNDS, task)
+    spawning = run_em(first, RIVAL_ROUNDS, task)
     if spawning.run.evidence < run.evidence:
         return estimate
     # The rival has had more rounds to learn the motion, which is no merit of its own.
@@ -59,7 +58,7 @@ def choose_no_lineage(estimate: Estimate, task: Task) -> Estimate:
     if run.evidence - rival.evidence > bic_penalty(offspring.n_parameters(sample), splits) and (
             events.divides or beside_parent >= max(FEWEST_EVENTS, splits / 2)):
         return estimate
-    return run_em(rival, _RIVAL_ROUNDS, task)
+    return run_em(rival, RIVAL_ROUNDS, task)
 
 
 def choose_real_lineage(estimate: Estimate, task: Task) -> Estimate:
@@ -68,23 +67,12 @@ def choose_real_lineage(estimate: Estimate, task: Task) -> Estimate:
     The evidence cannot tell, since the filter has no better way to explain a detector's errors.
     """
     run = estimate.run
-    if run.parameters[Offspring].model is None or _really_split(run):
+    if run.parameters[Offspring].model is None or really_split(run):
         return estimate
-    return run_em(_without_offspring(run, task), _RIVAL_ROUNDS, task)
+    return run_em(_without_offspring(run, task), RIVAL_ROUNDS, task)
 
 
-def choose_rare_lineage(estimate: Estimate, longer: Sample, survey: Survey, task: Task) -> Estimate:
-    """Return what was learnt without offspring, unless a longer sample shows some."""
-    parameters = starting(estimate.parameters, longer)
-    rare = Division.broad(survey, longer, max(parameters[Offspring].rate, _RARE))
-    run = task.run_filter(parameters.replace(rare), longer)
-    if run.events.splits.sum() < FEWEST_EVENTS or not _really_split(run):
-        return estimate
-    found = choose_no_lineage(choose_spawning(run_em(run, _RIVAL_ROUNDS, task), survey, task), task)
-    return estimate if found.parameters[Offspring].model is None else found
-
-
-def _really_split(run: FilterRun) -> bool:
+def really_split(run: FilterRun) -> bool:
     """Return whether splits outnumber merges, if need be after a second look at whole tracks."""
     if (not run.sample.measures_position
             or run.events.died.sum() < MOST_MERGES * run.events.splits.sum()):

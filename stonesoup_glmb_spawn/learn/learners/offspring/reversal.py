@@ -44,4 +44,5 @@ def splits_are_real(forest: Forest) -> bool:
     if by_chance > _PACKED:
         return True
     merges = max((apart[ends] <= reach).sum() - by_chance * len(ends), 0) / (_BESIDE - by_chance)
-    return merges < MOST_MERGES * splits and bdtr(round(merges), splits + round(merges), 0.5) < _CHANCE
+    return bool(merges < MOST_MERGES * splits
+                and bdtr(round(merges), splits + round(merges), 1 / 2) < _CHANCE)
