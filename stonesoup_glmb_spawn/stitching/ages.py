@@ -1,4 +1,4 @@
-"""A daughter seldom ends, divides or rejoins her sister at once, as a piece of a cut one does."""
+"""A new object seldom ends, divides or joins another at once, as a speck or a piece does."""
 import numpy as np
 
 from .mixture import Mixture
@@ -12,12 +12,12 @@ _PRIOR_EVENTS = 30.0  # A few young that seem to do so are more likely the detec
 def maturity(stretches: Stretches, leaving: np.ndarray) -> Mixture:
     """Return how much likelier each event is at its youngest object's age than at any age.
 
-    Ages count from the filter's own splits.
+    Ages count from the filter's own births and splits. What was there at first is old.
     """
     points = stretches.points
     began = np.maximum.accumulate(np.where(points.follows, 0, np.arange(len(points))))
-    has_parent = np.append(points.forest.parents, -1)[points.owner] >= 0
-    age = np.where(has_parent, points.tick - points.tick[began] + 1, np.inf)
+    age = np.where(points.tick[began] >= points.ticks_an_update[0] + 1,
+                   points.tick - points.tick[began] + 1, np.inf)
     shapes = np.column_stack([np.ones(len(age)), 1 / (1 + (_AGES / age[:, None])**6)])
     shapes /= shapes[points.owner >= 0].mean(axis=0)
     return Mixture(np.log(shapes[stretches.last[leaving]].min(axis=1)), _PRIOR_EVENTS * _PRIOR)
