@@ -10,6 +10,7 @@ from detectors import (
     cut,
     family_of,
     joined,
+    seen_by,
     spells,
     tracked,
     true_family,
@@ -99,7 +100,14 @@ def test_specks_that_last_a_few_scans_are_neither_daughters_nor_tracks(ndim, sid
         position = spots[place].position + distance * np.abs(unit(random, ndim)) * inwards
         specks += [Spot(spots[place].scan + 1 + later, (), position, 3.0)
                    for later in range(random.integers(1, 4))]
-    mended(spots + specks, mothers, random, True)
+    scans = as_scans(spots + specks, random)
+    plain, tracks = (tracked(cell_tracker(ndim, each), scans)
+                     for each in (None, glmb.LineageStitcher(size_key="area")))
+    dirt = {track for track in tracks if set(seen_by(track)) == {()}}
+    assert family_of(tracks - dirt) == true_family(spots, mothers)
+    # Specks that happen to recur in one place are like dust, which is a track.
+    assert (sum(len(seen_by(track)) for track in dirt) < 0.1 * len(specks)
+            < sum(seen_by(track).count(()) for track in plain) / 5)
 
 
 def test_a_faultless_film_is_left_as_the_filter_found_it():
