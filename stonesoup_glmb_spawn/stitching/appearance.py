@@ -3,6 +3,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..models.box import Box
 from ..models.features import FeatureModel
 from ..models.scalar_feature import Feature
 from .mixture import Mixture, even, log_normal
@@ -12,6 +13,8 @@ _AVERAGED = 3  # A size is the mean of so many detections, which is steady and f
 # The standard deviations of a change in log size that are allowed for, from exact to unrelated.
 SIZE_CHANGES = np.array([0.02, 0.05, 0.12, 0.3, 0.8])
 _SIZE_SHAPES = 16  # Bumps that cover the range of the sizes.
+# A confidence lasts from scan to scan, so a stretch's boxes say no more than this many would.
+_TELLING_BOXES = 10
 _STRONGEST = 20.0  # In log odds. No feature may outweigh all else.
 
 
@@ -83,9 +86,16 @@ class Looks:
             detections = points.detection[chosen].tolist()
             return np.asarray(model.read(detections, points.position[chosen]), float)
 
-        self._count = len(first)
         self._readings = []
+        self._weak = np.zeros(len(first))
         for model in models:
+            if isinstance(model, Box):
+                # One box may cover another, so all are read together.
+                every = read(model, np.arange(len(points)))
+                self._readings.append((model, every[last], every[first]))
+                self._weak += _later_boxes(model.continuing(every, every, 0 * points.update),
+                                           first, last)
+                continue
             latest = read(model, last)
             past = model.remember(np.full(latest.shape, np.nan), latest, np.zeros(len(last), bool))
             self._readings.append((model, past, read(model, first)))
@@ -110,9 +120,14 @@ class Looks:
                     if not isinstance(model, Feature)), np.zeros(len(gap)))
 
     def false(self) -> np.ndarray:
-        """Return the log odds that each stretch begins with a false alarm."""
-        return sum((-_bounded(model.born(now)) for model, _, now in self._readings),
-                   np.zeros(self._count))
+        """Return the log odds that each stretch is of false alarms."""
+        return sum((-_bounded(model.born(now)) for model, _, now in self._readings), self._weak)
+
+
+def _later_boxes(log_odds: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+    """Return the log odds that each stretch's boxes after its first are false alarms."""
+    sums, count = log_odds.cumsum(), last - first
+    return (sums[first] - sums[last]) * np.minimum(_TELLING_BOXES / np.maximum(count, 1), 1)
 
 
 def _bounded(log_odds: np.ndarray) -> np.ndarray:

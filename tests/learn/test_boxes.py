@@ -20,17 +20,18 @@ def tracked(boxes):
 
 
 def test_noise_grows_with_size_and_weak_boxes_seldom_start_a_track():
-    boxes = crowds.concourse(np.random.default_rng(0), frames=40, count=14)
-    result, _ = tracked(boxes)
+    boxes = crowds.concourse(np.random.default_rng(0), frames=36, count=10)
+    result, table = tracked(boxes)
     model, noise = box_of(result), result.tracker.updater.measurement_model.covar()
     # The scene's error is 2.5% of the height, and a box is a third as wide as it is high.
     assert np.sqrt(noise.diagonal()) / model.usual_size == pytest.approx(0.025 * 3**0.5, rel=0.25)
     weak, strong = np.subtract(model.birth_odds, model.clutter_odds)[[0, -1], 0]
     assert weak < -1 and strong > 1
+    assert (table.who == 0).sum() < 0.25 * (boxes.who == 0).sum()
 
 
 def test_second_boxes_of_people_are_not_their_children():
-    boxes = crowds.pavement(np.random.default_rng(0), frames=50, count=20)
+    boxes = crowds.pavement(np.random.default_rng(0), frames=36, count=20)
     result, table = tracked(boxes)
     assert not result.summary.parent_id.any()
     assert (table.who == 0).sum() < 0.1 * (boxes.who == 0).sum()
