@@ -216,7 +216,7 @@ class GLMBTracker(Component, Tracker):
         if self._trajectories is None:
             self._trajectories, self._unclaimed = list(self.trajectories()), True
         return [DOUBLED] * self._doubled + diagnose(
-            self._trajectories, self._timeline.sample, self.hypothesiser.predictor)
+            self._trajectories, self._timeline.sample, self.hypothesiser)
 
     def parent_probabilities(self, track: Track) -> dict[str | None, float]:
         """Return the probability of each candidate parent of a track's object, likeliest first.

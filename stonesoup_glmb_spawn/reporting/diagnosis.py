@@ -39,10 +39,10 @@ _TURNOVER = 3  # Tracks for each object in a scan. A tree of divisions has fewer
 _SILENCES = 3  # In a feed, a track has ended after this many mean intervals without a report.
 
 
-def diagnose(trajectories: Iterable[Track], sample: ScanSample, predictor: Any) -> list[str]:
+def diagnose(trajectories: Iterable[Track], sample: ScanSample, hypothesiser: Any) -> list[str]:
     """Return a few sentences for each fault that the tracks show on a sample of their scans."""
-    tracks, scans = list(trajectories), sample.scans
-    found = symptoms(tracks, scans, Motion(predictor))
+    tracks, scans, predictor = list(trajectories), sample.scans, hypothesiser.predictor
+    found = symptoms(tracks, scans, Motion(predictor), hypothesiser.updater.features)
     if not found.detections:
         return []
     if 2 * found.explained < found.detections < found.clutter / 5:

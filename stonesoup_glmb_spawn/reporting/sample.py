@@ -12,7 +12,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 
 class Sampled(NamedTuple):
-    """One scan, which holds its values but not its ``Detection`` objects."""
+    """One scan of the sample."""
 
     scan: SensorScan
     previous: datetime | None  # the time of the scan before
@@ -39,8 +39,7 @@ class ScanSample(NamedTuple):
         if len(scan):
             rank, size = (number // _RUN + 1) * _GOLDEN % 1, size + len(scan)
             entries.insert(bisect(entries, rank, key=itemgetter(0)),
-                           (rank, number,
-                            Sampled(SensorScan(**{**vars(scan), "detections": []}), times[0])))
+                           (rank, number, Sampled(scan, times[0])))
         while len(entries) > _MOST_SCANS or (size > _MOST_DETECTIONS
                                              and len(entries) > _FEWEST_SCANS):
             size -= len(entries.pop()[2].scan)

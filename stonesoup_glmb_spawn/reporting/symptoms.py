@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from scipy.special import chdtri
 from stonesoup.types.track import Track
 
+from ..models.features import FeatureModel
 from ..models.linearise import (
     Motion,
     linearise_measurement,
@@ -30,6 +31,8 @@ from .sample import Sampled
 _MIDWAY, _NEIGHBOURS = 0.2, 3
 # A track with fewer states may be a false alarm, and says nothing of where objects come from.
 LASTING = 3
+# Features that give a birth lower log odds than this are a reason to leave a detection out.
+_LOOKS_FALSE = -1.0
 # Tracks are doubled if, for this many scans, they lie within this many variances a dimension.
 _TWIN_SCANS, _TWIN_DISTANCE, _MOST_CHECKED = 6, 3.0, 2000
 
@@ -58,7 +61,7 @@ class _Used(NamedTuple):
 
     scan: SensorScan
     owner: np.ndarray  # (detections,) each one's track, or -1
-    spare: np.ndarray  # the values of those that no track has or shares
+    spare: np.ndarray  # the values of those that no track has or shares, and that may be real
 
 
 class _Seen(NamedTuple):
@@ -83,7 +86,8 @@ class _Seen(NamedTuple):
                              for each in detections]))
 
 
-def symptoms(tracks: Sequence[Track], scans: Iterable[Sampled], motion: Motion) -> Symptoms:
+def symptoms(tracks: Sequence[Track], scans: Iterable[Sampled], motion: Motion,
+             features: Sequence[FeatureModel]) -> Symptoms:
     """Return the counts of all the scans."""
     times = [[state.timestamp for state in track.states] for track in tracks]
     first, last = (np.array([own[end] for own in times], object) for end in (0, -1))
@@ -106,7 +110,8 @@ def symptoms(tracks: Sequence[Track], scans: Iterable[Sampled], motion: Motion) 
             owner[seen.detection[seen.detection >= 0]] = np.array(present)[seen.detection >= 0]
         if not runs or runs[-1][-1].scan.timestamp != previous:
             runs.append([])
-        runs[-1].append(_Used(scan, owner, _spare(scan, owner, [tracks[each] for each in present])))
+        spare = _spare(scan, owner, [tracks[each] for each in present])
+        runs[-1].append(_Used(scan, owner, scan.values[spare & ~_looks_false(scan, features)]))
     for run in runs:
         sensors: dict[tuple[int, int], list[_Used]] = {}
         for used in run:
@@ -120,7 +125,12 @@ def _spare(scan: SensorScan, owner: np.ndarray, tracks: list[Track]) -> np.ndarr
               for track in tracks)
     used = {np.asarray(value, float).tobytes() for value in (
         *scan.values[owner >= 0], *(each.state_vector for each in shared if each is not None))}
-    return scan.values[[value.tobytes() not in used for value in scan.values]]
+    return np.array([value.tobytes() not in used for value in scan.values])
+
+
+def _looks_false(scan: SensorScan, features: Sequence[FeatureModel]) -> np.ndarray:
+    return sum((np.nan_to_num(model.born(np.asarray(model.read(scan.detections, scan.values))))
+                for model in features), np.zeros(len(scan))) < _LOOKS_FALSE
 
 
 def _sequels(run: list[_Used]) -> Symptoms:

@@ -11,6 +11,7 @@ from stonesoup.types.state import GaussianState
 
 from stonesoup_glmb_spawn import (
     AdaptiveBirthModel,
+    Box,
     DivisionModel,
     LMBBirthModel,
     PaperScenario,
@@ -116,6 +117,16 @@ def test_the_papers_scenario_is_quiet_though_most_detections_are_clutter():
     (walkers(5, clutter=30), {"births": 1e-6}, "raise clutter_spatial_density")])
 def test_a_bad_run_names_its_cause(film, options, cause):
     assert cause in " ".join(tracked(film, **options).diagnose())
+
+
+@pytest.mark.parametrize(("score", "faults"), [(0.9, 1), (0.1, 0)])
+def test_a_chain_of_weak_boxes_is_no_overlooked_object(score, faults):
+    box = Box(["w", "h"], None, "score", [0.5], birth_odds=[[-3, -3], [0, 0]])
+    tracker = tracked([], birth_model=SITE, features=[box])
+    for scan, points in enumerate(walkers(4, scans=16), 1):
+        tracker.update_tracker(at(scan), scan_of(points, scan)
+                               | scan_of([(130, 20)], scan, metadata={"score": score}))
+    assert " ".join(tracker.diagnose()).count("have no track") == faults
 
 
 def test_the_trackers_own_doubt_is_reported():
