@@ -33,7 +33,7 @@ _BRIEF, _BROKEN = 1 / 4, 1 / 10
 # The shares of the links that may be in doubt, as a quarter are on the hardest film that is still
 # tracked well; and that patterns may contradict, which is ten times what chance gives.
 _DOUBTFUL, _MISPLACED = 1 / 3, 0.03
-_OVERLOOKED = 0.02  # Chains matter if they hold this many detections for each one in a track.
+_OVERLOOKED = 0.05  # Chains matter if they hold this many detections for each one in a track.
 _SIGNIFICANT = 1e-3  # Chance puts so many starts beside others this seldom: five out of five.
 _TURNOVER = 3  # Tracks for each object in a scan. A tree of divisions has fewer than 2.
 _SILENCES = 3  # In a feed, a track has ended after this many mean intervals without a report.
