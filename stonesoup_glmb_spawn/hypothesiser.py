@@ -11,8 +11,9 @@ from stonesoup.types.detection import Detection
 
 from .base import Component, as_choice, as_count, as_probability, check_ndim, check_type, prop
 from .breakups.outlook import expect_fragments
-from .core.associate.budget import Budget
+from .core.associate.budget import LEAST_RATIO, Budget
 from .core.associate.proposal import Proposal, Strategy, propose
+from .core.associate.tentative import Tentative
 from .core.numerics.first_use import compile_ahead
 from .core.numerics.parallel import default_threads
 from .core.predict.scan import Scan
@@ -72,8 +73,9 @@ class GLMBHypothesiser(Component, Hypothesiser):
     weight_threshold: float | None = prop(
         default=None, doc="Hypotheses below this share of the best in their group are dropped. "
         "Default: ``1000 / max_hypotheses ** 2``, but at most 0.001 and a tenth of the odds of a "
-        "birth, a death or a spawning, so that rare events can prove themselves. Where bearings "
-        "start tracks, it is at most 1e-8, and with a ``BreakupModel`` 1e-4.")
+        "death or a spawning. Where bearings start tracks, it is at most 1e-8, and with a "
+        "``BreakupModel`` 1e-4. The default is also lowered for each birth or child that needs "
+        "it to prove itself, whereas a number holds for all.")
     independence_threshold: float | None = prop(
         default=None, doc="Labels share a group while their joint distribution is further than "
         "this from independence, in total variation. Default: "
@@ -137,8 +139,10 @@ class GLMBHypothesiser(Component, Hypothesiser):
                               search)
 
     def _search(self, prior: GLMBState, sensor_scan: SensorScan, scan: Scan) -> Proposal:
-        return propose(prior.arrays, scan, self._budget(prior, sensor_scan, scan),
-                       self._strategy(prior, sensor_scan))
+        arrays = prior.arrays
+        newborn = (prior.label_table.scans == prior.scan)[arrays.label] & (arrays.detection >= 0)
+        return propose(arrays, Tentative(prior.memory["peak"], newborn), scan,
+                       self._budget(prior, sensor_scan, scan), self._strategy(prior, sensor_scan))
 
     def _sense(self, prediction: GLMBPrediction, sensor_scan: SensorScan, reports: ReportScan | None
                ) -> tuple[GLMBPrediction, Scan, tuple[Carrier, ...]]:
@@ -188,9 +192,9 @@ class GLMBHypothesiser(Component, Hypothesiser):
             dependence = min(5000 / self.max_hypotheses**2,
                              _BEARINGS_DEPENDENCE if ghosts else 0.03)
         scene = int(20 * (self.max_hypotheses + size * max(self.max_hypotheses / 1000, 1) ** 0.5))
-        return Budget(self.max_hypotheses, scene, max(float(ratio), 1e-30), float(dependence),
+        return Budget(self.max_hypotheses, scene, max(float(ratio), LEAST_RATIO), float(dependence),
                       float(self.max_group_size) if self.grouping else np.inf, self.grouping,
-                      self.threads or default_threads())
+                      self.threads or default_threads(), self.weight_threshold is None)
 
 
 @lru_cache

@@ -7,6 +7,7 @@ import numpy as np
 
 from .associate.budget import Budget
 from .associate.proposal import Block, Proposal
+from .associate.tentative import Peaks
 from .density.estimate import best_estimate
 from .density.glmb import SURVIVOR, Density, Outcomes
 from .density.groups import Groups
@@ -30,12 +31,12 @@ def update_tiny_scan(divides: bool) -> None:
                     ones[:1], ones[:1])
     outcomes = Outcomes(np.array([0, 0, 1, 1]), np.arange(5), np.full(4, SURVIVOR),
                         np.array([0, -1, 0, -1]))
-    budget = Budget(10, 100, 1e-3, 1e-3, 6.0, True, 1)
+    budget = Budget(10, 100, 1e-3, 1e-3, 6.0, True, 1, True)
     block = Block(Groups(2 * each, np.zeros(4), np.arange(5), np.arange(4)), outcomes,
                   np.full(4, np.nan), each[:1], budget, (0.0, 0.0))
     update(Scan(predicted, division, sensed, np.ones(1), np.zeros(1), 0),
-           Proposal([block], np.array([0, -1]), np.zeros(2), np.full(1, -np.inf), budget,
-                    block.loss),
+           Proposal([block], np.array([0, -1]), np.zeros(2), np.full(1, -np.inf),
+                    Peaks(np.ones(3), np.ones(3)), budget, block.loss),
            Sources(np.arange(2), 2, np.zeros(2, bool)), Reduction(1, 1.0, 0.0), prior.take)
 
 

@@ -18,7 +18,7 @@ def next_density(posterior: Posterior, hypotheses: GLMBHypotheses) -> GLMBState:
         births=prediction.births_used + prediction.sites + len(hypotheses.sensor_scan),
         discarded=posterior.loss[0], layer=_next_layer(posterior, hypotheses),
         log_likelihood=prior.log_likelihood + prediction.log_prior + posterior.log_likelihood,
-        shift=prediction.shift)
+        shift=prediction.shift, memory={"peak": posterior.peak})
     if posterior.loss[1]:
         density.crowded = posterior.loss[1] / max(posterior.density.probability.sum(), 1)
     if hypotheses.carriers:

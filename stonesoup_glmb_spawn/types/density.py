@@ -111,7 +111,8 @@ class GLMBState:
         # The rest is for the filter's own use, and may change between releases.
         self.arrays, self.label_table, self.layer, self.updates = arrays, table, layer, updates
         self.shift = shift  # Common to all objects, in the last update.
-        self.memory = memory or {}  # What models keep for each track, by name.
+        # What the filter and its models keep for each track, by name.
+        self.memory = {"peak": np.ones(len(arrays.label)), **(memory or {})}
         self.feed = feed
         self.crowded = 0.0  # What all groups discarded in the last update, for each object.
         self.updated: GLMBState | None = None  # The part that the last update made, if not all.

@@ -18,7 +18,7 @@ from ..numerics.ragged import Columns, longest, padded
 from ..predict.measurement import Sensed
 from ..predict.scan import Scan
 from ..predict.transition import Division, Predicted
-from .budget import Loss, total_loss, with_share
+from .budget import Budget, Loss, threshold, total_loss, with_share
 from .daughter_gating import gate_pairs
 from .gating import (
     VISITS,
@@ -30,6 +30,7 @@ from .gating import (
     load_terms,
     new_gate,
 )
+from .tentative import Peaks
 
 # The proposal's least chance of not spawning, since its weights are odds against that.
 _LEAST_BARREN = 1e-3
@@ -64,10 +65,12 @@ class Reach(NamedTuple):
     """Which options are listed."""
 
     gate: float  # a squared Mahalanobis distance
-    # Competition only makes a detection dearer, so an option this far below its variable's miss or
-    # absence could be in no candidate that is kept.
-    log_ratio: float
+    # Competition only makes a detection dearer, so an option that is below its threshold beside its
+    # variable's miss or absence could be in no candidate that is kept.
+    budget: Budget
+    peaks: Peaks
     cap: int  # on a variable's detections
+    wide_cap: int  # the same for a site or a wide kernel, whose objects are as real at its edge
     least: float  # the share of it that even an unlikely track has
     least_pairs: float  # the same for daughters, whose pairs cost its square
 
@@ -195,7 +198,8 @@ def _fill(heap: Heap, predicted: Predicted, division: Division | None, sensed: S
     cap = max(min(reach.cap + 2 * chances, count * count), 1)
     gate = ref(new_gate(heap, longest(predicted.start[first:last + 1]) * predicted.share.shape[1],
                         sensed, index, directions, cap, last - first))
-    most, loss, start = 5 * cap + chances + 8, (0.0, 0.0), integers(heap, last - first + 1)
+    most = 5 * cap + 2 * min(reach.wide_cap, count) + chances + 8
+    loss, start = (0.0, 0.0), integers(heap, last - first + 1)
     none = full(heap, 0, np.int32(0))
     sheet = ref(_Sheet(start[:1], floats(heap, 0), full(heap, 0, np.int8(0)), none, none, none,
                        integers(heap, 2), background.log_clutter))
@@ -208,11 +212,12 @@ def _fill(heap: Heap, predicted: Predicted, division: Division | None, sensed: S
                 enlarged(heap, sheet.role, extra), enlarged(heap, sheet.first, extra),
                 enlarged(heap, sheet.second, extra), enlarged(heap, sheet.children, extra),
                 sheet.cursor, sheet.log_clutter))
-        chance = probability[track] if track < len(probability) else 1.0
-        lost = _list_options(predicted, division, sensed, index, track, chance, reach,
+        site = track >= len(probability)
+        chance = 1.0 if site else probability[track]
+        lost = _list_options(predicted, division, sensed, index, track, chance, site, reach,
                              background.least_clutter, gate, sheet)
         start[track - first + 1] = sheet.cursor[0]
-        loss = with_share(loss, lost * chance * (track < len(probability)))
+        loss = with_share(loss, lost * chance)
     end = sheet.cursor[1]
     return Costs(start, sheet.option_start[:sheet.cursor[0] + 1], sheet.log_weight[:end],
                  sheet.role[:end], sheet.first[:end], sheet.second[:end], sheet.children[:end],
@@ -221,8 +226,8 @@ def _fill(heap: Heap, predicted: Predicted, division: Division | None, sensed: S
 
 @inner
 def _list_options(predicted: Predicted, division: Division | None, sensed: Sensed, index: Index,
-                  track: int, chance: float, reach: Reach, least_clutter: float, gate: Gate,
-                  sheet: _Sheet) -> float:
+                  track: int, chance: float, site: bool, reach: Reach, least_clutter: float,
+                  gate: Gate, sheet: _Sheet) -> float:
     """Write a track's variables; return the share of likelihood that the cap dropped."""
     chances, fate, die, dropped = predicted.max_children, sheet.cursor[1], 0.0, 0.0
     for part in range(predicted.start[track], predicted.start[track + 1]):
@@ -237,10 +242,15 @@ def _list_options(predicted: Predicted, division: Division | None, sensed: Sense
         missed = _chance_missed(gate, terms, exists)
         share = max(chance / _LIKELY, reach.least_pairs if role == DAUGHTER else reach.least)
         share *= share if role == CHILD else 1.0
-        gate.cap[0] = min(int(reach.cap * share) + 2 * chances, len(gate.best))
+        peak = min(reach.peaks.own[track], 1.0 if turn == 0 else reach.peaks.offspring[track])
+        cap = int(reach.cap * min(share, 1.0)) + 2 * chances
+        if site or (role == CHILD and reach.peaks.offspring[track] < 1):
+            cap = max(cap, reach.wide_cap)
+        gate.cap[0] = min(cap, len(gate.best))
         alone = role == SURVIVOR or (role == CHILD and chances == 1 and not divides)
         free = max(free, missed) if role == SURVIVOR else free
-        floor = reach.log_ratio + np.log(max(1 - exists, 0.0) if role == CHILD else free)
+        floor = np.log(threshold(reach.budget, peak)
+                       * (max(1 - exists, 0.0) if role == CHILD else free))
         if not alone and chances:
             floor = -np.inf
         found, lost = gate_detections(sensed, index, terms, reach.gate,

@@ -7,7 +7,7 @@ from ..density.glmb import MISSED
 from ..density.groups import Groups
 from ..numerics.jit import Heap, floats, full, inner, integers, ref
 from ..numerics.sorting import admit
-from .budget import Loss, with_share
+from .budget import Budget, Loss, group_threshold, with_share
 from .costs import Costs, crowding
 from .pricing import Priced
 from .walk import (
@@ -48,14 +48,14 @@ class _Bounds(NamedTuple):
 
 @inner
 def enumerate_candidates(heap: Heap, costs: Costs, priced: Priced, prior: Groups, detections: int,
-                         log_ratio: float, most: int, scene: int) -> Enumerated:
-    """Return each group's ``most`` best candidates within a ratio of its best.
+                         peaks: np.ndarray, budget: Budget) -> Enumerated:
+    """Return each group's best candidates, down to the threshold of its lowest peak.
 
-    Among many groups, those that a small limit does not cover share what the ``scene`` may have.
+    Among many groups, those that a small limit does not cover share what the scene may have.
     They are searched again, and come last.
     """
     walk, loss = ref(new_walk(heap, costs, prior, detections)), (0.0, 0.0)
-    unfinished = full(heap, len(prior.start) - 1, True)
+    unfinished, most = full(heap, len(prior.start) - 1, True), budget.hypotheses
     defer = len(unfinished) > _FEW_GROUPS and most > 2 * _PLAIN_GROUP
     limit = _PLAIN_GROUP if defer else most
     steps = _STEPS_PER_CANDIDATE * max(limit, 100)
@@ -64,6 +64,7 @@ def enumerate_candidates(heap: Heap, costs: Costs, priced: Priced, prior: Groups
         while group < len(unfinished):
             count, end, state = walk.cursor[0], walk.cursor[1], bounds.state
             if unfinished[group]:
+                log_ratio = group_threshold(budget, prior, group, peaks)
                 if not _search(costs, priced, prior, group, log_ratio, steps, defer, walk, bounds):
                     walk = ref(enlarged_walk(heap, walk, count, end))
                     bounds = ref(_new_bounds(heap, walk, limit))
@@ -76,7 +77,7 @@ def enumerate_candidates(heap: Heap, costs: Costs, priced: Priced, prior: Groups
             group += 1
         if not hard:
             return Enumerated(written_choices(heap, walk), unfinished, loss, most)
-        limit = most = min(max(2 * scene // hard, _PLAIN_GROUP), most)
+        limit = most = min(max(2 * budget.scene // hard, _PLAIN_GROUP), most)
         defer, steps = False, steps * max(limit // 100, 1)
 
 

@@ -84,7 +84,10 @@ def build_index(heap: Heap, sensed: Sensed) -> Index:
 @inner
 def new_gate(heap: Heap, terms: int, sensed: Sensed, index: Index, directions: int, cap: int,
              tracks: int) -> Gate:
-    """Return scratch space for so many tracks, of up to ``terms`` branches each."""
+    """Return scratch space for so many tracks, of up to ``terms`` branches each.
+
+    ``cap`` bounds the options of daughters. Any other role may keep every detection.
+    """
     (count, size), ndim = sensed.values.shape, sensed.matrices.shape[2]
     paired = directions > 0
     found = count + paired * cap * cap
@@ -92,7 +95,7 @@ def new_gate(heap: Heap, terms: int, sensed: Sensed, index: Index, directions: i
     return Gate(integers(heap, terms), floats(heap, terms), floats(heap, terms, size, size),
                 floats(heap, terms, size, size), floats(heap, terms), floats(heap, 2, size),
                 integers(heap, found), integers(heap, found), floats(heap, found),
-                floats(heap, cap), full(heap, 1, cap), floats(heap, directions, size),
+                floats(heap, max(cap, count)), full(heap, 1, cap), floats(heap, directions, size),
                 floats(heap, size, ndim), floats(heap, size, ndim),
                 floats(heap, size, size), floats(heap, paired * cap, terms, size),
                 full(heap, memo, -1), floats(heap, memo), floats(heap, 3, size),

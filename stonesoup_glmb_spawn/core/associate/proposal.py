@@ -22,6 +22,7 @@ from .enumeration import Enumerated, enumerate_candidates
 from .gibbs import sample_candidates, temper, tempering_gains
 from .murty import rank_candidates
 from .pricing import price_options
+from .tentative import Peaks, Tentative, find_peaks
 from .walk import Choices
 
 _OPTIONS = 2.5  # That all tracks may list, for each candidate of the scene's budget.
@@ -57,6 +58,7 @@ class Proposal(NamedTuple):
     place: np.ndarray  # (D + 1,) of each detection among its block's
     log_clutter: np.ndarray  # (D + 1,) the last, which MISSED indexes, is 0
     log_births: np.ndarray  # (D,) odds against clutter
+    peaks: Peaks
     budget: Budget
     loss: Loss  # to the cap on options
 
@@ -68,17 +70,20 @@ class _Scene(NamedTuple):
     prior: Groups
     known: Known
     log_births: np.ndarray
+    peaks: np.ndarray  # (R,) the lower of a track's own and its offspring's
     budget: Budget
     exact: tuple[bool, bool]
 
 
-def propose(density: Density, scan: Scan, budget: Budget, strategy: Strategy) -> Proposal:
+def propose(density: Density, known: Tentative, scan: Scan, budget: Budget,
+            strategy: Strategy) -> Proposal:
     """Enumerate each group's candidates, and draw or rank them where there are too many."""
     tracks, detections = len(scan.predicted.start) - 1, len(scan.clutter)
     prior = _add_birth_sites(density, tracks, budget.grouping)
-    costs, background, budget, loss = _costs(density, prior, scan, budget, strategy.gate)
-    scene = _Scene(costs, prior, Known(*density[2:]), background.log_births, budget,
-                   _exact_costs(scan))
+    costs, background, peaks, budget, loss = _costs(density, known, prior, scan, budget,
+                                                    strategy.gate)
+    scene = _Scene(costs, prior, Known(*density[2:]), background.log_births, np.minimum(*peaks),
+                   budget, _exact_costs(scan))
     gains = partial(tempering_gains, scan.predicted, scan.sensed.detection, len(density.label))
     large = tracks + detections >= 2 * PIECE and budget.grouping
     if large and len((cut := run(partition, costs, prior, detections, PIECE)).groups.start) > 2:
@@ -86,21 +91,29 @@ def propose(density: Density, scan: Scan, budget: Budget, strategy: Strategy) ->
     else:
         place = np.arange(detections + 1)
         blocks, place[-1] = [_search(scene, place[:-1], strategy, gains)], -1
-    return Proposal(blocks, place, background.log_clutter, background.log_births, budget, loss)
+    return Proposal(blocks, place, background.log_clutter, background.log_births, peaks, budget,
+                    loss)
 
 
-def _costs(density: Density, prior: Groups, scan: Scan, budget: Budget,
-           gate: float) -> tuple[Costs, Background, Budget, Loss]:
+def _costs(density: Density, known: Tentative, prior: Groups, scan: Scan, budget: Budget,
+           gate: float) -> tuple[Costs, Background, Peaks, Budget, Loss]:
     """Return the costs, and the budget: no limits, if every candidate fits in it."""
     index, background = run(survey, scan.sensed, scan.clutter, scan.births)
+    if budget.tentative:
+        peaks = run(find_peaks, known, density.probability, scan.predicted, scan.sensed, index,
+                    scan.clutter, scan.births)
+    else:
+        peaks = Peaks(*np.ones((2, len(scan.predicted.start) - 1 + len(scan.clutter))))
     small = prior.size + background.births <= 2 * math.log2(budget.hypotheses)
     # What changes the costs afterwards, or may be solved exactly, needs every option.
     whole = small or scan.features is not None or background.clutterless
     cap = min(max(budget.hypotheses // 32, 32), 256)
     # A newborn is unlikely and its gate is flat, so it keeps its list if the budget allows.
     least = min(max(_OPTIONS * budget.scene / (cap * len(scan.predicted.start)), 0.25), 1.0)
+    wide = scan.sites + int(np.count_nonzero(peaks.offspring < 1))
     costs, loss = build_costs(scan, index, background, density.probability, Reach(
-        gate, -math.inf if whole else math.log(budget.ratio), cap, least, 1.0 if small else 0.25),
+        gate, budget._replace(ratio=0.0) if whole else budget, peaks, cap,
+        min(budget.scene // max(wide, 1), budget.hypotheses), least, 1.0 if small else 0.25),
         budget.threads)
     if scan.features is not None:
         track = owners(costs.option_start[costs.variable_start])
@@ -112,7 +125,7 @@ def _costs(density: Density, prior: Groups, scan: Scan, budget: Budget,
                                          log_births=background.log_births - stand_in)
     if small and _all_fit(costs, prior, background.births, budget.hypotheses):
         budget = budget.unlimited()
-    return costs, background, budget, loss
+    return costs, background, peaks, budget, loss
 
 
 def _search_blocks(scene: _Scene, cut: Partition, strategy: Strategy,
@@ -129,8 +142,9 @@ def _search_blocks(scene: _Scene, cut: Partition, strategy: Strategy,
         found = _search(
             _Scene(run(block_costs, scene.costs, own, detections.place),
                    run(block_groups, scene.prior, groups.of(block), tracks.place), part,
-                   scene.log_births[seen], budget._replace(scene=max(share, budget.hypotheses)),
-                   scene.exact), seen, strategy, lambda: gains()[:, own])
+                   scene.log_births[seen], scene.peaks[own],
+                   budget._replace(scene=max(share, budget.hypotheses)), scene.exact),
+            seen, strategy, lambda: gains()[:, own])
         source, start, role, detection = found.outcomes
         return found._replace(outcomes=Outcomes(own[source], start, role,
                                                 padded(seen, -1)[detection]))
@@ -141,7 +155,7 @@ def _search_blocks(scene: _Scene, cut: Partition, strategy: Strategy,
 def _search(scene: _Scene, detections: np.ndarray, strategy: Strategy,
             gains: Callable[[], np.ndarray]) -> Block:
     """Return a scene's candidates. ``gains`` gives its tracks' `tempering_gains`."""
-    costs, prior, known, log_births, budget, exact = scene
+    costs, prior, known, log_births, _, budget, exact = scene
     choices, loss, unfinished = _NO_CHOICES, (0.0, 0.0), None
     if strategy.enumeration:
         messages, (choices, unfinished, loss, most), listed = run(_enumerate, *scene)
@@ -167,12 +181,11 @@ def _search(scene: _Scene, detections: np.ndarray, strategy: Strategy,
 
 @inner
 def _enumerate(heap: Heap, costs: Costs, prior: Groups, known: Known, log_births: np.ndarray,
-               budget: Budget, exact: tuple[bool, bool]
+               peaks: np.ndarray, budget: Budget, exact: tuple[bool, bool]
                ) -> tuple[Messages, Enumerated, tuple[Groups, Outcomes, np.ndarray]]:
     messages = anticipate(heap, known, prior, costs, log_births)
     priced = ref(price_options(heap, costs, prior, ref(messages)))
-    found = enumerate_candidates(heap, costs, priced, prior, len(log_births), np.log(budget.ratio),
-                                 budget.hypotheses, budget.scene)
+    found = enumerate_candidates(heap, costs, priced, prior, len(log_births), peaks, budget)
     return messages, found, collect(heap, costs, prior, ref(found.choices), exact)
 
 

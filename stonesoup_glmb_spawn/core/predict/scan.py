@@ -22,22 +22,14 @@ class Scan(NamedTuple):
     features: Callable[..., np.ndarray] | None = None
 
     def rarest_event(self) -> float:
-        """Return the least of the odds of birth, death and spawning, each where it is likeliest."""
-        return _rarest(self.predicted, self.sites, self.clutter, self.births)
+        """Return the lesser chance, of death or of offspring, each where it is likeliest."""
+        return _rarest(self.predicted, self.sites)
 
 
 @kernel
-def _rarest(predicted: Predicted, last: int, clutter: np.ndarray, new: np.ndarray) -> float:
-    sites = deaths = offspring = false = births = 0.0
-    for detection in range(len(clutter)):
-        false, births = false + clutter[detection], births + new[detection]
-    for part in range(len(predicted.weight)):
-        if part < predicted.start[len(predicted.start) - 1 - last]:
-            deaths = max(deaths, predicted.die[part])
-        else:
-            sites = max(sites, predicted.stay[part])
+def _rarest(predicted: Predicted, sites: int) -> float:
+    deaths = offspring = 0.0
+    for part in range(predicted.start[len(predicted.start) - 1 - sites]):
+        deaths = max(deaths, predicted.die[part])
         offspring = max(offspring, predicted.spawn[part], predicted.divide[part])
-    least = 1.0
-    for odds in (births / false if false else 0.0, sites, deaths, offspring):
-        least = min(least, odds) if odds > 0 else least
-    return least
+    return min(deaths if deaths > 0 else 1.0, offspring if offspring > 0 else 1.0)

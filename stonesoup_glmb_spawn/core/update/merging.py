@@ -4,13 +4,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..associate.belief_propagation import Messages
-from ..associate.budget import Budget, Loss, with_share
+from ..associate.budget import Budget, Loss, group_threshold, with_share
 from ..density.glmb import MISSED
 from ..density.groups import Groups, empty_groups, enlarged_groups, first_groups
 from ..numerics.jit import Heap, enlarged, floats, full, inner, integers, ref
 from ..numerics.ragged import longest
 from ..numerics.sets import Ties, find_root, new_ties, strongest_first
 from ..numerics.sorting import admit, count_up, rank
+from .faint import faint_rival, is_faint
 
 _PAIRS_PER_HYPOTHESIS = 20
 _MASK_BITS = 63
@@ -27,6 +28,7 @@ class _Pool(NamedTuple):
     idle: np.ndarray  # (candidates before any merge,) true for the others
     objects: np.ndarray  # (groups,)
     lost: np.ndarray  # (groups,)
+    log_ratio: np.ndarray  # (groups,) the lowest threshold
     written: np.ndarray  # (1,) candidates
 
 
@@ -47,20 +49,29 @@ class _Sides(NamedTuple):
 def find_ties(heap: Heap, messages: Messages, budget: Budget) -> Ties:
     """Pair each detection's likeliest taker with its rivals; without grouping, the first with all.
 
-    A tie's strength is the probability that both would take it if they were independent.
+    A tie's strength is the probability that both would take it if they were independent. Weaker
+    ties are made only for groups that are each a `faint_rival`.
     """
     groups, count = len(messages.start) - 1, 0
     ties = ref(new_ties(heap, len(messages.strength) + groups))
     best, leader = full(heap, len(messages.total), 0.0), full(heap, len(messages.total), 0)
-    for listing in range(2 * budget.grouping):
+    objects, pooled = full(heap, groups, 0.0), full(heap, len(messages.total), 0.0)
+    # The turns find each detection's leader, then its faint rivals, and then list the ties.
+    for turn in range(3 * budget.grouping):
         for group in range(groups):
+            faint = is_faint(budget, objects[group])
             for message in range(messages.start[group], messages.start[group + 1]):
                 detection = messages.detection[message]
                 chance = messages.strength[message] / (1 + messages.total[detection])
-                if not listing and chance >= best[detection]:
-                    best[detection], leader[detection] = chance, group
-                elif (listing and leader[detection] != group
-                      and chance * best[detection] >= budget.dependence):
+                if turn == 0:
+                    objects[group] += chance
+                    if chance >= best[detection]:
+                        best[detection], leader[detection] = chance, group
+                elif turn == 1:
+                    pooled[detection] += faint * chance
+                elif leader[detection] != group and (
+                        chance * best[detection] >= budget.dependence
+                        or faint_rival(budget, chance, faint * pooled[detection])):
                     ties.left[count], ties.right[count] = leader[detection], group
                     ties.strength[count], count = chance * best[detection], count + 1
     for group in range(1, 0 if budget.grouping else groups):
@@ -71,10 +82,13 @@ def find_ties(heap: Heap, messages: Messages, budget: Budget) -> Ties:
 
 @inner
 def merge(heap: Heap, candidates: Groups, priced: np.ndarray, start: np.ndarray,
-          detection: np.ndarray, messages: Messages, ties: Ties,
+          detection: np.ndarray, messages: Messages, ties: Ties, peak: np.ndarray,
           budget: Budget) -> tuple[Groups, Loss]:
-    """Merge tied groups where the budget allows. The two arrays list each outcome's detections."""
-    pool = ref(_new_pool(heap, candidates, priced, messages, budget))
+    """Merge tied groups where the budget allows.
+
+    ``start`` and ``detection`` list each outcome's detections, and ``peak`` holds its lowest peak.
+    """
+    pool = ref(_new_pool(heap, candidates, priced, messages, peak, budget))
     lists = ref(enlarged_groups(heap, candidates, len(candidates.items) + 256))
     widest, detections = max(longest(candidates.start), budget.hypotheses), len(messages.total)
     sides = ref(_Sides(full(heap, detections, 0.0), full(heap, detections, 0),
@@ -98,18 +112,18 @@ def merge(heap: Heap, candidates: Groups, priced: np.ndarray, start: np.ndarray,
 
 @inner
 def _new_pool(heap: Heap, candidates: Groups, priced: np.ndarray, messages: Messages,
-              budget: Budget) -> _Pool:
+              peak: np.ndarray, budget: Budget) -> _Pool:
     count = len(candidates.start) - 1
     pool = _Pool(integers(heap, count), integers(heap, count),
                  enlarged(heap, candidates.start[:count], 0),
                  enlarged(heap, candidates.start[1:], 0), full(heap, count, 0),
                  full(heap, len(priced), False), full(heap, count, 0.0), full(heap, count, 0.0),
-                 full(heap, 1, len(priced)))
+                 floats(heap, count), full(heap, 1, len(priced)))
     count_up(pool.parent, 0)
     count_up(pool.following, 0)
-    log_ratio = np.log(budget.ratio) if budget.dependence else -np.inf
     for group in range(count):
-        best = -np.inf
+        pool.log_ratio[group] = group_threshold(budget, candidates, group, peak)
+        best, log_ratio = -np.inf, pool.log_ratio[group] if budget.dependence else -np.inf
         for candidate in range(pool.first[group], pool.end[group]):
             best = max(best, priced[candidate])
         for candidate in range(pool.first[group], pool.end[group]):
@@ -185,7 +199,7 @@ def _multiply(pool: _Pool, lists: Groups, one: int, other: int, budget: Budget,
     """Replace two groups by their best compatible pairs; return whether there was room."""
     best, least, seen, total, kept = -np.inf, -np.inf, 0, 0.0, 0.0
     begin = count = pool.written[0]
-    log_ratio = np.log(budget.ratio)
+    log_ratio = min(pool.log_ratio[one], pool.log_ratio[other])
     for writing in range(2):
         for mine in sides.order[0][:pool.viable[one]]:
             for theirs in sides.order[1][:pool.viable[other]]:
@@ -210,6 +224,7 @@ def _multiply(pool: _Pool, lists: Groups, one: int, other: int, budget: Budget,
         pool.first[one], pool.end[one], pool.written[0] = begin, count, count
         pool.parent[other], pool.viable[one] = one, count - begin
         pool.following[one], pool.following[other] = pool.following[other], pool.following[one]
+        pool.log_ratio[one] = log_ratio
         pool.objects[one] += pool.objects[other]
         pool.lost[one] = 1 - (1 - pool.lost[one]) * (1 - pool.lost[other]) * kept / total
     return True

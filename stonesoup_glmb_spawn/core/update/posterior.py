@@ -31,6 +31,7 @@ class Posterior(NamedTuple):
     step: Step
     label_source: np.ndarray  # (labels,) the earlier label, or that of the parent
     label_index: np.ndarray  # (labels,) 0 for the same label, else the child's index
+    peak: np.ndarray  # (tracks,) as `tentative` describes
     log_likelihood: float  # of the scan
     loss: Loss
 
@@ -58,12 +59,13 @@ def update(scan: Scan, proposal: Proposal, sources: Sources, reduction: Reductio
             born = _born(kept, len(predicted.start) - 1, newborn)
         return _Part(run(match, kept, marginals(scan, kept.outcomes, born, reduction), sources,
                          brood_indices(kept, sources, predicted.max_children), reduction,
-                         proposal.budget), kept.outcomes, kept.score, kept.probability)
+                         proposal.peaks, proposal.budget),
+                     kept.outcomes, kept.score, kept.probability)
 
     def updated(block: Block) -> tuple[list[_Part], float, list[Loss]]:
         kept, log_evidence, *lost = run(
             truncate, block, exact_scores(scan, block, proposal.log_clutter, lock),
-            proposal.log_births, proposal.place, len(predicted.start) - 1)
+            proposal.log_births, proposal.place, len(predicted.start) - 1, proposal.peaks)
         return (list(in_parallel(matched, kept.parts(), block.budget.threads)), log_evidence,
                 [block.loss, *lost])
 
@@ -83,7 +85,8 @@ def update(scan: Scan, proposal: Proposal, sources: Sources, reduction: Reductio
                predicted.max_children, log_death)
     return Posterior(Density(*whole[:5]),
                      Step(outcomes, score, probability, whole.sibling, whole.target, log_death),
-                     whole.label_source, whole.label_index, sum(evidence), total_loss(losses))
+                     whole.label_source, whole.label_index, whole.peak, sum(evidence),
+                     total_loss(losses))
 
 
 def _born(kept: Kept, tracks: int, newborn: Callable[[np.ndarray], Mixtures]) -> Mixtures:
@@ -111,12 +114,12 @@ def _joined(parts: Iterable[tuple[_Part, float]]) -> _Part:
             label=own.label + columns.lengths["label_source"], detection=own.detection,
             probability=own.probability, sibling=own.sibling,
             target=own.target + tracks * (own.target >= 0), label_source=own.label_source,
-            label_index=own.label_index, source=outcomes.source,
+            label_index=own.label_index, peak=own.peak, source=outcomes.source,
             member_start=columns.ends(outcomes.start, "role"), role=outcomes.role,
             seen=outcomes.detection, score=score, chance=probability)
     whole = [columns[name] for name in columns.arrays]
-    return _Part(Matched(Groups(*whole[:4]), Mixtures(*whole[4:9]), *whole[9:16]),
-                 Outcomes(*whole[16:20]), *whole[20:])
+    return _Part(Matched(Groups(*whole[:4]), Mixtures(*whole[4:9]), *whole[9:17]),
+                 Outcomes(*whole[17:21]), *whole[21:])
 
 
 @kernel

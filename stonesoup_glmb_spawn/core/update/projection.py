@@ -3,6 +3,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..associate.budget import Budget, threshold
 from ..density.groups import Groups, empty_groups, enlarged_groups, first_groups, items_of
 from ..numerics.jit import Heap, floats, full, inner, integers, ref
 from ..numerics.ragged import longest
@@ -21,8 +22,9 @@ class _Tally(NamedTuple):
 
 
 @inner
-def project(heap: Heap, hypotheses: Groups, part: np.ndarray, ratio: float) -> Groups:
-    """Return each part's own hypotheses, heaviest first, down to ``ratio`` of the heaviest.
+def project(heap: Heap, hypotheses: Groups, part: np.ndarray, peak: np.ndarray,
+            budget: Budget) -> Groups:
+    """Return each part's own hypotheses that reach their thresholds, heaviest first.
 
     Equal hypotheses are summed, and a part that is certainly empty is dropped.
     """
@@ -43,8 +45,7 @@ def project(heap: Heap, hypotheses: Groups, part: np.ndarray, ratio: float) -> G
         for which in tally.parts[:parts]:
             distinct = _tally(hypotheses, weight, group, part, which, tally)
             rank(tally.order, tally.weight, distinct)
-            while tally.weight[tally.order[distinct - 1]] < ratio * tally.weight[tally.order[0]]:
-                distinct -= 1
+            distinct = _prune(hypotheses, part, which, peak, budget, distinct, tally)
             written = into.start[count]
             if max(written + distinct, into.item_start[written] + end - begin) > len(into.items):
                 into = ref(enlarged_groups(heap, into, len(into.items) + room))
@@ -75,6 +76,22 @@ def _tally(hypotheses: Groups, weight: np.ndarray, group: int, part: np.ndarray,
             distinct += 1
         tally.weight[tally.buckets[bucket]] += weight[hypothesis]
     return distinct
+
+
+@inner
+def _prune(hypotheses: Groups, part: np.ndarray, which: int, peak: np.ndarray, budget: Budget,
+           distinct: int, tally: _Tally) -> int:
+    """Take the entries that are too light out of the order; return how many are left."""
+    best, kept = tally.weight[tally.order[0]], 0
+    for entry in tally.order[:distinct]:
+        example, lowest = tally.example[entry], 1.0
+        if tally.weight[entry] < budget.ratio * best:
+            for track in hypotheses.items[hypotheses.item_start[example]:
+                                          hypotheses.item_start[example + 1]]:
+                lowest = min(lowest, peak[track]) if part[track] == which else lowest
+        if tally.weight[entry] >= threshold(budget, lowest) * best:
+            tally.order[kept], kept = entry, kept + 1
+    return kept
 
 
 @inner

@@ -9,6 +9,7 @@ from ..numerics.jit import Heap, enlarged, floats, full, inner, integers, ref
 from ..numerics.sets import Ties, find_root, join_sets, new_ties, strongest_first
 from ..numerics.sorting import count_up
 from .aggregation import Tracks
+from .faint import faint_rival, is_faint
 
 
 class _States(NamedTuple):
@@ -41,10 +42,28 @@ def find_parts(heap: Heap, hypotheses: Groups, tracks: Tracks, budget: Budget,
     ties = _dependence(heap, hypotheses, states, budget.dependence,
                        floats(heap, widest + 1, widest))
     count_up(parent, 0)
+    _join_faint(tracks, budget, existence, parent)
     for tie in ties.order:
         join_sets(parent, existence, ties.left[tie], ties.right[tie], budget.objects)
     for track in range(count):
         part[track] = find_root(parent, tracks.label[track])
+
+
+@inner
+def _join_faint(tracks: Tracks, budget: Budget, existence: np.ndarray, parent: np.ndarray) -> None:
+    """Join the labels of each group that are each a `faint_rival`."""
+    for group in range(len(tracks.start) - 1):
+        if tracks.start[group] == tracks.start[group + 1]:
+            continue
+        labels = range(tracks.label[tracks.start[group]],
+                       tracks.label[tracks.start[group + 1] - 1] + 1)
+        pooled, first = 0.0, -1
+        for label in labels:
+            pooled += existence[label] * is_faint(budget, existence[label])
+        for label in labels:
+            if is_faint(budget, existence[label]) and faint_rival(budget, existence[label], pooled):
+                first = label if first < 0 else first
+                join_sets(parent, existence, first, label, budget.objects)
 
 
 @inner

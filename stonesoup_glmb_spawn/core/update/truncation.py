@@ -4,9 +4,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..associate.belief_propagation import log_overlap, propagate
-from ..associate.budget import Budget, Loss, with_share
+from ..associate.budget import Budget, Loss, threshold, with_share
 from ..associate.proposal import Block
-from ..density.glmb import Outcomes, empty_outcomes, first_outcomes
+from ..associate.tentative import Peaks
+from ..density.glmb import SURVIVOR, Outcomes, empty_outcomes, first_outcomes
 from ..density.groups import Groups, empty_groups, expand, first_groups
 from ..numerics.jit import Heap, floats, full, inner, integers, ref
 from ..numerics.parallel import spans
@@ -48,7 +49,7 @@ class Kept(NamedTuple):
 
 @inner
 def truncate(heap: Heap, block: Block, score: np.ndarray, log_births: np.ndarray, place: np.ndarray,
-             tracks: int) -> tuple[Kept, float, Loss, Loss]:
+             tracks: int, peaks: Peaks) -> tuple[Kept, float, Loss, Loss]:
     """Return a block's candidates that matter, its log evidence over clutter's, and its losses.
 
     The groups that compete hardest merge, and the rest see each other as clutter.
@@ -59,6 +60,11 @@ def truncate(heap: Heap, block: Block, score: np.ndarray, log_births: np.ndarray
                                                                     0.0)
     for member in range(len(detection)):
         detection[member] = place[outcomes.detection[member]]
+    peak = full(heap, len(outcomes.source), 1.0)
+    for outcome, source in enumerate(outcomes.source):
+        for role in outcomes.role[outcomes.start[outcome]:outcomes.start[outcome + 1]]:
+            peak[outcome] = min(peak[outcome], peaks.own[source],
+                                1.0 if role == SURVIVOR else peaks.offspring[source])
     for turn in range(2):
         messages, priced = propagate(heap, ref(expand(heap, candidates, outcomes.start, detection)),
                                      full(heap, len(candidates.start) - 1, -np.inf), unclaimed,
@@ -69,20 +75,20 @@ def truncate(heap: Heap, block: Block, score: np.ndarray, log_births: np.ndarray
         if not len(ties.order):
             break
         joined, merged = merge(heap, candidates, priced, outcomes.start, detection, ref(messages),
-                               ties, budget)
+                               ties, peak, budget)
         candidates = ref(joined)
     wanted = full(heap, len(priced), True)
-    log_total = _normalise(candidates.start, priced, np.log(budget.ratio), wanted)
+    log_total = _normalise(candidates, priced, peak, budget, wanted)
     cut = _fit_budget(heap, candidates.start, priced, wanted, budget)
     return (_keep(heap, candidates, priced, wanted, ref(outcomes), scores),
             log_total + log_overlap(ref(messages)), merged, cut)
 
 
 @inner
-def _normalise(start: np.ndarray, log_weight: np.ndarray, log_ratio: float,
+def _normalise(candidates: Groups, log_weight: np.ndarray, peak: np.ndarray, budget: Budget,
                wanted: np.ndarray) -> float:
-    """Also mark the weights that are near their group's best; return the sum of the log totals."""
-    log_total = 0.0
+    """Also mark the weights that reach their thresholds; return the sum of the log totals."""
+    log_total, start, log_ratio = 0.0, candidates.start, np.log(budget.ratio)
     for group in range(len(start) - 1):
         best, total = -np.inf, 0.0
         for index in range(start[group], start[group + 1]):
@@ -91,7 +97,12 @@ def _normalise(start: np.ndarray, log_weight: np.ndarray, log_ratio: float,
             total += np.exp(log_weight[index] - best)
         shift = np.log(total)
         for index in range(start[group], start[group + 1]):
-            wanted[index] = log_weight[index] >= best + log_ratio
+            if log_weight[index] < best + log_ratio:
+                lowest = 1.0
+                for outcome in candidates.items[candidates.item_start[index]:
+                                                candidates.item_start[index + 1]]:
+                    lowest = min(lowest, peak[outcome])
+                wanted[index] = log_weight[index] >= best + np.log(threshold(budget, lowest))
             log_weight[index] = log_weight[index] - best - shift
         log_total += best + shift
     return log_total

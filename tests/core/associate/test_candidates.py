@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from stonesoup_glmb_spawn.core.associate.belief_propagation import Messages, propagate
+from stonesoup_glmb_spawn.core.associate.budget import Budget
 from stonesoup_glmb_spawn.core.associate.costs import Costs
 from stonesoup_glmb_spawn.core.associate.enumeration import enumerate_candidates
 from stonesoup_glmb_spawn.core.associate.gibbs import sample_candidates
@@ -52,8 +53,9 @@ def test_enumeration_finds_exactly_the_best(seed, pairs):
     costs, priced, prior, ordered = problem(seed, pairs)
     scores = np.array([costs.log_weight[list(choice)].sum() for choice in ordered])
     for log_ratio, most in [(-5.0, 10_000), (-99.0, 30)]:
+        budget = Budget(most, 10**6, float(np.exp(log_ratio)), 0.0, np.inf, True, 1, False)
         choices, unfinished, *_ = run(enumerate_candidates, costs, priced, prior, DETECTIONS,
-                                      log_ratio, most, 10**6)
+                                      np.ones(TRACKS), budget)
         assert not unfinished.any()
         near_best = ordered[:(scores > scores[0] + log_ratio).sum()]
         assert set(listed(choices)) == set(near_best[:most])
