@@ -8,8 +8,10 @@ from .state.scan_log import LoggedScan
 from .stitching.assembly import assemble
 from .stitching.candidates import candidate_events
 from .stitching.learning import solve
+from .stitching.mothers import choose_mothers
 from .stitching.points import read_points
 from .stitching.rebuilding import rebuild
+from .stitching.sightings import sightings_of
 from .stitching.stretches import cut_into_stretches
 
 
@@ -52,4 +54,9 @@ def stitch(stitcher: LineageStitcher, forest: Forest, scans: Sequence[LoggedScan
     candidates = candidate_events(stretches, hypothesiser, stitcher.max_gap, stitcher.size_key)
     solution = solve(candidates.events, stretches, deadline)
     lives = assemble(solution, stretches, candidates.continuity)
-    return rebuild(lives, stretches, scepticism), solution.finished
+    if not lives:
+        return forest.emptied(), solution.finished
+    seen = sightings_of(lives, stretches)
+    if points.is_film:
+        seen = choose_mothers(lives, seen, points)
+    return rebuild(lives, seen, stretches, scepticism), solution.finished

@@ -138,9 +138,9 @@ def _refined(parameters: Parameters, whole: Sample, survey: Survey, task: Task) 
         estimate = _continued(estimate.parameters, large, _LARGE_ROUNDS, task)
     if any_lineage and not many_splits:
         estimate = choose_no_lineage(choose_spawning(estimate, survey, task), task)
-    if not any_lineage:
-        return estimate
-    estimate = choose_real_lineage(estimate, task)
-    if estimate.parameters[Offspring].model is None:
+    if any_lineage:
+        estimate = choose_real_lineage(estimate, task)
+    if (estimate.parameters[Offspring].model is None if any_lineage
+            else task.lineage != "none" and not estimate.run.events.has_many_splits()):
         return choose_rare_lineage(estimate, whole.part(_LONGEST), survey, task)
     return estimate

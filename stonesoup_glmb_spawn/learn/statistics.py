@@ -3,6 +3,9 @@ from typing import Any
 
 import numpy as np
 
+BALL = {1: 2.0, 2: np.pi, 3: 4 * np.pi / 3}
+"""The volume within a unit distance, by the number of axes."""
+
 TINY = 1e-300
 """Keeps a divisor or the argument of a logarithm above zero."""
 

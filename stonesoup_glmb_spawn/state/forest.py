@@ -48,6 +48,10 @@ class Forest(NamedTuple):
     members: list[Member]
     steps: Steps
 
+    def emptied(self) -> "Forest":
+        """Return a history with no objects."""
+        return Forest(self.start[:1], self.parents[:0], [], self.steps.take(self.parents[:0]))
+
 
 def without_undetected(forest: Forest) -> Forest:
     """Leave out the objects that were never detected. Their children go to their parents.

@@ -36,7 +36,7 @@ def assemble(solution: Solution, stretches: Stretches, continuity: Continuity) -
     holds = solution.holds
     entry = {stretch: each for each in solution.events for stretch in each.entering}
     partners = _partners(solution, entry, continuity)
-    spawned_at = {child: parent for parent, child in stretches.given.spawnings.tolist()}
+    spawned_at = {child: parent for parent, child in stretches.spawnings.tolist()}
     lives: list[Life] = []
     living: dict[int, list[Life]] = {}  # In each stretch.
 

@@ -22,6 +22,7 @@ _SETTLED = 100.0  # The score of what is not open to question.
 # Two objects that share a detection, or two pieces, seldom begin or end as such.
 _SELDOM = np.log(0.01)
 # The burden on calling a track false. The filter weighs a lone false alarm, but none that lasts.
+_SPAWN_BURDEN=1
 _LONE_BURDEN, _LASTING_BURDEN = OVERRULING / 2, OVERRULING / 3
 
 
@@ -138,12 +139,12 @@ def _false(continuity: Continuity, place: np.ndarray, duration: float,
 
 def _spawnings(stretches: Stretches) -> Events:
     """The parent goes on whatever is decided, so to the program this is one more way to start."""
-    points, (parent, child) = stretches.points, stretches.given.spawnings.T
+    points, (parent, child) = stretches.points, stretches.spawnings.T
     apart = np.linalg.norm(points.position[stretches.first[child]] - points.position[parent],
                            axis=1)
-    usual = float(np.median(apart)) if len(apart) else 0.0
     events = _starts(child, Holds.OBJECT, 0.0)
-    events.kind, events.given = Kind.SPAWNING, np.ones(len(child), bool)
+    events.kind, events.given = Kind.SPAWNING, np.isin(child, stretches.given.spawnings[:, 1])
+    usual = float(np.median(apart[events.given])) if len(apart) else 0.0
     offsets = separations(apart, usual or points.spacing, points.ndim)
-    events.properties = [even(offsets, PRIOR_EVENTS)]
+    events.properties, events.burden = [even(offsets, PRIOR_EVENTS)], _SPAWN_BURDEN
     return events.with_rate(Holds.OBJECT, _FIRST_RATE)

@@ -41,6 +41,11 @@ class Continuity:
         return (self.looks.continuing(earlier, later, gap),
                 [Mixture(each, prior, _group(gap)) for each, prior in zip(shapes, self._priors)])
 
+    def size_change(self, earlier: np.ndarray, later: np.ndarray) -> Mixture:
+        """Return the distribution of the change in size along some links."""
+        return Mixture(self.sizes.change(self.tail_size[earlier], self.head_size[later]),
+                       self._priors[-1], _group(self.stretches.gap(earlier, later)))
+
     def ratio_change(self, change: np.ndarray, gap: np.ndarray) -> np.ndarray:
         """Return the log density of changes in the log ratio of two objects' sizes, over gaps."""
         if not self.sizes.known:

@@ -34,6 +34,7 @@ class Kind(Enum):
 
     STEP = auto()  # goes on in the next scan
     GAP = auto()  # goes on later
+    JUMP = auto()  # goes on in the next scan, far from where its motion would take it
     DIVISION = auto()
     JOINING = auto()  # two objects come to share a detection
     PARTING = auto()  # and are seen apart again

@@ -7,8 +7,9 @@ from scipy.spatial import KDTree
 
 from .continuity import Continuity
 from .events import MENDING, OVERRULING, PRIOR_EVENTS, Events, Holds, Kind, among
-from .mixture import Mixture
+from .mixture import Mixture, even
 from .motion import moved
+from .trios import SEPARATIONS, separations
 
 _NEAREST = 3  # The starts that each end considers, in each span of time.
 # Gaps up to this are searched one by one, and longer ones in spans of a quarter of their length.
@@ -18,6 +19,8 @@ _GATE = 1000.0  # A squared distance, in standard deviations, that even the wors
 _WEIGHED_GAP = 3  # The filter itself follows an object over gaps up to this.
 _FIRST_GAP_RATE = 0.03  # Before it is learnt, an object is taken to vanish this often.
 _FIRST_LASTING = 0.1  # And a false detection to recur in the next scan.
+# A jump is rare, and where objects come and go, some deaths lie beside a birth by chance.
+_FIRST_JUMPING, _JUMP_BURDEN = 0.003, 0.5
 _GAP_SHAPES_AN_OCTAVE, _GAP_WIDTH = 1.5, 0.4  # Log-normal bumps that overlap into any smooth curve.
 
 
@@ -48,7 +51,26 @@ def link_events(continuity: Continuity, max_gap: int) -> list[Events]:
     together, pieces, false = (
         Events(Kind.STEP, steps.leaving, steps.entering, holds, holds, steps.scores())
         for holds in (Holds.TWO_OBJECTS, Holds.PIECE, Holds.NOTHING))
-    return [steps, gaps, together, pieces, false.with_rate(Holds.NOTHING, _FIRST_LASTING)]
+    return [steps, gaps, together, pieces, false.with_rate(Holds.NOTHING, _FIRST_LASTING),
+            _jumps(continuity)]
+
+
+def _jumps(continuity: Continuity) -> Events:
+    """Return the links from each track that the filter ended to the nearest that it then began."""
+    stretches, points = continuity.stretches, continuity.points
+    tracked, descents = (points.owner[stretches.first] >= 0).nonzero()[0], stretches.given.descents
+    ended, begun = (np.setdiff1d(tracked, linked) for linked in descents.T)
+    here, there = stretches.last[ended], stretches.first[begun]
+    apart, near = KDTree(points.in_time(points.position[there], points.tick[there])).query(
+        points.in_time(points.position[here], points.tick[here] + 1), _NEAREST,
+        distance_upper_bound=min(SEPARATIONS[-1] * points.spacing, points.far / 2))
+    found = near < len(begun)
+    earlier, later = ended[found.nonzero()[0]], begun[near[found]]
+    properties = [even(separations(apart[found], points.spacing, points.ndim), PRIOR_EVENTS)]
+    if continuity.sizes.known:
+        properties.append(continuity.size_change(earlier, later))
+    return Events(Kind.JUMP, earlier[:, None], later[:, None], Holds.OBJECT, Holds.OBJECT,
+                  np.zeros(len(later)), properties, Holds.OBJECT, _FIRST_JUMPING, burden=_JUMP_BURDEN)
 
 
 def _lengths(gap: np.ndarray, max_gap: int) -> Mixture:

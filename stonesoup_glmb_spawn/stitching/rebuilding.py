@@ -11,19 +11,15 @@ from ..types.label import link
 from .assembly import Life
 from .points import Points
 from .refiltering import Layout, refilter
-from .sightings import Sightings, sightings_of
+from .sightings import Sightings
 from .stretches import Stretches, parent_points
 
 
-def rebuild(lives: list[Life], stretches: Stretches, scepticism: float) -> Forest:
+def rebuild(lives: list[Life], seen: Sightings, stretches: Stretches, scepticism: float) -> Forest:
     """Return the history of some objects."""
-    points, old = stretches.points, stretches.points.forest
-    if not lives:
-        return Forest(old.start[:1], old.parents[:0], [], old.steps.take(np.empty(0, np.int64)))
-    seen = sightings_of(lives, stretches)
     family = _Family(lives, seen, stretches)
     layout = family.layout()
-    steps = _steps(layout, seen, points, scepticism)
+    steps = _steps(layout, seen, stretches.points, scepticism)
     return family.forest(layout, steps, scepticism)
 
 

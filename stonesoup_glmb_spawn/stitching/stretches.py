@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..core.numerics.ragged import owners
 from ..models.offspring import Offspring
@@ -84,6 +85,21 @@ class Stretches:
                      np.column_stack([self.of_point[parent_point[sisters[:, 0]]], head[sisters]]),
                      np.column_stack([parent_point[young], head[young]]), head[settled],
                      self.of_point[parent_point[settled & (parent_point >= 0) & has_ended]])
+
+    @cached_property
+    def spawnings(self) -> np.ndarray:
+        """The filter's spawnings. If it found any in a film, each of its births may be one too."""
+        points, given = self.points, self.given
+        if not (points.is_film and len(given.spawnings)):
+            return given.spawnings
+        born = np.setdiff1d((points.owner[self.first] >= 0).nonzero()[0], np.concatenate(
+            [given.descents[:, 1], given.spawnings[:, 1], given.settled_heads]))
+        going_on = points.follows[1:].nonzero()[0]
+        near = KDTree(points.tree.data[going_on]).query(
+            points.in_time(points.position[self.first[born]], points.tick[self.first[born]] - 1),
+            distance_upper_bound=points.far / 2)[1]
+        found = near < len(going_on)
+        return np.vstack([given.spawnings, np.column_stack([going_on[near[found]], born[found]])])
 
 
 def cut_into_stretches(points: Points) -> Stretches:

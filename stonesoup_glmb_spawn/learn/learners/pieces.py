@@ -8,11 +8,10 @@ from ...models.spatial import FragmentClutter
 from ..filter_run import FilterRun
 from ..learner import Learner, Parameters, TrackerParts
 from ..sample import Sample
-from ..statistics import bic_penalty, rounded
+from ..statistics import BALL, bic_penalty, rounded
 from ..survey import Survey
 from .clutter import Clutter
 
-_BALL = {1: 2.0, 2: np.pi, 3: 4 * np.pi / 3}  # The volume within a unit distance, by axes.
 _WIDEST = 1 / 5  # As a share of the spacing. A piece further off is like any other false alarm.
 _SPREADS = np.geomspace(1 / 40, _WIDEST, 12)  # Those that are tried.
 _FIRST_PROBABILITY, _FIRST_STEPS = 0.01, 3  # A few pieces, within a few steps of their objects.
@@ -76,4 +75,4 @@ def _density_ratios(apart: np.ndarray, std: np.ndarray, spacing: float,
     density = np.exp(-(apart[:, None] / std)**2 / 2) / (2 * np.pi * std**2)**(sample.ndim / 2)
     # Objects and false alarms may share one part of the box, which makes no pieces.
     return density * min(sample.volume * len(sample.times) / sample.n_detections,
-                         _BALL[sample.ndim] * spacing**sample.ndim / np.log(2))
+                         BALL[sample.ndim] * spacing**sample.ndim / np.log(2))
