@@ -8,6 +8,6 @@ In: the filter's best history as a `Forest`, and every scan's detections. Out: a
    `continuity` holds), `ages` and `returning`, each through a `mixture`.
 3. `learning` fits those mixtures and chooses events in turn. On one `graph` of rules, `beliefs`
    gives the probabilities and `program` the choice.
-4. `assembly` follows each object through the choice, `sightings` says where it was seen, and
-   `rebuilding` and `refiltering` give it a label and states.
+4. `assembly` follows each object through the choice, `sightings` says where it was seen,
+   `mothers` finds the parent of a bud, and `rebuilding` and `refiltering` make the tracks.
 """

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..models.box import Box
-from ..models.features import FeatureModel
+from ..models.features import FeatureModel, numbers
 from ..models.scalar_feature import Feature
 from .mixture import Mixture, even, log_normal
 from .points import Points
@@ -15,6 +15,7 @@ SIZE_CHANGES = np.array([0.02, 0.05, 0.12, 0.3, 0.8])
 _SIZE_SHAPES = 16  # Bumps that cover the range of the sizes.
 # A confidence lasts from scan to scan, so a stretch's boxes say no more than this many would.
 _TELLING_BOXES = 10
+_ELLIPSE = "major_axis", "minor_axis", "orientation"
 _STRONGEST = 20.0  # In log odds. No feature may outweigh all else.
 
 
@@ -66,6 +67,27 @@ class Sizes:
         return log_normal(sizes[:, None] - self._centres, self._width**2)
 
 
+def radii(points: Points, point: np.ndarray, towards: np.ndarray) -> np.ndarray:
+    """Return how far some objects reach in some directions, up to one factor, or NaN.
+
+    They are round, unless their detections describe an ellipse as `LabelImageReader`'s do.
+    """
+    radius = np.exp(points.log_size[point] / points.ndim)
+    if points.ndim != 2 or np.isnan(radius).all():
+        return radius
+    detections = points.detection[point].ravel().tolist()
+    try:
+        major, minor, orientation = (numbers(detections, key).reshape(point.shape)
+                                     for key in _ELLIPSE)
+    except ValueError:  # A column of such a name holds text, so it means something else.
+        return radius
+    turn = np.arctan2(towards[..., 1], towards[..., 0]) - orientation
+    with np.errstate(divide="ignore", invalid="ignore"):
+        flatness = np.sqrt(minor / major)
+        share = 1 / np.hypot(np.cos(turn) * flatness, np.sin(turn) / flatness)
+    return radius * np.where(share > 0, share, 1)
+
+
 def total_size(sizes: np.ndarray) -> np.ndarray:
     """Return the log of the sum of each row of log sizes."""
     with np.errstate(invalid="ignore"):
@@ -86,7 +108,7 @@ class Looks:
             detections = points.detection[chosen].tolist()
             return np.asarray(model.read(detections, points.position[chosen]), float)
 
-        self._readings = []
+        self._readings: list[tuple[FeatureModel, np.ndarray, np.ndarray]] = []
         self._weak = np.zeros(len(first))
         for model in models:
             if isinstance(model, Box):

@@ -22,8 +22,8 @@ _SETTLED = 100.0  # The score of what is not open to question.
 # Two objects that share a detection, or two pieces, seldom begin or end as such.
 _SELDOM = np.log(0.01)
 # The burden on calling a track false. The filter weighs a lone false alarm, but none that lasts.
-_SPAWN_BURDEN=1
 _LONE_BURDEN, _LASTING_BURDEN = OVERRULING / 2, OVERRULING / 3
+_SPAWN_BURDEN = OVERRULING / 3  # Where a child has many possible parents, the filter drops some.
 
 
 def boundary_events(continuity: Continuity) -> list[Events]:
@@ -51,7 +51,7 @@ def boundary_events(continuity: Continuity) -> list[Events]:
               _ends(every[at_end], Holds.OBJECT, 0.0),
               _starts(given.settled_heads, Holds.OBJECT, _SETTLED),
               _ends(given.settled_tails, Holds.OBJECT, _SETTLED),
-              _spawnings(stretches), *_false(continuity, place, duration, was_false)]
+              _spawnings(continuity), *_false(continuity, place, duration, was_false)]
     for holds, size in ((Holds.TWO_OBJECTS, np.log(2)), (Holds.PIECE, -np.log(2))):
         looks = np.nan_to_num(continuity.sizes.log_density(continuity.head_size - size)
                               - continuity.sizes.log_density(continuity.head_size))
@@ -75,7 +75,8 @@ def _compare_with_filter(events: Events, stretches: Stretches, was_false: np.nda
     events.given = ~np.isin(stretch, linked) & (
         np.where(was_false, Holds.NOTHING, Holds.OBJECT)[stretch] == events.before)
     if events.before is Holds.OBJECT:
-        events.burden = 2 * OVERRULING  # It breaks a link, which has two sides.
+        spawned = np.isin(stretch, given.spawnings[:, 1]) & (events.kind is Kind.START)
+        events.burden = np.where(spawned, _SPAWN_BURDEN, 2 * OVERRULING)  # A link has two sides.
     elif events.before is Holds.NOTHING:
         events.burden = np.where(stretches.length[stretch] > 1, _LASTING_BURDEN, _LONE_BURDEN)
 
@@ -137,8 +138,9 @@ def _false(continuity: Continuity, place: np.ndarray, duration: float,
     return [starts.with_rate(duration, first_rate), _ends(every, Holds.NOTHING, 0.0)]
 
 
-def _spawnings(stretches: Stretches) -> Events:
+def _spawnings(continuity: Continuity) -> Events:
     """The parent goes on whatever is decided, so to the program this is one more way to start."""
+    stretches = continuity.stretches
     points, (parent, child) = stretches.points, stretches.spawnings.T
     apart = np.linalg.norm(points.position[stretches.first[child]] - points.position[parent],
                            axis=1)
@@ -147,4 +149,7 @@ def _spawnings(stretches: Stretches) -> Events:
     usual = float(np.median(apart[events.given])) if len(apart) else 0.0
     offsets = separations(apart, usual or points.spacing, points.ndim)
     events.properties, events.burden = [even(offsets, PRIOR_EVENTS)], _SPAWN_BURDEN
+    if continuity.sizes.known:
+        events.properties.append(
+            continuity.sizes.distribution(continuity.head_size[child], PRIOR_EVENTS))
     return events.with_rate(Holds.OBJECT, _FIRST_RATE)

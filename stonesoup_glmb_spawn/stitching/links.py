@@ -70,7 +70,8 @@ def _jumps(continuity: Continuity) -> Events:
     if continuity.sizes.known:
         properties.append(continuity.size_change(earlier, later))
     return Events(Kind.JUMP, earlier[:, None], later[:, None], Holds.OBJECT, Holds.OBJECT,
-                  np.zeros(len(later)), properties, Holds.OBJECT, _FIRST_JUMPING, burden=_JUMP_BURDEN)
+                  np.zeros(len(later)), properties, Holds.OBJECT, _FIRST_JUMPING,
+                  burden=_JUMP_BURDEN)
 
 
 def _lengths(gap: np.ndarray, max_gap: int) -> Mixture:

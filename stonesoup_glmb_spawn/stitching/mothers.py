@@ -1,7 +1,7 @@
 """Choose the parent of each spawned child by the scans that follow, and by those before.
 
 A bud's nearest neighbour is often not its mother. But it keeps a steady distance from her, and she
-is grown and has not just had another. How much each of these tells is learnt.
+is grown and has no other bud at the time. How much each of these tells is learnt.
 """
 from typing import NamedTuple
 
@@ -10,21 +10,22 @@ from scipy.spatial import KDTree
 from scipy.special import softmax
 from scipy.stats import rankdata
 
+from .appearance import radii
 from .assembly import Life
-from .events import PRIOR_EVENTS
-from .mixture import Mixture, even
+from .events import OVERRULING, PRIOR_EVENTS
+from .mixture import Mixture, even, log_normal
 from .points import Points
 from .sightings import Sightings
-from .trios import separations
 
 _RIVALS = 4  # The parent is among so many of the child's nearest neighbours.
 _FOLLOWED = 10  # The scans for which a child and each of those are watched.
-_WAITS = np.array([5.0, 10, 20, 40])  # A parent may hardly spawn within so many scans of an event.
+_WAITS = np.geomspace(5, 40, 5)  # A parent may hardly spawn within so many scans of an event.
 _POWERS = np.array([1, 2, 4, 8])  # A parent ranks as the best of so many neighbours would.
-# The filter's own probability counts with this power, since its distance is weighed here again,
-# and as no less than this, since it drops unlikely parents.
-_FILTER_WEIGHT, _LEAST_LIKELY = 0.5, 0.02
-_ROUNDS = 8  # Of expectation-maximisation, which settles in fewer.
+_SPREADS = np.array([0.03, 0.08, 0.2, 0.5])  # Of the log of a child's distance.
+_LEAST_DISTANCE = 0.01  # In spacings. It keeps that logarithm finite.
+_SURE = 0.9  # Above this probability, the filter's choice of a parent is hard to overrule.
+# Of expectation-maximisation, which settles in fewer. The rest changes, so is learnt anew in each.
+_ROUNDS, _ROUNDS_FOR_REST = 25, 4
 
 
 class _Pairs(NamedTuple):
@@ -42,20 +43,20 @@ def choose_mothers(lives: list[Life], seen: Sightings, points: Points) -> Sighti
     if not pairs.valid[:, 1:].any():
         return seen
     valid, born = pairs.valid, seen.update[pairs.child]
-    distances = _distances(pairs, seen)
     began = seen.update[first[seen.life[pairs.parent]]]
-    properties = [
-        even(separations(distances[0][valid], float(np.median(distances[0][:, 0])) or points.spacing,
-                         points.ndim), PRIOR_EVENTS),
-        _low(np.nanstd(np.vstack([0 * distances[:1], np.diff(distances, axis=0)]), axis=0)[valid]),
-        _long(np.where(began > 0, born - began, np.inf)[valid])]
-    prior = _FILTER_WEIGHT * np.log(_filters_view(pairs, seen, points) + _LEAST_LIKELY)[valid]
-    scores, rested, resting = np.full(valid.shape, -np.inf), 0.0, None
+    properties = [*_placed(pairs, *_distances(pairs, seen, points), points.ndim),
+                  _waiting(_passed(np.where(began > 0, born - began, np.inf)[valid]))]
+    # The filter's doubts come of the distance, which is weighed here again. Where it is sure, it
+    # knows more, such as the direction in which children leave.
+    prior = OVERRULING * (_filters_view(pairs, seen, points) > _SURE)[valid]
+    scores, chances = np.full(valid.shape, -np.inf), valid / valid.sum(axis=1, keepdims=True)
+    conflicts, rested = _conflicts(pairs, seen), 0.0
     for _ in range(_ROUNDS):
         scores[valid] = sum((each.log_density for each in properties), prior + rested)
-        chances = softmax(scores, axis=1)
-        resting = _long(_rest(pairs, seen, chances.argmax(axis=1))[valid])
-        for each in *properties, resting:
+        # Two children that want one parent would both give way, if they moved all at once.
+        chances = (chances + softmax(scores, axis=1)) / 2
+        resting = _waiting(_rest(conflicts, chances[valid]))
+        for each in [*properties, *[resting] * _ROUNDS_FOR_REST]:
             each.learn(chances[valid])
         rested = resting.log_density
 
@@ -71,33 +72,49 @@ def choose_mothers(lives: list[Life], seen: Sightings, points: Points) -> Sighti
 def _pairs(lives: list[Life], seen: Sightings, first: np.ndarray, points: Points) -> _Pairs:
     """Return the children whose parent is seen with them, each with its older neighbours."""
     child = first[[life.parent_point >= 0 for life in lives]]
+    child = child[seen.point[child] >= 0]
     older = ((seen.point >= 0) & ~np.isin(np.arange(len(seen.life)), first)).nonzero()[0]
     places = points.in_time(seen.position, seen.update)
-    near = KDTree(places[older]).query(places[child], _RIVALS, distance_upper_bound=points.far / 2)[1]
-    parent, valid = np.append(older, 0)[near], near < len(older)
+    near = KDTree(places[older]).query(places[child], _RIVALS,
+                                       distance_upper_bound=points.far / 2)[1]
+    valid = near < len(older)
+    parent = np.append(older, 0)[np.where(valid, near, near[:, :1])]
     chosen = points.owner[[lives[life].parent_point for life in seen.life[child].tolist()]]
     among = (valid & (points.owner[seen.point[parent]] == chosen[:, None])).any(axis=1)
     return _Pairs(child[among, None], parent[among], valid[among])
 
 
-def _distances(pairs: _Pairs, seen: Sightings) -> np.ndarray:
-    """Return each pair's distance in each following scan, or NaN where one of them is not seen."""
+def _distances(pairs: _Pairs, seen: Sightings, points: Points) -> tuple[np.ndarray, np.ndarray]:
+    """Return each pair's distance in each following scan, and that at which the two would touch.
+
+    Both are NaN where one of the two is not seen, and the second where sizes are unknown.
+    """
     key = seen.life * (seen.update.max() + _FOLLOWED) + seen.update
+    wanted = key[np.array(np.broadcast_arrays(pairs.child, pairs.parent))][:, None] + np.arange(
+        _FOLLOWED)[:, None, None]
+    found = np.minimum(key.searchsorted(wanted), len(key) - 1)
+    offset = np.diff(seen.position[found], axis=0)[0]
+    offset[((key[found] != wanted) | (seen.point[found] < 0)).any(axis=0)] = np.nan
+    distance = np.linalg.norm(offset, axis=-1)
+    return (np.maximum(distance, points.spacing * _LEAST_DISTANCE),
+            radii(points, seen.point[found], offset).sum(axis=0) + 0 * distance)
 
-    def later(sighting: np.ndarray) -> np.ndarray:
-        wanted = key[sighting] + np.arange(_FOLLOWED)[:, None, None]
-        found = np.minimum(key.searchsorted(wanted), len(key) - 1)
-        return np.where((key[found] == wanted)[..., None], seen.position[found], np.nan)
 
-    return np.linalg.norm(later(pairs.child) - later(pairs.parent), axis=-1)
+def _conflicts(pairs: _Pairs, seen: Sightings) -> tuple[np.ndarray, np.ndarray]:
+    """Return the valid pairs that have one parent and are close in time, and how close."""
+    born = np.broadcast_to(seen.update[pairs.child], pairs.valid.shape)[pairs.valid]
+    reach = 2 * _WAITS[-1]
+    places = np.column_stack([born, 2 * reach * seen.life[pairs.parent[pairs.valid]]])
+    close = KDTree(places).query_pairs(reach, output_type="ndarray")
+    close = np.vstack([close, close[:, ::-1]])
+    return close, np.abs(born[close[:, 0]] - born[close[:, 1]])
 
 
-def _rest(pairs: _Pairs, seen: Sightings, choice: np.ndarray) -> np.ndarray:
-    """Return the scans since each possible parent's last child, were the parents these."""
-    width, born, life = seen.update.max() + 1, seen.update[pairs.child], seen.life[pairs.parent]
-    events = np.append(-1, np.sort(life[np.arange(len(choice)), choice] * width + born[:, 0]))
-    last = events[events.searchsorted(life * width + born) - 1]
-    return np.where(last >= life * width, born - last % width, np.inf)
+def _rest(conflicts: tuple[np.ndarray, np.ndarray], chances: np.ndarray) -> np.ndarray:
+    """Return the probability that each pair's parent has no other child within each wait."""
+    (close, scans), free = conflicts, np.ones((len(chances), len(_WAITS)))
+    np.multiply.at(free, close[:, 0], 1 - chances[close[:, 1], None] * (1 - _passed(scans)))
+    return free
 
 
 def _filters_view(pairs: _Pairs, seen: Sightings, points: Points) -> np.ndarray:
@@ -108,13 +125,33 @@ def _filters_view(pairs: _Pairs, seen: Sightings, points: Points) -> np.ndarray:
                                                   points.owner[seen.point[pairs.parent]].tolist())])
 
 
+def _placed(pairs: _Pairs, distance: np.ndarray, touching: np.ndarray, ndim: int) -> list[Mixture]:
+    """Return the density of a child's place, and the distribution of how steadily it stays.
+
+    Where sizes are known, it lies on the rim, and a parent spawns in proportion to its size.
+    """
+    if np.isfinite(touching[0][pairs.valid]).all():
+        changes = np.log(distance / touching)
+        place = np.nanmean(changes, axis=0)
+    else:
+        changes, place = np.diff(distance, axis=0, prepend=distance[:1]), np.log(distance[0])
+    density = log_normal((place - np.median(place[:, 0]))[..., None], _SPREADS**2)
+    return [even((density - ndim * place[..., None])[pairs.valid], PRIOR_EVENTS),
+            _low(np.nanstd(changes[:, pairs.valid], axis=0))]
+
+
 def _low(values: np.ndarray) -> Mixture:
     """Return the distribution of a parent's rank, over that of any neighbour's."""
     above = 1 - (rankdata(values)[:, None] - 1 / 2) / len(values)
     return even(np.log(_POWERS) + (_POWERS - 1) * np.log(above), PRIOR_EVENTS)
 
 
-def _long(waits: np.ndarray) -> Mixture:
+def _passed(scans: np.ndarray) -> np.ndarray:
+    """Return how surely each of the waits is over after so many scans."""
+    return 1 / (1 + (_WAITS / np.maximum(scans[:, None], 1))**6)
+
+
+def _waiting(passed: np.ndarray) -> Mixture:
     """Return the distribution of a parent's wait, over that of any neighbour's."""
-    shapes = np.column_stack([np.ones(len(waits)), 1 / (1 + (_WAITS / waits[:, None])**6)])
+    shapes = np.column_stack([np.ones(len(passed)), passed + np.finfo(float).tiny])
     return even(np.log(shapes / shapes.mean(axis=0)), PRIOR_EVENTS)

@@ -1,7 +1,7 @@
 """Whether objects really split: not where the detector fakes it, and even where it is rare."""
 import numpy as np
 import pytest
-from detectors import as_scans, cells, cut, family_of, spells, tracked, true_family
+from detectors import Spot, as_scans, cells, cut, family_of, spells, tracked, true_family, unit
 
 import stonesoup_glmb_spawn as glmb
 
@@ -26,3 +26,34 @@ def test_a_few_divisions_are_found_however_early_and_however_wide(step, scans):
                      for later, offsets in enumerate(walks) for spot, offset in zip(last, offsets)]
     scans = as_scans(spots, random, with_area=False)
     assert family_of(tracked(glmb.fit(scans).tracker, scans)) == true_family(spots, mothers)
+
+
+def budding_pairs(random, ndim, scans=60):
+    """Grown cells lie in twos, and a bud often grows between them, nearer to the wrong one."""
+    spots, mothers = [], {}
+    for pair, middle in enumerate(150.0 * np.indices([4, 3, 1][:ndim]).reshape(ndim, -1).T):
+        walk = middle + random.normal(0, 0.2, (scans, 2, ndim)).cumsum(axis=0)
+        walk[:, 1, 0] += 27
+        for place, (radius, first) in enumerate([(14, random.integers(5, 20)),
+                                                 (9, random.integers(25, 45))]):
+            mother, bud, way = 2 * pair + place, 100 + 2 * pair + place, unit(random, ndim)
+            if not place:
+                way = np.append(0.8, 0.6 * unit(random, ndim - 1))
+            elif way[0] < 0:
+                way = -way
+            mothers[bud] = mother
+            for scan, position in enumerate(walk[:, place]):
+                spots.append(Spot(scan, (mother,), position, radius**ndim))
+                if scan >= first:
+                    own = min(2 + (scan - first) / 5, 7)
+                    spots.append(Spot(scan, (bud,), position + (radius + own) * way, own**ndim))
+    return spots, mothers
+
+
+@pytest.mark.parametrize("ndim, lineage", [(2, "auto"), (3, "spawning")])
+def test_a_bud_has_the_mother_on_whose_rim_it_stays(ndim, lineage):
+    random = np.random.default_rng(0)
+    spots, mothers = budding_pairs(random, ndim)
+    scans = as_scans(spots, random)
+    tracks = tracked(glmb.fit(scans, lineage=lineage).tracker, scans)
+    assert family_of(tracks) == true_family(spots, mothers)

@@ -110,6 +110,18 @@ def test_specks_that_last_a_few_scans_are_neither_daughters_nor_tracks(ndim, sid
             < sum(seen_by(track).count(()) for track in plain) / 5)
 
 
+@SCENES
+def test_a_cell_that_is_knocked_aside_keeps_its_track(ndim, side, with_area):
+    random = np.random.default_rng(6)
+    spots, mothers = cells(random, ndim, side, divisions=6)
+    knocks = {cell: (scan, 20 * unit(random, ndim)) for cell, scan in spells(random, spots, 8, 1, 1)
+              if cell not in mothers.values()}
+    for place, spot in enumerate(spots):
+        scan, offset = knocks.get(spot.cells[0], (0, 0))
+        spots[place] = spot._replace(position=spot.position + offset * (spot.scan >= scan))
+    mended(spots, mothers, random, with_area)
+
+
 def test_a_faultless_film_is_left_as_the_filter_found_it():
     random = np.random.default_rng(5)
     scans = as_scans(cells(random, divisions=6)[0], random)

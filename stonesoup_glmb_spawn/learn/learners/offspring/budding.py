@@ -57,7 +57,7 @@ class Budding(Spawning):
 
 
 def _ring(radius: float, width: float, velocity: np.ndarray, sample: Sample) -> LinearSpawnKernel:
-    """Return a ring or shell of offsets. It is where one daughter lies in a division twice as wide."""
+    """Return a ring or shell of offsets: where a daughter lies in a division twice as wide."""
     _, offsets, covar = DivisionModel(0, 2 * radius, 2 * width, sample.position_mapping
                                       ).half_separation(2 * sample.ndim)
     return LinearSpawnKernel(state_covar(np.diag(covar)[::2], velocity),

@@ -75,7 +75,7 @@ def _beside_parents(run: FilterRun) -> tuple[float, bool]:
     share = ((apart < usual * _SAME_DISTANCE) & (apart > usual / _SAME_DISTANCE)).mean()
     if share < _LEAST_SHARE or usual >= sample.extent.sum():
         return 0.0, False
-    # The share of the field that lies at that distance from some object, were no places counted twice.
+    # The share of the field that would lie at that distance from an object, were they scattered.
     ring = BALL[sample.ndim] * np.diff((usual * _SAME_DISTANCE**np.array([-1, 1]))**sample.ndim)[0]
     by_chance = -np.expm1(-ring * sample.detection_density)
     gain = len(chosen) * (rel_entr(share, by_chance) + rel_entr(1 - share, 1 - by_chance))
