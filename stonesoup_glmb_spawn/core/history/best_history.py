@@ -7,6 +7,7 @@ from scipy.optimize import LinearConstraint, linprog, milp
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from ..numerics.ragged import totals
 from .beliefs import believe
 from .flows import Flows
 from .lattice import Lattice
@@ -38,7 +39,10 @@ def best_history(lattice: Lattice, flows: Flows, deadline: float) -> Choice:
     if not len(program.gain):
         return Choice(program.arc, program.arc, True)
     belief, chosen = believe(program, deadline)
-    doubt = np.where(chosen, (belief < _SURE) | (program.chance < 1 - _AGREED),
+    # Flows treat labels as independent, so a parent may seem sure both to go on alone and to spawn.
+    leaving = program.source >= 0
+    rivals = totals(program.source + 1, program.chance * leaving * ~chosen, 0)[program.source + 1]
+    doubt = np.where(chosen, (belief < _SURE) | (program.chance < 1 - _AGREED) | (rivals > _AGREED),
                      (belief > -_SURE) | (program.chance > _AGREED))
     finished = improve(program.gain, *program.constraints(), chosen, doubt.nonzero()[0],
                        program.update, deadline)

@@ -68,7 +68,7 @@ def test_a_child_of_a_wide_kernel_is_tracked_from_its_first_detection(parents, f
                     spawn_model=glmb.LMBSpawnModel(glmb.MaximumGeneration(0.01), kernel))
     run(tracker, points := scans(parents=places, false_alarms=false_alarms))
     assert first_scans(tracker.tracks, points) in ([FIRST], [FIRST - 1])  # It may have been missed.
-    assert len(first_scans(tracker.trajectories(), points)) == 1
+    assert first_scans(tracker.trajectories(), points) == [FIRST]
 
 
 def test_a_faint_birth_has_its_probability_and_is_dropped_if_nothing_follows():
