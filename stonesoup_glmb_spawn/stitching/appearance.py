@@ -149,7 +149,8 @@ class Looks:
 def _later_boxes(log_odds: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
     """Return the log odds that each stretch's boxes after its first are false alarms."""
     sums, count = log_odds.cumsum(), last - first
-    return (sums[first] - sums[last]) * np.minimum(_TELLING_BOXES / np.maximum(count, 1), 1)
+    share = np.minimum(_TELLING_BOXES / np.maximum(count, 1), 1)
+    return _bounded(share * (sums[first] - sums[last]))
 
 
 def _bounded(log_odds: np.ndarray) -> np.ndarray:
