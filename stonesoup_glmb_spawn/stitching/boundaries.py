@@ -77,6 +77,8 @@ def _compare_with_filter(events: Events, stretches: Stretches, was_false: np.nda
     if events.before is Holds.OBJECT:
         spawned = np.isin(stretch, given.spawnings[:, 1]) & (events.kind is Kind.START)
         events.burden = np.where(spawned, _SPAWN_BURDEN, 2 * OVERRULING)  # A link has two sides.
+    elif events.before is Holds.TWO_OBJECTS and events.kind is Kind.START:
+        events.burden = 2 * OVERRULING  # Nothing shows that they were ever apart.
     elif events.before is Holds.NOTHING:
         events.burden = np.where(stretches.length[stretch] > 1, _LASTING_BURDEN, _LONE_BURDEN)
 
