@@ -37,6 +37,6 @@ class Beliefs:
             rest = (weight * np.array([exits, entries])).ravel()[slot] + _TINY
             without = np.maximum(total[stretch] - offer * rest, _SUREST * total[stretch])
             messages *= _DAMPING
-            messages += (1 - _DAMPING) * _FRACTION * np.log(rest / without)
+            messages += (1 - _DAMPING) * _FRACTION * (np.log(rest) - np.log(without))
         return Values(expit(scores.events + totals(event, messages, len(scores.events))),
                       holding / total)
