@@ -1,7 +1,6 @@
 """The predictor: survival, motion, birth and spawning."""
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -181,7 +180,7 @@ class GLMBPredictor(Component, Predictor):
             divide = spawn_chance(offspring.division, parents, scale)
             fates[0], fates[3] = survives * (1 - divide), survives * divide
             extra = 0 if offspring.division.covar is None else offspring.division.covar
-            levels = getattr(self.transition_model, "scales", repeat(1))
+            levels = Motion(self).noise_scales(mixtures)
             daughters = [move._replace(covar=move.covar + division.spread + level * extra)
                          for move, level in zip(moves, levels)]
         return [moves, children, daughters], fates

@@ -21,6 +21,9 @@ _OFFSPRING_STEPS = 2, 8
 # Where nothing can be measured: steps as shares of the spacing, and that of the field's width.
 _SHORT_STEP, _LONG_STEP, _CLOSE_SPACING = 1 / 10, 1 / 2, 1 / 100
 
+FREQUENT_REPEATS = 0.05
+"""A smaller share of steps that repeat a position exactly cannot mislead the fit of the motion."""
+
 
 class Survey(NamedTuple):
     """The measurements and assumptions from which each learner makes its first guess."""
@@ -62,33 +65,55 @@ def survey_of(whole: Sample, size: SampleSize, offsets: np.ndarray) -> Survey:
     """Measure a part of a recording, whose field moves by ``offsets`` into each scan.
 
     A detection has more close neighbours in the next scan than in its own, and the excess is the
-    object itself. The median distance of that excess is the step.
+    object itself. The median distance of that excess is the step. Where many detections repeat
+    their position exactly, it is measured among the others.
     """
     sample = whole.part(size)
-    across, within = _neighbours(sample, offsets[slice(*whole.central(size))])
+    pairs = _consecutive(sample, offsets[slice(*whole.central(size))])
+    across, within = _neighbours(pairs)
     width = float(sample.extent.max())
     if not len(across):
         spacing = width / max(sample.n_detections, 1) ** (1 / sample.ndim)
         return Survey(spacing * _SHORT_STEP, spacing, USUAL_DETECTION, offsets)
     spacing = min(float(np.median(within[:, 0])), width) or width * _CLOSE_SPACING
     radii = spacing * _RADII
-    excess = (np.sort(across, axis=None).searchsorted(radii, "right")
-              - np.sort(within, axis=None).searchsorted(radii, "right")) / len(across)
+    excess = _excess(across, within, radii)
     if excess.max() <= 0:
         return Survey(spacing * _LONG_STEP, spacing, USUAL_DETECTION, offsets)
+    followed = float(np.clip(excess.max(), _LEAST_FOLLOWED, 1))
+    if (across[:, 0] == 0).mean() > FREQUENT_REPEATS:
+        moves = _neighbours([(_apart(one, other), _apart(other, one)) for one, other in pairs])
+        if len(moves[0]) and (moved := _excess(*moves, radii)).max() > 0:
+            across, excess = moves[0], moved
     share = min(1 / 2 + _STEPS_ABOVE_MEDIAN / len(across), 1)
     step = max(radii[(excess >= share * excess.max()).argmax()], sample.grid.min())
-    return Survey(float(step), spacing, float(np.clip(excess.max(), _LEAST_FOLLOWED, 1)), offsets)
+    return Survey(float(step), spacing, followed, offsets)
 
 
-def _neighbours(sample: Sample, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the distances to the busiest sensor's nearest detections: next scan, and same scan."""
-    across, within = [np.empty((0, _NEIGHBOURS))], [np.empty((0, _NEIGHBOURS))]
+def _consecutive(sample: Sample, offsets: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Return the points of each of the busiest sensor's scans and of its next, less the drift."""
     located = np.array([np.isfinite(points).all() * len(points) for points in sample.points])
     busiest = np.bincount(sample.source + 1, located).argmax() - 1
     steady = [points - drift for points, drift, usable in zip(
         sample.points, offsets.cumsum(axis=0), located * (sample.source == busiest)) if usable]
-    for points, following in pairwise(steady):
+    return list(pairwise(steady))
+
+
+def _apart(points: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Return the points that are not exactly at any of the others."""
+    return points[KDTree(others).query(points)[0] > 0]
+
+
+def _excess(across: np.ndarray, within: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """Return how many more neighbours a detection has in the next scan, within each radius."""
+    return (np.sort(across, axis=None).searchsorted(radii, "right")
+            - np.sort(within, axis=None).searchsorted(radii, "right")) / len(across)
+
+
+def _neighbours(pairs: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distances to the nearest detections: in the next scan, and in the same scan."""
+    across, within = [np.empty((0, _NEIGHBOURS))], [np.empty((0, _NEIGHBOURS))]
+    for points, following in pairs:
         across.append(KDTree(following).query(points, _NEIGHBOURS)[0])
         within.append(KDTree(points).query(points, _NEIGHBOURS + 1)[0][:, 1:])
     return np.concatenate(across), np.concatenate(within)

@@ -1,6 +1,7 @@
 """Stone Soup's models as batches of linear Gaussian maps, so that one filter serves them all."""
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import timedelta
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -109,6 +110,14 @@ class Motion:
             for place, level in enumerate(levels):
                 covar[place, at], weight[place, at] = level.covar, level.weight
         return [Branch(matrix, offset, *level) for level in zip(covar, weight)]
+
+    def noise_scales(self, mixtures: Mixtures) -> Iterable[Any]:
+        """Return the factor on the noise of each branch: one, or one for each component's mode."""
+        if self.switching is None:
+            return getattr(self.predictor.transition_model, "scales", [1])
+        levels = zip_longest(*(getattr(model, "scales", [1]) for model in self.switching.models),
+                             fillvalue=1)
+        return np.array([*levels])[:, np.maximum(mixtures.modes(), 0), None, None]
 
     def move(self, points: np.ndarray, interval: timedelta) -> np.ndarray:
         """Return where each row of ``points`` goes, without noise."""

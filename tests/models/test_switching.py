@@ -108,6 +108,16 @@ def test_it_goes_through_spawning_yaml_and_checkpoints(spawn_model, tmp_path):
                for track in whole.tracks)
 
 
+def test_modes_that_are_alike_divide_as_their_one_model_does():
+    heavy, weights = glmb.HeavyTailedMotion(STRAIGHT, (1, 30), (0.7, 0.3)), []
+    for motion in (heavy, glmb.SwitchingMotion([heavy, heavy], SWITCHES)):
+        tracker = build([known(0, 0, 0, 0)], transition_model=motion, prob_gate=1,
+                        spawn_model=glmb.DivisionModel(0.05, 4, 2, covar=np.eye(4)))
+        run(tracker, [[[9, 2], [9, -2]]])
+        weights.append(tracker.density.log_likelihood)
+    assert weights[1] == pytest.approx(weights[0])
+
+
 @pytest.mark.parametrize(("models", "matrix", "cause"), [
     ([STRAIGHT, ConstantVelocity(1)], SWITCHES, "one state space"),
     ([STRAIGHT, TURN], SWITCHES.T, "sum to 1"), ([STRAIGHT], SWITCHES, "each of 1 models")])

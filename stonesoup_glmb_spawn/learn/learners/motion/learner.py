@@ -13,7 +13,8 @@ from ...statistics import by_axis, rounded, state_covar
 from ...survey import Survey, predecessors
 from .forecast import Forecast, forecast
 from .likeliest import likeliest_walk
-from .paths import draw_paths
+from .paths import Paths, draw_paths
+from .rests import repeat_variance, split_at_rests
 from .walk import Walk
 
 
@@ -60,9 +61,13 @@ class Motion(Learner):
     def update(self, run: FilterRun, learnt: Parameters) -> Parameters:
         motion = learnt[Motion]
         paths = draw_paths(run.events, run.sample, motion.velocity_changes)
+        return learnt.replace(replace(motion, walk=self._likeliest(paths, run)))
+
+    def _likeliest(self, paths: Paths, run: FilterRun) -> Walk:
+        moves, rests = split_at_rests(paths, run.sample.grid)
         # On dividing cells, modes that last raise the evidence and the cost, but mend no links.
-        walk = likeliest_walk(paths, run.sample, self.walk, switching=not run.events.divides)
-        return learnt.replace(replace(motion, walk=walk))
+        switching = rests is None and not run.events.divides
+        return likeliest_walk(moves, run.sample, self.walk, switching)._replace(rests=rests)
 
     def build(self, parts: TrackerParts, parameters: Parameters, sample: Sample) -> None:
         parts.predictor["transition_model"] = self.walk.transition_model(sample.interval)
@@ -86,13 +91,16 @@ class Motion(Learner):
                             f"{-sample.interval / np.log(walk.persistence):.3g} seconds")
         if walk.resting:
             large_steps += "; at the lowest, objects are at rest"
+        rests = {} if walk.rests is None else {
+            "rests": f"objects repeat their position exactly; in a scan, {walk.rests.stop:.1%} of "
+                     f"the moving stop, and {walk.rests.go:.1%} of the resting set off"}
         return {
             "measurement noise": f"{by_axis(np.sqrt(walk.measurement_noise))} (standard deviation)"
                                  if _learns_noise(sample) else "as the detections' own models say",
             "velocity noise": f"{by_axis(walk.velocity_noise)} (variance a second), damped at "
                               f"{walk.damping:.3g} a second",
             "position noise": f"{by_axis(walk.position_noise)} (variance a second)",
-            "large steps": large_steps or "none"}
+            "large steps": large_steps or "none", **rests}
 
     def forecast(self, run: FilterRun) -> Forecast:
         """Return what each state of the run that this was learnt from expects of the next scan."""
@@ -111,11 +119,14 @@ class FeedMotion(Motion):
         return cls(_scaled(_TRAFFIC, _within_field(variance, sample) + sample.rounding_variance,
                            sample))
 
-    def update(self, run: FilterRun, learnt: Parameters) -> Parameters:
-        """Objects too fast for the prior are never followed, so its velocities never narrow."""
-        walk = super().update(run, learnt)[Motion].walk
-        return learnt.replace(FeedMotion(walk._replace(
-            initial_velocity=np.maximum(walk.initial_velocity, self.walk.initial_velocity))))
+    def _likeliest(self, paths: Paths, run: FilterRun) -> Walk:
+        # A report may repeat a stale position while its object moves on, so that is no rest.
+        rounding = np.maximum(run.sample.rounding_variance, repeat_variance(paths))
+        walk = likeliest_walk(paths, replace(run.sample, rounding_variance=rounding), self.walk,
+                              switching=not run.events.divides)
+        # Objects too fast for the prior are never followed, so its velocities never narrow.
+        return walk._replace(
+            initial_velocity=np.maximum(walk.initial_velocity, self.walk.initial_velocity))
 
     def select(self, estimate: Estimate, task: Task) -> Estimate:
         """Try more objects at rest, and modes that last longer, while the evidence rises.

@@ -28,11 +28,17 @@ class Paths(NamedTuple):
     position: np.ndarray  # (points, ndim)
     variance: np.ndarray  # (points, ndim) or NaN for the motion's own measurement noise
     velocity_change: np.ndarray  # (points, ndim) added before the next step
+    repeats: np.ndarray  # (points,) whether it was detected exactly where the last one was
 
     def steps(self) -> np.ndarray:
         """Return the step from each point to the next of its path."""
         has_earlier = np.isin(np.arange(len(self.position)), self.start, invert=True)
         return np.diff(self.position, axis=0)[has_earlier[1:]]
+
+    def take(self, kept: np.ndarray, begins: np.ndarray) -> "Paths":
+        """Return some of the points, as paths that begin where ``begins`` is true."""
+        return Paths(np.append(begins[kept].nonzero()[0], kept.sum()), self.intervals,
+                     *(column[kept] for column in self[2:]))
 
 
 def draw_paths(events: Events, sample: Sample, velocity_changes: np.ndarray | float) -> Paths:
@@ -40,10 +46,12 @@ def draw_paths(events: Events, sample: Sample, velocity_changes: np.ndarray | fl
     (start, drawn), states = events.draw_paths(_MOST_POINTS), events.states
     detection = states.detection[drawn]
     seconds = np.abs(np.diff(sample.detection_seconds[detection], prepend=0))
+    repeats = (np.diff(states.position[drawn], axis=0, prepend=np.nan) == 0).all(axis=1)
+    repeats &= np.isin(np.arange(len(drawn)), start, invert=True)
     return Paths(start, *np.unique(seconds, return_inverse=True),
                  states.position[drawn] - events.drift[states.scan[drawn]],
                  np.concatenate(sample.variances)[detection],
-                 np.broadcast_to(velocity_changes, states.position.shape)[drawn])
+                 np.broadcast_to(velocity_changes, states.position.shape)[drawn], repeats)
 
 
 def log_likelihoods(paths: Paths, walk: Walk, unit: float) -> np.ndarray:
