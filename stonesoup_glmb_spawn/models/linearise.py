@@ -19,6 +19,8 @@ from .orbit import OrbitalMotion, bend, linearise_orbit
 from .switching import SwitchingMotion, long_run, switches
 
 LINEARISATIONS = ("extended", "unscented")
+# A mode that shrinks the state space by this factor, as one at rest does, cannot be run backwards.
+_FORGOTTEN = 1e-12
 
 
 class Branch(NamedTuple):
@@ -74,8 +76,15 @@ class Motion:
             return linearise_transition(self.predictor.transition_model, means, covars, interval,
                                         method)
         chances = long_run(switching) if modes is None else modes.T
+        models = switching.models
+        if interval < timedelta(0) and (kept := [
+                place for place, model in enumerate(models) if np.all(np.abs(np.linalg.det(
+                    linearise_transition(model, means, covars, -interval, method)[0].matrix))
+                    > _FORGOTTEN)]):
+            models, chances = [models[place] for place in kept], chances[kept] + _FORGOTTEN
+            chances = chances / chances.sum(axis=0)
         return [level._replace(weight=level.weight * chance)
-                for model, chance in zip(switching.models, chances)
+                for model, chance in zip(models, chances)
                 for level in linearise_transition(model, means, covars, interval, method)]
 
     def __call__(self, means: np.ndarray, covars: np.ndarray, interval: timedelta,

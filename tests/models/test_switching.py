@@ -118,6 +118,16 @@ def test_modes_that_are_alike_divide_as_their_one_model_does():
     assert weights[1] == pytest.approx(weights[0])
 
 
+def test_daughters_are_found_within_a_scan_though_a_mode_cannot_be_run_backwards():
+    rest = glmb.PersistentRandomWalk([1.0] * 2, 1000.0, [0.0] * 2)
+    tracker = build([known(0, 0, 0, 0), known(900, 0, 0, 0)], prob_detection=1,
+                    transition_model=glmb.SwitchingMotion([rest, STRAIGHT], SWITCHES),
+                    spawn_model=glmb.DivisionModel(0.05, 12, 1), clutter_spatial_density=1e-6)
+    early = scan_of([[6, 0], [-6, 0]], 1)
+    _, tracks = tracker.update_tracker(at(2), early | scan_of([[900, 0]], 2))
+    assert [track.metadata["parent_id"] for track in tracks].count("b0.1") == 2
+
+
 @pytest.mark.parametrize(("models", "matrix", "cause"), [
     ([STRAIGHT, ConstantVelocity(1)], SWITCHES, "one state space"),
     ([STRAIGHT, TURN], SWITCHES.T, "sum to 1"), ([STRAIGHT], SWITCHES, "each of 1 models")])
