@@ -14,7 +14,7 @@ def directions(random, count):
     return np.exp(2j * np.pi * random.random((count, 1))).view(float)
 
 
-def stop_and_go(stop=STOP, division=0.0, clutter=0, specks=0, decimals=9, scans=25):
+def stop_and_go(stop=STOP, division=0.0, clutter=0, specks=0, decimals=9, noise=0.0, scans=25):
     """Return the scans, and for each true detection the one before it in its lineage."""
     random, listed, links = np.random.default_rng(0), [], {}
     place, latest = random.uniform(0, 500, (25, 2)), np.full(25, None)
@@ -25,7 +25,7 @@ def stop_and_go(stop=STOP, division=0.0, clutter=0, specks=0, decimals=9, scans=
         detections = [Detection(point.round(decimals), at(scan))
                       for point in (*dust, *random.uniform(0, 500, (clutter, 2)))]
         for row in (random.random(len(place)) < 0.95).nonzero()[0]:
-            detections.append(Detection(place[row].round(decimals), at(scan)))
+            detections.append(Detection(random.normal(place[row], noise).round(decimals), at(scan)))
             links[detections[-1]], latest[row] = latest[row], detections[-1]
         listed.append((at(scan), detections))
         resting = random.random(len(place)) < np.where(resting, 1 - GO, stop)

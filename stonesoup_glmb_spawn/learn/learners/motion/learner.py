@@ -12,7 +12,7 @@ from ...sample import Sample
 from ...statistics import by_axis, rounded, state_covar
 from ...survey import Survey, predecessors
 from .forecast import Forecast, forecast
-from .likeliest import likeliest_walk
+from .likeliest import likeliest_walk, outgrows_levels
 from .paths import Paths, draw_paths
 from .rests import repeat_variance, split_at_rests
 from .walk import Walk
@@ -65,8 +65,9 @@ class Motion(Learner):
 
     def _likeliest(self, paths: Paths, run: FilterRun) -> Walk:
         moves, rests = split_at_rests(paths, run.sample.grid)
-        # On dividing cells, modes that last raise the evidence and the cost, but mend no links.
-        switching = rests is None and not run.events.divides
+        # On most dividing cells, modes that last raise the evidence and the cost, but mend no
+        # links. Where passing levels fall short, though, divisions would stand in for the modes.
+        switching = rests is None and (not run.events.divides or outgrows_levels(self.walk))
         return likeliest_walk(moves, run.sample, self.walk, switching)._replace(rests=rests)
 
     def build(self, parts: TrackerParts, parameters: Parameters, sample: Sample) -> None:

@@ -45,6 +45,7 @@ _LASTING_ODDS = _Unknown(math.e, 0.1, 1e3, 0.2)
 # Where a search starts, if the last motion had no levels, or none that last.
 _FIRST_LEVEL, _FIRST_PERSISTENCE = 0.5, 0.7
 
+_NEAR_BOUND = 0.95  # A search stops short of a bound, by less than this factor.
 _TYPICAL_STEP = 0.8  # The quantile of the steps that sets their unit, above objects at rest.
 _FLATTEST = 1e-6  # An axis's unit is at least this share of the largest, so that none is zero.
 _CLEAR_GAIN = 100.0  # Levels that were learnt before, and gain this much, need no simpler rival.
@@ -91,6 +92,11 @@ def likeliest_walk(paths: Paths, sample: Sample, guess: Walk, switching: bool) -
         return walk
     return walk._replace(
         measurement_noise=np.median(paths.variance, axis=0) + sample.rounding_variance)
+
+
+def outgrows_levels(walk: Walk) -> bool:
+    """Return whether a motion's noise ranges as widely as levels that pass at once can hold."""
+    return bool(walk.scales[-1] > _NEAR_BOUND * _PASSING_RATIO.highest**2)
 
 
 @dataclass(frozen=True)
