@@ -1,4 +1,4 @@
-"""Widen a model of irregular motion, which the evidence makes too sure of itself.
+"""Widen a model of irregular motion or of doubtful divisions, where the evidence misleads.
 
 Where many steps are far calmer than the average, as when positions were interpolated or some
 objects stand still, the evidence rewards a sharp fit to those easy steps. Links go wrong at the
@@ -10,16 +10,21 @@ from dataclasses import replace
 import numpy as np
 
 from ..models.division import DivisionModel
+from .filter_run import FilterRun
 from .learner import Parameters
+from .learners.births import Births
 from .learners.motion.learner import Motion
 from .learners.motion.walk import LEAST_NOISE
 from .learners.offspring.base import Offspring
+from .learners.offspring.division import doubtful_pairs
 from .sample import Sample
 from .statistics import rounded
 
 _CALMEST = 0.4  # The lowest level of noise is raised to this share of the mean.
 _MOST_JUMP = 2.0  # A step's variance has up to this many parts of jump to one of lasting change.
 _OUTER_RINGS = 3  # So many wider separations of daughters stay possible.
+# This share of the births stays. If they are over so many for each division, the rest are real.
+_LEAST_BIRTHS, _MOST_MOVED = 0.05, 2.0
 
 
 def hedged(parameters: Parameters, sample: Sample) -> Parameters:
@@ -40,6 +45,23 @@ def hedged(parameters: Parameters, sample: Sample) -> Parameters:
     if isinstance(offspring.model, DivisionModel) and excess > 1:
         offspring = replace(offspring, model=_with_outer_rings(offspring.model, sample.ndim))
     return parameters.replace(replace(motion, walk=walk), offspring)
+
+
+def with_doubtful_divisions(parameters: Parameters, run: FilterRun) -> Parameters:
+    """Return the parameters, with births taken for daughters if most divisions are in doubt.
+
+    A daughter that the model explains poorly passes for a birth, and each such birth makes the next
+    likelier. The evidence hardly tells the two apart, but things that divide seldom also appear.
+    """
+    offspring, births, sample = parameters[Offspring], parameters[Births], run.sample
+    if not (run.events.divides and sample.measures_position and doubtful_pairs(run)):
+        return parameters
+    splits = run.events.splits.sum()
+    moved = min((1 - _LEAST_BIRTHS) * births.density * sample.volume * sample.duration,
+                _MOST_MOVED * splits)
+    return parameters.replace(
+        offspring.with_rate(offspring.rate * (1 + moved / splits)),
+        replace(births, density=births.density - moved / sample.volume / sample.duration))
 
 
 def _with_outer_rings(division: DivisionModel, ndim: int) -> DivisionModel:

@@ -1,9 +1,15 @@
 """Whether objects really split: not where the detector fakes it, and even where it is rare."""
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from colonies import Colony
 from detectors import Spot, as_scans, cells, cut, family_of, spells, tracked, true_family, unit
 
 import stonesoup_glmb_spawn as glmb
+from stonesoup_glmb_spawn.learn.hedging import with_doubtful_divisions
+from stonesoup_glmb_spawn.learn.learners.births import Births
+from stonesoup_glmb_spawn.learn.learners.offspring.base import Offspring
 
 
 @pytest.mark.parametrize("divisions, with_area", [(0, True), (0, False), (8, True)])
@@ -57,3 +63,18 @@ def test_a_bud_has_the_mother_on_whose_rim_it_stays(ndim, lineage):
     scans = as_scans(spots, random)
     tracks = tracked(glmb.fit(scans, lineage=lineage).tracker, scans)
     assert family_of(tracks) == true_family(spots, mothers)
+
+
+def test_where_divisions_are_in_doubt_births_count_as_divisions(monkeypatch):
+    learnt = []
+    monkeypatch.setattr("stonesoup_glmb_spawn.learn.fit.with_doubtful_divisions",
+                        lambda *given: learnt.append(given) or given[0])
+    glmb.fit(Colony(0.3, 0.1, 0.03, 2, objects=100, scans=15).simulate(0)[0], lineage="division")
+    (parameters, run), = learnt
+    exposure, splits = run.sample.volume * run.sample.duration, run.events.splits.sum()
+    parameters = parameters.replace(replace(parameters[Births], density=splits / exposure))
+    hedged = with_doubtful_divisions(parameters, run)
+    # As many new objects are expected as before, and nearly all of them are daughters.
+    divisions = splits * hedged[Offspring].rate / parameters[Offspring].rate
+    assert divisions + hedged[Births].density * exposure == pytest.approx(2 * splits)
+    assert divisions > 1.9 * splits

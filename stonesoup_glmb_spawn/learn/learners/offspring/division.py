@@ -69,16 +69,12 @@ class Division(Offspring):
     def select(self, estimate: Estimate, task: Task) -> Estimate:
         """Where most divisions are in doubt, try other separations, which counts reach slowly."""
         run, learner = estimate.run, estimate.run.parameters[Offspring]
-        model, pairs = learner.model, run.events.pairs
+        model, pairs = learner.model, doubtful_pairs(run)
         assert isinstance(model, DivisionModel)
-        detections = np.sort(run.events.states.detection[pairs.target], axis=1)
-        same_pair = np.unique(detections @ [run.sample.n_detections, 1], return_inverse=True)[1]
-        chance = np.bincount(same_pair, pairs.weight)
-        if (chance.sum() < MANY_SPLITS or chance @ chance > _MOSTLY_SURE * chance.sum()
-                or not run.parameters[Motion].has_next_scan):
+        if not pairs or not run.parameters[Motion].has_next_scan:
             return estimate
         # One ring has fewer parameters than several.
-        to_beat = run.evidence - bic_penalty(np.size(model.separation) - 1, chance.sum())
+        to_beat = run.evidence - bic_penalty(np.size(model.separation) - 1, pairs)
         for factor in _CLOSER, 1 / _CLOSER:
             best = None
             for power in range(1, _MOST_CHANGES + 1):
@@ -106,6 +102,16 @@ class Division(Offspring):
     def n_parameters(self, sample: Sample) -> int:
         """A division has a rate, a separation and its spread, and two noises on each axis."""
         return 3 + 2 * sample.ndim
+
+
+def doubtful_pairs(run: FilterRun) -> float:
+    """Return the expected pairs of sisters if they are many and mostly in doubt, or else 0."""
+    pairs = run.events.pairs
+    detections = np.sort(run.events.states.detection[pairs.target], axis=1)
+    same_pair = np.unique(detections @ [run.sample.n_detections, 1], return_inverse=True)[1]
+    chance = np.bincount(same_pair, pairs.weight)
+    count = float(chance.sum())
+    return count if count >= MANY_SPLITS and chance @ chance <= _MOSTLY_SURE * count else 0.0
 
 
 def _one_ring(model: DivisionModel, factor: float) -> DivisionModel:
