@@ -74,13 +74,15 @@ def choose_real_lineage(estimate: Estimate, task: Task) -> Estimate:
 
 def really_split(run: FilterRun) -> bool:
     """Return whether splits outnumber merges, if need be after a second look at whole tracks."""
-    if (not run.sample.measures_position
-            or run.events.died.sum() < MOST_MERGES * run.events.splits.sum()):
+    deaths, splits = run.events.died.sum(), run.events.splits.sum()
+    if not run.sample.measures_position or deaths < MOST_MERGES * splits:
         return True
     hindsight, tracker = Hindsight(run.history), run.tracker
     assert tracker.stitcher is not None
-    return splits_are_real(hindsight.forest()) or splits_are_real(
-        hindsight.stitched(tracker.stitcher, tracker.hypothesiser, 0.0))
+    # Where many objects come and go, a few births lie beside another by chance.
+    if splits > MOST_MERGES * deaths and splits_are_real(hindsight.forest()):
+        return True
+    return splits_are_real(hindsight.stitched(tracker.stitcher, tracker.hypothesiser, 0.0))
 
 
 def _without_offspring(run: FilterRun, task: Task) -> FilterRun:
