@@ -78,7 +78,7 @@ def _compare_with_filter(events: Events, stretches: Stretches, was_false: np.nda
         spawned = np.isin(stretch, given.spawnings[:, 1]) & (events.kind is Kind.START)
         events.burden = np.where(spawned, _SPAWN_BURDEN, 2 * OVERRULING)  # A link has two sides.
     elif events.before is Holds.TWO_OBJECTS and events.kind is Kind.START:
-        events.burden = 2 * OVERRULING  # Nothing shows that they were ever apart.
+        events.burden = OVERRULING  # Nothing shows that they were ever apart.
     elif events.before is Holds.NOTHING:
         events.burden = np.where(stretches.length[stretch] > 1, _LASTING_BURDEN, _LONE_BURDEN)
 

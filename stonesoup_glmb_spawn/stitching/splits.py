@@ -11,14 +11,15 @@ from .continuity import Continuity
 from .events import MENDING, OVERRULING, PRIOR_EVENTS, Events, Holds, Kind, among
 from .mixture import even
 from .returning import return_evidence
-from .trios import SEPARATIONS, Trios, find_trios, in_pieces, separations
+from .trios import SEPARATIONS, Trios, find_trios, in_pieces, rejoin, separations
 
 # Rates to start from. Rare events are soon learnt to be rare, but what is ruled out is never found.
 _FIRST_RATE, _FIRST_ENDING = 0.01, 0.3
 # In a packed tissue, every death looks like two neighbours coming together. So a pair that lies
 # as far apart as any other bears this further burden, and one at half that distance a quarter.
 _PACKED = 2.0
-_MISSED = 0.7  # The further burden on sharing a detection, where the filter found only a miss.
+_REJOINING = 3.0  # Against sisters that come together again at once, as the pieces of a cut do.
+_MISSED = 1.3  # The further burden on sharing a detection, where the filter found only a miss.
 
 
 def split_events(continuity: Continuity, may_divide: bool) -> list[Events]:
@@ -43,6 +44,8 @@ def split_events(continuity: Continuity, may_divide: bool) -> list[Events]:
     behind, links = find_trios(continuity, -1, given[:0]), stretches.given.links
     joinings = _joining(continuity, behind, Kind.JOINING, Holds.OBJECT, Holds.TWO_OBJECTS)
     joinings.properties.append(maturity(stretches, behind.parts))
+    if may_divide:
+        divisions.fixed = divisions.fixed - _REJOINING * rejoin(continuity, ahead, behind)
     missed = links[stretches.gap(*links.T) > 1, 0]
     joinings.burden += _MISSED * np.isin(behind.parts, missed).any(axis=1)
     returning = return_evidence(continuity, joinings, ahead.whole[:, 0], ahead.parts)

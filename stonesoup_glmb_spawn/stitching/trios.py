@@ -93,6 +93,16 @@ def in_pieces(continuity: Continuity, ahead: Trios) -> tuple[Trios, np.ndarray]:
                  mismatch(points, moved(points, before, after.seconds), after)), rows
 
 
+def rejoin(continuity: Continuity, ahead: Trios, behind: Trios) -> np.ndarray:
+    """Return how surely the two parts after each whole soon become one again, from 0 to 1."""
+    stretches, links = continuity.stretches, continuity.stretches.given.links
+    lost = ~np.isin(ahead.parts, links[stretches.gap(*links.T) == 1, 0]).all(axis=1)
+    brief = (stretches.length[ahead.parts] <= _LONGEST_CUT).all(axis=1)
+    # Ordinary neighbours seem to do so whenever one of them dies.
+    close = 1 - np.minimum(ahead.separation / continuity.points.spacing, 1)**2
+    return close * (lost & brief & among(ahead.parts, behind.parts))
+
+
 def _distinct(rows: np.ndarray) -> np.ndarray:
     rows = rows[np.lexsort(rows.T[::-1])]
     return rows[np.diff(rows, axis=0, prepend=-1).any(axis=1)]
