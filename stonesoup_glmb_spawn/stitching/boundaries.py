@@ -75,8 +75,11 @@ def _compare_with_filter(events: Events, stretches: Stretches, was_false: np.nda
     events.given = ~np.isin(stretch, linked) & (
         np.where(was_false, Holds.NOTHING, Holds.OBJECT)[stretch] == events.before)
     if events.before is Holds.OBJECT:
-        spawned = np.isin(stretch, given.spawnings[:, 1]) & (events.kind is Kind.START)
-        events.burden = np.where(spawned, _SPAWN_BURDEN, 2 * OVERRULING)  # A link has two sides.
+        # It takes the place of a spawning, of a division of three stretches, or of a link of two.
+        events.burden = np.select(
+            [np.isin(events.entering, young).any(axis=1)
+             for young in (given.spawnings[:, 1], given.divisions[:, 1:])],
+            [_SPAWN_BURDEN, 3 * OVERRULING], 2 * OVERRULING)
     elif events.before is Holds.TWO_OBJECTS and events.kind is Kind.START:
         events.burden = OVERRULING  # Nothing shows that they were ever apart.
     elif events.before is Holds.NOTHING:

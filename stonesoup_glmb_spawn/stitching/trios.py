@@ -20,8 +20,9 @@ _NEAREST = 4  # The ends or starts around a whole, among which its two parts are
 _LONGEST_GAP = 3  # One part may be missed for a scan or two.
 # The centre of two parts follows the whole, with an error of so many times a step's variance, plus
 # this share of their separation: the parts of a mask are not its exact halves.
-_LEVELS, _SHARES = np.array([0.25, 1, 4, 1, 1, 4]), np.array([0, 0, 0, 0.05, 0.12, 0.3])
-_GATE = 6.25  # The squared distance, in deviations of the widest of those, that a centre is within.
+_LEVELS = np.array([0.25, 1, 4, 32, 1, 1, 4])
+_SHARES = np.array([0, 0, 0, 0, 0.05, 0.12, 0.3])
+_GATE = 6.25  # The squared distance, in deviations of the last of those, that a centre is within.
 # The probabilities of missing a part that are allowed for, and how likely each is at first.
 _MISSING, _MISSING_PRIOR = np.array([0.01, 0.1, 0.3]), np.array([0.6, 0.3, 0.1])
 _LONGEST_CUT = 6  # A longer stretch is not tried as a piece of a mother.
@@ -96,7 +97,7 @@ def in_pieces(continuity: Continuity, ahead: Trios) -> tuple[Trios, np.ndarray]:
 def rejoin(continuity: Continuity, ahead: Trios, behind: Trios) -> np.ndarray:
     """Return how surely the two parts after each whole soon become one again, from 0 to 1."""
     stretches, links = continuity.stretches, continuity.stretches.given.links
-    lost = ~np.isin(ahead.parts, links[stretches.gap(*links.T) == 1, 0]).all(axis=1)
+    lost = ~np.isin(ahead.parts, links[:, 0]).all(axis=1)
     brief = (stretches.length[ahead.parts] <= _LONGEST_CUT).all(axis=1)
     # Ordinary neighbours seem to do so whenever one of them dies.
     close = 1 - np.minimum(ahead.separation / continuity.points.spacing, 1)**2
