@@ -12,6 +12,9 @@ _FEED_NEIGHBOURS = 16  # An object's own later reports are among them too.
 _RADII = np.geomspace(1e-3, 1, 70)  # The steps that are tried, as shares of the spacing.
 # The median of a few steps may be far too short, and too long a guess does less harm.
 _STEPS_ABOVE_MEDIAN = 2
+# If this quantile of the steps is so many times their median, most objects only jitter in place.
+# The guess must then follow the others, or their moves would never be learnt from.
+_LONG_STEPS, _FAR_LONGER = 0.85, 10
 USUAL_DETECTION = 0.9  # Most detectors miss about one object in ten, or fewer.
 _LEAST_FOLLOWED = 0.02  # Some detections are always taken to be real.
 # This share of real detections is seen to have a successor, and this share at most is real.
@@ -86,7 +89,8 @@ def survey_of(whole: Sample, size: SampleSize, offsets: np.ndarray) -> Survey:
         if len(moves[0]) and (moved := _excess(*moves, radii)).max() > 0:
             across, excess = moves[0], moved
     share = min(1 / 2 + _STEPS_ABOVE_MEDIAN / len(across), 1)
-    step = max(radii[(excess >= share * excess.max()).argmax()], sample.grid.min())
+    usual, long = (radii[(excess >= each * excess.max()).argmax()] for each in (share, _LONG_STEPS))
+    step = max(long if long > _FAR_LONGER * usual else usual, sample.grid.min())
     return Survey(float(step), spacing, followed, offsets)
 
 

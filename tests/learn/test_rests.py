@@ -55,6 +55,15 @@ def test_repeats_are_rests_and_the_motion_is_that_of_the_moves(scene):
     assert link_f1(tracker, scans, links) > 0.98
 
 
+def test_modes_that_last_are_learnt_together_with_division():
+    scans, links = stop_and_go(division=0.02, noise=0.03)
+    tracker = glmb.fit(scans).tracker
+    predictor = tracker.hypothesiser.predictor
+    assert isinstance(predictor.transition_model, glmb.SwitchingMotion)
+    assert isinstance(predictor.spawn_model, glmb.DivisionModel)
+    assert link_f1(tracker, scans, links) > 0.98
+
+
 def test_specks_that_never_move_leave_the_motion_of_the_rest():
     tracker = glmb.fit(stop_and_go(stop=0, specks=12, scans=15)[0], lineage="none").tracker
     motion = tracker.hypothesiser.predictor.transition_model
