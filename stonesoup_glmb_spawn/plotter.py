@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 
 from .base import as_mapping
 from .types.instants import as_instant, as_instants
@@ -19,8 +20,8 @@ _DOUBTFUL = 0.5
 
 
 class _Link(NamedTuple):
-    parent: str
-    child: str
+    parent: str  # Or the object that merges,
+    child: str  # and the one that it merges into.
     states: tuple[Any, Any]  # The parent's last before the child, and the child's first.
 
 
@@ -36,6 +37,8 @@ class _Clock(NamedTuple):
 def plot_lineage(plotter: Any, tracks: Iterable[Any], mapping: Sequence[int], *,
                  label: str = "Parent to child", **kwargs: Any) -> None:
     """Add a line from each parent to the start of its child, to one of Stone Soup's plotters.
+
+    A line also leads from the end of a track that merges to the track that goes on.
 
     Parameters
     ----------
@@ -76,6 +79,7 @@ def plot_family_tree(tracks: Iterable[Any], *, ax: Any = None, frames: bool = Fa
     """Draw each object's life against time, joined to its parent's, and return the figure.
 
     A dotted line is a link with a probability below one half, or an ancestor never reported.
+    A line that ends in a diamond is a merge into the object that the diamond lies on.
     Without ``ax``, the figure is a new one that needs no screen: call its ``savefig``.
     ``frames`` counts time in the frames of a reader that has them.
     """
@@ -182,6 +186,7 @@ def _draw_tree(ax: Any, lineage: Lineage, colours: dict[str, Any], clock: _Clock
                         textcoords="offset points", fontsize=8, parse_math=False, usetex=False)
     _add_lines(ax, [points for points, _, _ in lines], colors=[colour for _, colour, _ in lines],
                linestyles=["-" if sure else ":" for _, _, sure in lines], linewidths=width)
+    _draw_merges(ax, lineage, spans, rows, colours, width)
     if brief := [name for name, (start, end) in spans.items() if start == end]:
         ax.scatter([spans[name][0] for name in brief], [rows[name] for name in brief],
                    s=(2 * width) ** 2, c=[colours[name] for name in brief], linewidths=0)
@@ -191,6 +196,19 @@ def _draw_tree(ax: Any, lineage: Lineage, colours: dict[str, Any], clock: _Clock
            ylim=(1.01 * last + 0.7, -0.01 * last - 1))
     ax.locator_params("x", integer=True)
     ax.spines[["left", "top", "right"]].set_visible(False)
+
+
+def _draw_merges(ax: Any, lineage: Lineage, spans: dict[str, tuple[float, float]],
+                 rows: dict[str, float], colours: dict[str, Any], width: float) -> None:
+    merges = [entry for entry in lineage.table() if entry.get("merged_into")]
+    if not merges:
+        return
+    lines = np.array([[(spans[entry["id"]][1], rows[entry[key]]) for key in ("id", "merged_into")]
+                      for entry in merges])
+    shades, chances = zip(*((colours[entry["id"]], entry["merge_probability"]) for entry in merges))
+    _add_lines(ax, list(lines), colors=shades, linewidths=width / 2, linestyles=[
+        "-" if chance is None or float(chance) >= _DOUBTFUL else ":" for chance in chances])
+    ax.scatter(*lines[:, 1].T, marker="D", s=(3 * width) ** 2, c=shades, linewidths=0, zorder=3)
 
 
 def _spans(lineage: Lineage, clock: _Clock) -> dict[str, tuple[float, float]]:
@@ -209,7 +227,7 @@ def _spans(lineage: Lineage, clock: _Clock) -> dict[str, tuple[float, float]]:
 def _rows(lineage: Lineage, spans: dict[str, tuple[float, float]]) -> dict[str, float]:
     """Return each object's height. A mother lies between her daughters, and no links cross."""
     rows: dict[str, float] = {}
-    mothers, pending = [], lineage.roots[::-1]
+    mothers, pending = [], [root for group in _merged_families(lineage) for root in group][::-1]
     while pending:
         name = pending.pop()
         children = sorted(lineage.children(name), key=lambda child: spans[child][0])
@@ -224,11 +242,24 @@ def _rows(lineage: Lineage, spans: dict[str, tuple[float, float]]) -> dict[str, 
     return rows
 
 
+def _merged_families(lineage: Lineage) -> list[list[str]]:
+    """Return the roots in groups that merges tie together, so that each can be drawn together."""
+    groups, table = DisjointSet(lineage.roots), lineage.table()
+    root_of = {entry["id"]: entry["root_id"] for entry in table}
+    for name in filter(lineage.merged_into, lineage):
+        groups.merge(root_of[name], root_of[lineage.merged_into(name)])
+    members: dict[str, list[str]] = {}
+    for root in lineage.roots:
+        members.setdefault(groups[root], []).append(root)
+    return list(members.values())
+
+
 def _colours(lineage: Lineage) -> dict[str, Any]:
     """Give each family a colour. Among many, an object without relatives is grey."""
     roots = lineage.roots
-    if len(roots) > len(_PALETTE) and any(map(lineage.children, roots)):
-        roots = [root for root in roots if lineage.children(root)]
+    merged = {root for group in _merged_families(lineage) if len(group) > 1 for root in group}
+    if len(roots) > len(_PALETTE):
+        roots = [root for root in roots if lineage.children(root) or root in merged] or roots
     colours: dict[str, Any] = dict(zip(roots, _PALETTE))
     for place, root in enumerate(roots[len(_PALETTE):]):
         shade = colorsys.hsv_to_rgb(place * 0.618034 % 1, 0.8, (0.85, 0.6)[place % 2])
@@ -249,6 +280,12 @@ def _links(lineage: Lineage) -> list[_Link]:
                       or [state for state in states if as_instant(state.timestamp) == began])
             if before:
                 links.append(_Link(parent, name, (before[-1], first)))
+        if (host := lineage.merged_into(name)) is not None and track.states:
+            last = track.states[-1]
+            after = [state for state in lineage[host].states
+                     if as_instant(state.timestamp) > as_instant(last.timestamp)]
+            if after:
+                links.append(_Link(name, host, (last, after[0])))
     return links
 
 

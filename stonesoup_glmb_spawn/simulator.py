@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from ordered_set import OrderedSet
+from scipy.spatial import KDTree
 from stonesoup.buffered_generator import BufferedGenerator
 from stonesoup.models.transition.base import TransitionModel
 from stonesoup.simulator.base import GroundTruthSimulator
@@ -13,7 +14,17 @@ from stonesoup.types.groundtruth import GroundTruthPath, GroundTruthState
 from stonesoup.types.mixture import GaussianMixture
 from stonesoup.types.state import GaussianState, State
 
-from .base import Component, as_array, as_count, check_ndim, check_type, prop
+from .base import (
+    Component,
+    as_array,
+    as_count,
+    as_mapping,
+    as_number,
+    check_mapping,
+    check_ndim,
+    check_type,
+    prop,
+)
 from .models.birth import LMBBirthModel, gaussian_components, site_components
 from .models.breakup import BreakupModel, kick_spread
 from .models.division import DivisionModel
@@ -56,6 +67,13 @@ class SpawningGroundTruthSimulator(Component, GroundTruthSimulator):
     timestep: timedelta = prop(default=timedelta(seconds=1), doc="The time between scans.")
     number_steps: int = prop(default=100, doc="The number of scans.")
     seed: int = prop(default=0, doc="Seeds every draw.")
+    merge_distance: float | None = prop(
+        default=None, doc="Two objects that come this close become one, at the mean of their "
+        "states. The older goes on, and the other's last state names it as ``merged_into``. Two "
+        "that begin so close must part first. Default: objects do not merge.")
+    position_mapping: Sequence[int] | None = prop(
+        default=None, doc="State indices of position, for ``merge_distance``. Default: every "
+        "other element.")
 
     def _setup(self) -> None:
         if self.birth_model is not None:
@@ -70,6 +88,12 @@ class SpawningGroundTruthSimulator(Component, GroundTruthSimulator):
         self.seed = as_count("seed", self.seed, 0)
         if len(check_type("initial_states", self.initial_states, list, tuple)):
             self.initial_states = list(self.initial_states)
+        if self.merge_distance is not None:
+            self.merge_distance = as_number("merge_distance", self.merge_distance, positive=True)
+        if self.position_mapping is not None:
+            self.position_mapping = as_mapping("position_mapping", self.position_mapping)
+            check_mapping("position_mapping", self.position_mapping,
+                          self.transition_model.ndim_state)
         self._initial_mixtures()
         self._start()
 
@@ -80,12 +104,19 @@ class SpawningGroundTruthSimulator(Component, GroundTruthSimulator):
         labels = [link(None, 0, index + 1) for index in range(len(self.initial_states))]
         states = self._draw_each(self._initial_mixtures(), random)
         paths: dict[SpawnLabel, tuple[GroundTruthPath, dict[str, Any]]] = {}
+        never_apart: set[tuple[SpawnLabel, SpawnLabel]] = set()
         for scan in range(1, self.number_steps + 1):
             time = start + (scan - 1) * self.timestep
             if scan > 1 and labels:
                 labels, states = self._step((labels, states), scan, time, random)
             born, fresh = self._births(scan, random)
             labels, states = labels + born, np.concatenate([states, fresh])
+            close = self._close_pairs((labels, states))
+            never_apart = {pair for pair in close if pair in never_apart or pair[1] not in paths}
+            (labels, states), hosts = _merged((labels, states),
+                                              [pair for pair in close if pair not in never_apart])
+            for label, host in hosts.items():
+                paths[label][0].states[-1].metadata["merged_into"] = str(host)
             paths = {label: paths.get(label)
                      or (GroundTruthPath(id=str(label)), lineage_metadata(label, time))
                      for label in labels}
@@ -127,6 +158,15 @@ class SpawningGroundTruthSimulator(Component, GroundTruthSimulator):
         return ([labels[row] for row in stays.nonzero()[0]]
                 + [link(labels[row], scan, int(index)) for row, index in zip(rows[order], indices)],
                 np.concatenate([moved[stays], children[order]]))
+
+    def _close_pairs(self, objects: _Objects) -> list[tuple[SpawnLabel, SpawnLabel]]:
+        """Return the pairs within the distance of a merge. Objects are listed eldest first."""
+        labels, states = objects
+        if self.merge_distance is None:
+            return []
+        places = states[:, self.position_mapping or slice(0, None, 2)]
+        return [(labels[older], labels[younger])
+                for older, younger in sorted(KDTree(places).query_pairs(self.merge_distance))]
 
     def _fragments(self, model: BreakupModel, state: np.ndarray,
                    random: np.random.Generator) -> np.ndarray:
@@ -180,6 +220,20 @@ class SpawningGroundTruthSimulator(Component, GroundTruthSimulator):
             raise ValueError("start_time and the timestamps of initial_states must agree, got "
                              f"{' and '.join(sorted(map(str, times))[:2])}.")
         return times[0] if times else _DEFAULT_START
+
+
+def _merged(objects: _Objects, pairs: list[tuple[SpawnLabel, SpawnLabel]]
+            ) -> tuple[_Objects, dict[SpawnLabel, SpawnLabel]]:
+    """Return the objects once some pairs have merged, and the host of each that is gone."""
+    if not pairs:
+        return objects, {}
+    parts = {label: [state] for label, state in zip(*objects)}
+    hosts = {}
+    for older, younger in pairs:
+        if older in parts and younger in parts:
+            parts[older] += parts.pop(younger)
+            hosts[younger] = older
+    return (list(parts), np.array([np.mean(each, axis=0) for each in parts.values()])), hosts
 
 
 def _draw(branches: Sequence[Branch], states: np.ndarray, rows: np.ndarray,

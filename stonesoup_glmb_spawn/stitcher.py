@@ -34,9 +34,13 @@ class LineageStitcher(Component):
     position_mapping: Sequence[int] | None = prop(
         default=None, doc="State indices of position. Default: the ``mapping`` of the updater's "
         "measurement model, or without one every other element.")
+    merging: bool = prop(
+        default=False, doc="Whether two objects may join for good. The larger, or else the older, "
+        "keeps its track, and the other's metadata names it as ``merged_into``.")
 
     def _setup(self) -> None:
         self.max_gap = as_count("max_gap", self.max_gap)
+        check_type("merging", self.merging, bool)
         if self.size_key is not None:
             check_type("size_key", self.size_key, str)
         if self.position_mapping is not None:
@@ -47,11 +51,14 @@ def stitch(stitcher: LineageStitcher, forest: Forest, scans: Sequence[LoggedScan
            hypothesiser: GLMBHypothesiser, scepticism: float,
            deadline: float) -> tuple[Forest, bool]:
     """Return the mended history, and whether that was finished by ``deadline``."""
+    if stitcher.merging:
+        forest = forest._replace(merging=True)
     points = read_points(forest, scans, hypothesiser, stitcher.position_mapping, stitcher.size_key)
     if points is None:
         return forest, True
     stretches = cut_into_stretches(points)
-    candidates = candidate_events(stretches, hypothesiser, stitcher.max_gap, stitcher.size_key)
+    candidates = candidate_events(stretches, hypothesiser, stitcher.max_gap, stitcher.size_key,
+                                  stitcher.merging)
     solution = solve(candidates.events, stretches, deadline)
     lives = assemble(solution, stretches, candidates.continuity)
     if not lives:

@@ -19,7 +19,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     from ..pipeline.job import fit_file
 
-    settings = Settings(None, reader_options(options), fit_options(options), spell=flag)
+    settings = Settings(None, reader_options(options), fit_options(options), spell=flag,
+                        merging=options.merging)
     learnt = fit_file(options.input, options.output, settings,
                       f"Fitted to {options.input.name} by glmb-spawn fit.", on_terminal())
     print(f"{learnt}\nWrote {options.output}")

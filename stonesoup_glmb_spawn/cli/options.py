@@ -80,6 +80,8 @@ def add_fit_options(parser: argparse.ArgumentParser, group: Any = None) -> None:
     parser.add_argument("--features", type=_names, metavar="NAME,NAME|none",
                         help="the columns that say what an object looks like, such as area or "
                         "class (default: those that help)")
+    parser.add_argument("--merging", action="store_true",
+                        help="let two objects join for good, as drops and storm cells do")
 
 
 def fit_options(options: argparse.Namespace) -> dict[str, Any]:

@@ -61,6 +61,9 @@ def run(options: argparse.Namespace) -> None:
 
     if options.config and options.features is not None:
         raise ValueError("--features chooses what to fit, so it cannot be combined with --config.")
+    if options.merging and options.online:
+        raise ValueError("Merges are found with hindsight, so --merging cannot be combined with "
+                         "--online.")
     inputs, output = options.inputs, Path(options.output)
     if options.scheduler:  # Its workers have their own working folders.
         inputs, output = [path.absolute() for path in inputs], output.absolute()
@@ -72,7 +75,7 @@ def run(options: argparse.Namespace) -> None:
     if many or output.is_dir() or options.output.endswith(("/", os.sep)):
         tables = _in_folder(inputs, output, options)
     settings = Settings(options.config, reader_options(options), fit_options(options),
-                        options.online, options.time_limit, flag)
+                        options.online, options.time_limit, flag, options.merging)
     jobs = [Job(source, _outputs(table, options), settings, options.extra_columns)
             for source, table in zip(inputs, tables)]
     check_jobs(jobs)

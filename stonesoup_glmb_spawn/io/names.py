@@ -7,6 +7,7 @@ from ..types.states import LINEAGE_KEYS
 AXES = ("x", "y", "z")
 INPUT_ROW = "input_row"
 SHARED_ROW = "shared_row"
+MERGED_INTO = "merged_into"
 IMAGE_LABEL = "image_label"
 _RESERVED = {*AXES, *LINEAGE_KEYS, "track_id", "ctc_id", "link_probability", INPUT_ROW, SHARED_ROW}
 

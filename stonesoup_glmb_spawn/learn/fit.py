@@ -5,7 +5,7 @@ from datetime import datetime
 from stonesoup.types.detection import Detection
 from tqdm import tqdm
 
-from ..base import as_choice
+from ..base import as_choice, check_type
 from ..tracker import GLMBTracker
 from .building import build_tracker, describe
 from .filter_run import FilterRun
@@ -16,6 +16,7 @@ from .learners.births import starting
 from .learners.features.choice import check_features
 from .learners.features.learner import Features
 from .learners.offspring.base import FEWEST_EVENTS, Offspring
+from .learners.stitching import Stitching
 from .reading import read_sample
 from .sample import Sample
 from .search import FEWEST_STEPS, search
@@ -40,7 +41,8 @@ class FitResult:
 
 
 def fit(scans: Iterable[tuple[datetime, Iterable[Detection]]], *, lineage: str = "auto",
-        progress: bool = False, features: Sequence[str] | None = None) -> FitResult:
+        progress: bool = False, features: Sequence[str] | None = None,
+        merging: bool = False) -> FitResult:
     """Learn a tracker's parameters from detections alone, in any unit.
 
     Parameters
@@ -56,8 +58,11 @@ def fit(scans: Iterable[tuple[datetime, Iterable[Detection]]], *, lineage: str =
     features
         Keys of the detections' metadata to use as evidence, such as ``['area']``; ``[]`` for none.
         Default: the numbers and classes that raise the evidence, other than identifiers.
+    merging
+        Whether objects may join for good, as :class:`LineageStitcher` then finds.
     """
     as_choice("lineage", lineage, ("auto", *LINEAGES))
+    check_type("merging", merging, bool)
     whole = read_sample(scans)
     check_features(whole, features)
     with tqdm(desc="Fitting", unit=" runs", leave=False, disable=None if progress else True) as bar:
@@ -65,9 +70,10 @@ def fit(scans: Iterable[tuple[datetime, Iterable[Detection]]], *, lineage: str =
             bar.update()
             return FilterRun(parameters, sample)
 
-        task = Task(lineage, features, run_filter)
+        task = Task(lineage, features, merging, run_filter)
         whole, estimate, defaults = search(whole, task)
         if (steps := estimate.run.events.detected_steps()) < FEWEST_STEPS:
+            defaults = defaults.replace(defaults[Stitching].for_task(task))
             return FitResult(build_tracker(starting(defaults, whole), whole), [
                 f"Too little data to learn from ({steps:.0f} steps of objects, of {FEWEST_STEPS} "
                 "needed). The values above are defaults, scaled to the distances between "

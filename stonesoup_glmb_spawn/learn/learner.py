@@ -37,6 +37,7 @@ class Task(NamedTuple):
 
     lineage: str
     features: Sequence[str] | None
+    merging: bool
     run_filter: Callable[["Parameters", Sample], "FilterRun"]
 
 

@@ -36,7 +36,7 @@ class LineageMetric(Component, MetricGenerator):
         check_type("identity", self.identity, bool)
 
     def compute_metric(self, manager: Any, **kwargs: Any) -> list[TimeRangeMetric]:
-        """Return four metrics, and a fifth if ``identity`` is set.
+        """Return four metrics, a fifth if ``identity`` is set, and two more where objects merge.
 
         ``Lineage precision`` and ``Lineage recall`` are the shares of estimated and of true links
         that are right. ``Lineage event time error`` is the mean absolute error in the child's
@@ -47,6 +47,10 @@ class LineageMetric(Component, MetricGenerator):
         time, states are matched one to one within ``c``. Each true branch is then paired with one
         estimated branch, and only the matches between the two are right. The value is twice their
         number, over the number of true and estimated states.
+
+        ``Lineage merge precision`` and ``Lineage merge recall`` come last, if a track or a true
+        path has ``merged_into``. A merge is right if its two tracks are paired with the two objects
+        of a true merge, whichever of them goes on.
         """
         tracks = Lineage(manager.states_sets[self.tracks_key])
         truths = Lineage(manager.states_sets[self.truths_key])
@@ -70,6 +74,11 @@ class LineageMetric(Component, MetricGenerator):
             "ancestry": _mean([name in whole for name, path in truths.items() if path.states])}
         if self.identity:
             values["identity F1"] = identity_f1(tracks, truths, found)
+        claimed_merges, true_merges = _merges(tracks), _merges(truths)
+        if claimed_merges or true_merges:
+            hits = sum(frozenset(map(track_of.get, pair)) in claimed_merges for pair in true_merges)
+            values["merge precision"] = _share(hits, len(claimed_merges))
+            values["merge recall"] = _share(hits, len(true_merges))
         return [TimeRangeMetric(title=f"Lineage {name}", value=value, generator=self,
                                 time_range=found.time_range) for name, value in values.items()]
 
@@ -89,6 +98,10 @@ def _pair(tracks: Lineage, truths: Lineage, found: Encounters) -> dict[str, str]
             track_of[parent] = claimed
             used.add(claimed)
     return track_of
+
+
+def _merges(lineage: Lineage) -> set[frozenset[str]]:
+    return {frozenset((name, host)) for name in lineage if (host := lineage.merged_into(name))}
 
 
 def _share(part: int, whole: int) -> float:

@@ -14,7 +14,7 @@ from .outputs import WRITERS, check_outputs, rehearse
 from .run import fit_to, read_inputs, run_tracker, seldom_collecting
 from .settings import Settings
 from .source import RecordedSource, open_source
-from .summary import what_was_mended
+from .summary import track_counts, what_was_mended
 
 
 class Job(NamedTuple):
@@ -73,9 +73,8 @@ def _write(points: Points, job: Job, detections: str, tell: Callable[[str], None
     outputs = job.outputs
     save_table(points, outputs["csv"], extra_columns=job.extra_columns, ctc_ids="ctc" in outputs,
                masks="masks" in outputs)
-    tell(f"Wrote {outputs['csv']}: {some(len(points.parents), 'track')}, "
-         f"{sum(map(bool, points.parents)):,} with a parent, using "
-         f"{len(points.used_rows()):,} of the {detections}.")
+    tell(f"Wrote {outputs['csv']}: {track_counts(points)}, using {len(points.used_rows()):,} of "
+         f"the {detections}.")
     if mended := what_was_mended(points):
         tell(f"Mended: {mended}. See the column {SHARED_ROW}.")
     for kind, path in outputs.items():

@@ -18,7 +18,7 @@ from .configuration import save_configuration
 from .messages import some
 from .outputs import WRITERS, check_outputs, kind_of
 from .run import Run
-from .summary import summary_columns, what_was_mended
+from .summary import summary_columns, track_counts, what_was_mended
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -72,6 +72,9 @@ class TrackingResult:
         The ending is ``'divided'`` if two or more children take the track's place, ``'present'``
         if it lasts until the last scan, and otherwise ``'lost'``: the object died, left or was no
         longer found. In a feed, an object is present for three mean intervals after a report.
+
+        With ``merging``, the ending may be ``'merged'``, and the columns ``merged_into`` (0 for
+        none) and ``merge_probability`` follow.
         """
         return to_dataframe(summary_columns(self._run))
 
@@ -130,8 +133,7 @@ class TrackingResult:
                 f"{self.summary.to_html(index=False, max_rows=_ROWS_SHOWN, escape=True)}</div>")
 
     def _counts(self) -> str:
-        parents, source = self._run.points.parents, self._run.source
-        mended = what_was_mended(self._run.points)
-        return (f"{some(len(parents), 'track')}, {sum(map(bool, parents)):,} with a parent, from "
+        source, mended = self._run.source, what_was_mended(self._run.points)
+        return (f"{track_counts(self._run.points)}, from "
                 f"{some(source.detection_count, 'detection')} in {some(len(source.times), 'scan')}"
                 + f"; {mended}" * bool(mended))

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 from stonesoup.types.track import Track
 
+from ..base import rebuilt
 from ..io.exports.points import Points
+from ..stitcher import LineageStitcher
 from ..tracker import GLMBTracker
 from .configuration import Configuration, matched, open_configuration, remember_origin
 from .coordinates import points_of
@@ -59,7 +61,7 @@ def fit_to(source: Source, settings: Settings, progress: bool) -> Any:
     """Return the `FitResult` of a source."""
     from .. import fit  # A run with a configuration is spared this import.
 
-    fitted = fit(source, progress=progress, **settings.fit_options)
+    fitted = fit(source, progress=progress, merging=settings.merging, **settings.fit_options)
     remember_origin(fitted.tracker, source.origin)
     return fitted
 
@@ -74,6 +76,8 @@ def run_tracker(source: Source, configuration: Configuration | None, settings: S
     else:
         fitted, tracker, inputs = None, configuration.tracker, source.files + configuration.files
         remember_origin(tracker, source.origin or configuration.origin)
+        if settings.merging:
+            tracker.stitcher = rebuilt(tracker.stitcher or LineageStitcher(), merging=True)
     with progress_bar(source, len(source.times) or None, "scan", progress) as scans:
         tracks = (track_online(tracker, scans) if settings.online
                   else track_with_hindsight(tracker, scans, settings.time_limit))

@@ -23,3 +23,4 @@ class Settings(NamedTuple):
     online: bool = False  # Whether to keep what was reported at each scan, and not look back.
     time_limit: float | None = None
     spell: Callable[[str], str] = str  # Gives an option's name as the user types it.
+    merging: bool = False  # Whether objects may join for good.

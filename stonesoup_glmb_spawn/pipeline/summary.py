@@ -4,7 +4,7 @@ from collections import Counter
 import numpy as np
 
 from ..io.exports.points import Points
-from ..io.exports.table import Column
+from ..io.exports.table import Column, merge_columns
 from ..reporting.diagnosis import longest_silence
 from .messages import some
 from .run import Run
@@ -26,7 +26,8 @@ def summary_columns(run: Run) -> list[Column]:
     silence = longest_silence([updater.prob_detection,
                                *(sensor.prob_detection for sensor in updater.sensors)])
     end = max(run.source.times)
-    endings = ["divided" if daughters[number] > 1 else "present" if end - last <= silence
+    endings = ["merged" if points.hosts and points.hosts[number - 1]
+               else "divided" if daughters[number] > 1 else "present" if end - last <= silence
                else "lost" for number, last in zip(numbers, lasts)]
     return [Column("track_id", numbers),
             Column("label", labels),
@@ -35,7 +36,14 @@ def summary_columns(run: Run) -> list[Column]:
             Column("parent_id", points.parents),
             Column("generation", [generations[label] for label in labels]),
             Column("children", [children[number] for number in numbers]),
-            Column("ending", endings)]
+            Column("ending", endings), *merge_columns(points)]
+
+
+def track_counts(points: Points) -> str:
+    """Return how many tracks there are, with a parent and with a merge, in words."""
+    merged = "" if points.hosts is None else f", {sum(map(bool, points.hosts)):,} merged"
+    return (f"{some(len(points.parents), 'track')}, {sum(map(bool, points.parents)):,} with a "
+            f"parent{merged}")
 
 
 def what_was_mended(points: Points) -> str:

@@ -2,6 +2,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ..base import check_type
 from ..storage.atomic import PathLike
 from ..tracker import GLMBTracker
 from .filtering import history_warning
@@ -12,7 +13,7 @@ from .settings import Settings
 
 
 def track(source: Any, *, config: GLMBTracker | PathLike | None = None, lineage: str = "auto",
-          features: Sequence[str] | None = None, progress: bool = False,
+          features: Sequence[str] | None = None, merging: bool = False, progress: bool = False,
           **reader_options: Any) -> TrackingResult:
     """Read detections, fit a tracker to them, filter, and choose the best history.
 
@@ -28,6 +29,9 @@ def track(source: Any, *, config: GLMBTracker | PathLike | None = None, lineage:
         ignored. A YAML file can import and call any code, so load only files that you trust.
     lineage, features
         What to fit, as in :func:`fit`. Neither can be combined with ``config``.
+    merging
+        Whether objects may join for good. With ``config``, it is turned on in that tracker's
+        :class:`LineageStitcher`, which is added if there is none.
     progress
         Whether to show progress on standard error.
     **reader_options
@@ -43,7 +47,8 @@ def track(source: Any, *, config: GLMBTracker | PathLike | None = None, lineage:
     if config is not None and (lineage != "auto" or features is not None):
         raise ValueError(f"{'features' if lineage == 'auto' else 'lineage'} chooses what to fit, "
                          "so it cannot be combined with config.")
-    settings = Settings(config, reader_options, {"lineage": lineage, "features": features})
+    settings = Settings(config, reader_options, {"lineage": lineage, "features": features},
+                        merging=check_type("merging", merging, bool))
     with seldom_collecting():
         run = run_tracker(*read_inputs(source, settings), settings, progress)
         warnings = _warnings(run)

@@ -24,6 +24,9 @@ def smoothed_tracks(forest: Forest, motion: Motion) -> list[Track]:
         candidates = dict(member.candidates) or {parent: 1.0}
         metadata["parent_probability"] = None if parent is None else candidates.get(parent, 0.0)
         metadata["parent_probabilities"], metadata["link_probabilities"] = candidates, links
+        if forest.merging:
+            metadata["merged_into"] = member.merged_into and str(member.merged_into)
+            metadata["merge_probability"] = member.merge_probability
         if shared:
             metadata["shared_detections"] = shared
         if motion.switching:

@@ -20,6 +20,8 @@ class Member(NamedTuple):
     origin: datetime | None
     candidates: Candidates  # empty if its parent was settled before the history that is kept
     metadata: dict[str, Any]
+    merged_into: SpawnLabel | None = None
+    merge_probability: float | None = None
 
 
 class Steps(NamedTuple):
@@ -47,6 +49,7 @@ class Forest(NamedTuple):
     parents: np.ndarray  # (objects,) or -1
     members: list[Member]
     steps: Steps
+    merging: bool = False  # whether merges were looked for
 
     def emptied(self) -> "Forest":
         """Return a history with no objects."""

@@ -29,6 +29,8 @@ class Life:
     mother: "Life | None" = None
     parent_point: int = -1  # if it was spawned
     daughters: list["Life"] = field(default_factory=list)
+    host_point: int = -1  # if it ends by merging: the next point of the object that goes on
+    merge_probability: float = np.nan
 
 
 def assemble(solution: Solution, stretches: Stretches, continuity: Continuity) -> list[Life]:
@@ -59,6 +61,11 @@ def assemble(solution: Solution, stretches: Stretches, continuity: Continuity) -
         elif event.kind is Kind.PARTING:
             which, sureness = partners[stretch]
             inside, probability = [living[event.leaving[0]][which]], probability * sureness
+        elif event.kind is Kind.MERGE:
+            pair = [living[earlier][0] for earlier in event.leaving]
+            absorbed = pair.pop(_smaller(pair, continuity.tail_size[event.leaving], stretches))
+            absorbed.host_point, absorbed.merge_probability = stretches.first[stretch], probability
+            inside = pair
         elif event.kind is Kind.HEALING:
             inside = [_healed(*(living[piece][0] for piece in event.leaving)) or begin()]
         else:
@@ -68,6 +75,15 @@ def assemble(solution: Solution, stretches: Stretches, continuity: Continuity) -
             life.parts.append(Part(stretch, probability, given, held, hidden=place > 0))
     # An object that is only ever hidden in another's detection cannot be told from none.
     return [life for life in lives if not all(part.hidden for part in life.parts)]
+
+
+def _smaller(pair: list[Life], log_sizes: np.ndarray, stretches: Stretches) -> int:
+    """Return which of two objects is the smaller, or else the younger."""
+    if abs(log_sizes[0] - log_sizes[1]) > 0:
+        return int(log_sizes.argmin())
+    began = [stretches.first[[part.stretch for part in life.parts]] for life in pair]
+    one, other = (stretches.points.update[points].min() for points in began)
+    return int(other >= one)
 
 
 def _healed(one: Life, other: Life) -> Life | None:

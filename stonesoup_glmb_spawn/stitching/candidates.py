@@ -20,13 +20,13 @@ class Candidates(NamedTuple):
 
 
 def candidate_events(stretches: Stretches, hypothesiser: GLMBHypothesiser, max_gap: int,
-                     size_key: str | None) -> Candidates:
+                     size_key: str | None, merging: bool) -> Candidates:
     """Return the events. Objects divide only if the tracker's own model lets them."""
     # Other sizes mostly repeat what the stitcher's own says.
     features = [model for model in hypothesiser.updater.features if size_key is None or not (
         isinstance(model, Feature) and (model.kind == "size" or model.key == size_key))]
     continuity = Continuity(stretches, features)
     may_divide = Offspring.of(hypothesiser.predictor.spawn_model).division is not None
-    events = [*link_events(continuity, max_gap), *split_events(continuity, may_divide),
+    events = [*link_events(continuity, max_gap), *split_events(continuity, may_divide, merging),
               *boundary_events(continuity)]
     return Candidates([each for each in events if len(each)], continuity)

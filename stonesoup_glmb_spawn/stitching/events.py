@@ -40,6 +40,7 @@ class Kind(Enum):
     PARTING = auto()  # and are seen apart again
     CUT = auto()  # one object comes to be seen in two pieces
     HEALING = auto()  # and is seen whole again
+    MERGE = auto()  # two objects become one for good
     SPAWNING = auto()
     START = auto()
     END = auto()

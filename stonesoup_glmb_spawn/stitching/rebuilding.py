@@ -46,7 +46,8 @@ class _Family:
         same_parent = (self.parents >= 0) & seen.given[self.start[:-1]]
         self.begins_as = np.where(settled | was_root | same_parent, began, -1)
         is_last = ~np.append(points.follows[1:], False)[last]
-        self.ends_as = np.where((last >= 0) & is_last, points.owner[last], -1)
+        self.hosts = self.holder[[life.host_point for life in lives]]
+        self.ends_as = np.where((last >= 0) & is_last & (self.hosts < 0), points.owner[last], -1)
 
     def layout(self) -> Layout:
         """Return each object's steps, taken from the filter's wherever those still hold."""
@@ -136,9 +137,13 @@ class _Family:
             if candidates:
                 candidates = renamed(candidates, {str(label): None})
             members[place] = member._replace(label=label, candidates=candidates)
+        for life in (self.hosts >= 0).nonzero()[0].tolist():
+            members[rank[life]] = members[rank[life]]._replace(
+                merged_into=labels[rank[self.hosts[life]]],
+                merge_probability=float(flattened(self.lives[life].merge_probability, scepticism)))
         new_start = starts(length[order])
         rows = np.arange(new_start[-1]) + (start[order] - new_start[:-1]).repeat(length[order])
-        return Forest(new_start, parents, members, steps.take(rows))
+        return Forest(new_start, parents, members, steps.take(rows), old.merging)
 
     def _names(self, names: list[str], place_of: np.ndarray) -> dict[str, str | None]:
         """Return the new name of each of the filter's objects: whoever has its last detection."""

@@ -22,8 +22,8 @@ _REJOINING = 3.0  # Against sisters that come together again at once, as the pie
 _MISSED = 1.3  # The further burden on sharing a detection, where the filter found only a miss.
 
 
-def split_events(continuity: Continuity, may_divide: bool) -> list[Events]:
-    """Return the divisions, and in a film the ways to share a detection and to be cut in two."""
+def split_events(continuity: Continuity, may_divide: bool, merging: bool) -> list[Events]:
+    """Return the divisions and merges, and in a film the ways to share a detection or be cut."""
     stretches, given = continuity.stretches, continuity.stretches.given.divisions
     given = np.column_stack([given[:, 0], np.sort(given[:, 1:])])
     ahead = find_trios(continuity, 1, given)
@@ -36,12 +36,18 @@ def split_events(continuity: Continuity, may_divide: bool) -> list[Events]:
         divisions.burden = OVERRULING
         divisions.properties.append(maturity(stretches, ahead.whole))
         events.append(divisions)
+    if merging or continuity.points.is_film:
+        behind = find_trios(continuity, -1, given[:0])
+    if merging:
+        merges = _joining(continuity, behind, Kind.MERGE, Holds.OBJECT, Holds.OBJECT)
+        merges.properties.append(maturity(stretches, behind.parts))
+        events.append(merges)
     if not continuity.points.is_film:
         return events
     if may_divide:
         events.append(_dividing_in_pieces(continuity, ahead, looks))
 
-    behind, links = find_trios(continuity, -1, given[:0]), stretches.given.links
+    links = stretches.given.links
     joinings = _joining(continuity, behind, Kind.JOINING, Holds.OBJECT, Holds.TWO_OBJECTS)
     joinings.properties.append(maturity(stretches, behind.parts))
     if may_divide:

@@ -20,7 +20,7 @@ class Lineage(Mapping[str, Any]):
 
     It maps each id to its track, every parent before its children. An ancestor that is not among
     ``tracks`` is there too, as a track with no states. Methods take a track, an id or a label,
-    and return ids.
+    and return ids. Merges are read from ``merged_into`` metadata, and change no family.
     """
 
     def __init__(self, tracks: Iterable[StateMutableSequence]) -> None:
@@ -29,8 +29,13 @@ class Lineage(Mapping[str, Any]):
         for track in tracks:
             self._add(check_type("Each of tracks", track, StateMutableSequence))
         self._parents = {name: self._parent_id(track) for name, track in self._tracks.items()}
-        for parent in list(self._parents.values()):
-            self._add_absent(parent)
+        self._hosts = {name: self._named(_metadata(track)["merged_into"])
+                       for name, track in self._tracks.items() if "merged_into" in _metadata(track)}
+        for relative in [*self._parents.values(), *self._hosts.values()]:
+            self._add_absent(relative)
+        for name, host in self._hosts.items():
+            if host == name:
+                raise ValueError(f"Track {name!r} merges into itself, by its merged_into metadata.")
         self._children: dict[str | None, list[str]] = {name: [] for name in (None, *self._tracks)}
         for name in sorted(self._tracks, key=self._seniority):
             self._children[self._parents[name]].append(name)
@@ -57,6 +62,10 @@ class Lineage(Mapping[str, Any]):
         """Return an object's parent; ``None`` for a root."""
         return self._parents[self._id(key)]
 
+    def merged_into(self, key: Key) -> str | None:
+        """Return the object that this one became part of when it ended, or ``None``."""
+        return self._hosts.get(self._id(key))
+
     def children(self, key: Key) -> list[str]:
         """Return an object's children, eldest first."""
         return list(self._children[self._id(key)])
@@ -77,7 +86,8 @@ class Lineage(Mapping[str, Any]):
         """Return a row for each object, as ``pandas.DataFrame`` and ``csv.DictWriter`` take them.
 
         The columns are ``id``, ``parent_id``, ``root_id``, ``generation``, ``origin_time``,
-        ``end_time``, ``states`` (their number) and ``parent_probability``.
+        ``end_time``, ``states`` (their number) and ``parent_probability``. Where tracks may merge,
+        ``merged_into`` and ``merge_probability`` follow.
         """
         rows: dict[str, dict[str, Any]] = {}
         for name in self._order:
@@ -90,10 +100,17 @@ class Lineage(Mapping[str, Any]):
                 "end_time": track.states[-1].timestamp if track.states else None,
                 "states": len(track.states),
                 "parent_probability": _metadata(track).get("parent_probability")}
+            if self._hosts:
+                rows[name] |= {"merged_into": self._hosts.get(name),
+                               "merge_probability": _metadata(track).get("merge_probability")}
         return list(rows.values())
 
     def to_networkx(self) -> Any:
-        """Return a ``networkx.DiGraph`` from parents to children. Nodes hold the table's rows."""
+        """Return a ``networkx.DiGraph`` from parents to children. Nodes hold the table's rows.
+
+        An edge with ``merge=True`` leads from an object to the one that it merged into. A child may
+        merge into its own parent, so such a graph can have cycles.
+        """
         try:
             import networkx
         except ImportError:
@@ -102,6 +119,7 @@ class Lineage(Mapping[str, Any]):
         graph.add_nodes_from((row.pop("id"), row) for row in self.table())
         graph.add_edges_from((parent, name) for name in self._order
                              if (parent := self._parents[name]) is not None)
+        graph.add_edges_from((pair for pair in self._hosts.items() if pair[1]), merge=True)
         return graph
 
     def __str__(self) -> str:
@@ -114,7 +132,8 @@ class Lineage(Mapping[str, Any]):
                     indent = "..." + indent[3 - _MAX_INDENT:]
                 branch = indent + ("`- " if last else "|- ")
                 indents[name] = indent + ("   " if last else "|  ")
-            lines.append(f"{branch}{name} ({_summary(self._tracks[name])})")
+            merged = f", merged into {host}" if (host := self._hosts.get(name)) else ""
+            lines.append(f"{branch}{name} ({_summary(self._tracks[name])}{merged})")
         return "\n".join(lines) or "(no tracks)"
 
     def __repr__(self) -> str:
@@ -137,17 +156,19 @@ class Lineage(Mapping[str, Any]):
 
     def _parent_id(self, track: Any) -> str | None:
         label = _label(track)
-        parent = _metadata(track).get("parent_id", label and label.parent)
-        if parent is None:
+        return self._named(_metadata(track).get("parent_id", label and label.parent))
+
+    def _named(self, relative: Any) -> str | None:
+        if relative is None:
             return None
-        name = str(parent)
+        name = str(relative)
         if name in self._tracks:
             return name
-        # Tables, ours among them, write a blank or 0 for no parent.
+        # Tables, ours among them, write a blank or 0 for none.
         return None if name in ("", "0", "nan") else self._labelled.get(name, name)
 
     def _add_absent(self, name: str | None) -> None:
-        """Stand in for a parent that is not among the tracks, and for those its label names."""
+        """Stand in for a relative that is not among the tracks, and for those its label names."""
         if name is None or name in self._tracks:
             return
         try:

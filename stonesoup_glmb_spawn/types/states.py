@@ -19,7 +19,8 @@ from stonesoup.types.update import GaussianStateUpdate
 
 LINEAGE_KEYS = frozenset(("label", "parent_id", "root_id", "generation", "origin_time",
                           "parent_probability", "parent_probabilities", "link_probabilities",
-                          "mode_probabilities", "shared_detections"))
+                          "mode_probabilities", "shared_detections", "merged_into",
+                          "merge_probability"))
 Gaussians = tuple[np.ndarray, np.ndarray]
 
 

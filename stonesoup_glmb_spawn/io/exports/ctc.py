@@ -7,7 +7,7 @@ from stonesoup.types.track import Track
 from ...storage.atomic import PathLike, atomic_path
 from ..base import RecordingReader
 from .masks import mask_labels, save_masks
-from .points import Points, lineage_text, make_points, segments
+from .points import Points, lineage_text, make_points, note_lost_merges, segments
 from .target import check_not_source
 
 
@@ -19,7 +19,8 @@ def write_ctc(tracks: Iterable[Track], path: PathLike, *,
 
     The format needs a parent to end before its children begin, so a track is cut where it spawns
     or skips a frame, and each later piece is a child with a new id. :func:`to_napari` gives the
-    same id for every point. Frames are the ``reader``'s, or else count the times from 0.
+    same id for every point. Frames are the ``reader``'s, or else count the times from 0. The
+    format cannot hold a merge, so a track that merges just ends, and a note says so.
 
     With ``masks`` and a :class:`LabelImageReader`, ``path`` is a folder for a whole result: the
     images relabelled by track, and ``res_track.txt``. Tracks are then also cut where they were
@@ -43,5 +44,6 @@ def save_ctc(points: Points, path: PathLike) -> None:
     if frames.min(initial=0) < 0:
         raise ValueError("The Cell Tracking Challenge counts frames from 0, but there is a frame "
                          f"{frames.min()}. Renumber the input's frames.")
+    note_lost_merges(points)
     with atomic_path(path) as temporary:
         temporary.write_text(lineage_text(pieces, frames, parents), encoding="ascii")

@@ -12,8 +12,8 @@ from stonesoup.types.track import Track
 from ...base import missing_extra
 from ...storage.atomic import PathLike, atomic_folder
 from ..base import RecordingReader
-from ..names import AXES, IMAGE_LABEL, INPUT_ROW, SHARED_ROW, extra_names
-from .points import Points, components, forks, make_points
+from ..names import AXES, IMAGE_LABEL, INPUT_ROW, MERGED_INTO, SHARED_ROW, extra_names
+from .points import Points, components, make_points
 from .target import check_not_source
 
 _GEFF_PARTS = {"nodes", "edges", ".zattrs", ".zgroup", "zarr.json", ".DS_Store"}
@@ -59,19 +59,22 @@ def save_geff(points: Points, path: PathLike) -> None:
     nodes = {"t": _property(points.frames())}
     for name, axis in zip(names, points.image_order()):
         nodes[name] = _property(points.coordinates[:, axis])
+    leaving, entering = (np.bincount(ends, minlength=count)[ends] for ends in edges.T)
     nodes |= {
         "track_id": _property(points.track),
         "parent_id": _property(np.array(points.parents, np.int64)[owners]),
         "parent_probability": _optional([points.probabilities[at] for at in owners], float),
         INPUT_ROW: _optional(points.rows, np.int64),
-        "tracklet_id": _property(components(edges[~forks(points)[edges[:, 0]]], count)),
+        "tracklet_id": _property(components(edges[(leaving == 1) & (entering == 1)], count)),
         "lineage_id": _property(components(edges, count))}
     if points.has_shared_rows():
         nodes[SHARED_ROW] = _optional(points.shared_rows, np.int64)
+    if points.hosts is not None:
+        nodes[MERGED_INTO] = _property(np.array(points.hosts, np.int64)[owners])
     if points.recording is not None and points.recording.film is not None:
         nodes[IMAGE_LABEL] = _optional(points.of_rows(points.recording.extras[IMAGE_LABEL]),
                                        np.int64)
-    chances = [points.link_probabilities[point] for point in edges[:, 1].tolist()]
+    chances = points.edge_probabilities()
     links = ({"link_probability": _optional(chances, float)}
              if any(chance is not None for chance in chances) else {})
     metadata = GeffMetadata(

@@ -10,6 +10,7 @@ from stonesoup.types.track import Track
 
 from ...storage.atomic import PathLike, atomic_path
 from ..base import RecordingReader
+from ..names import MERGED_INTO
 from .points import Points, make_points
 from .target import check_not_source
 
@@ -37,7 +38,7 @@ def save_geojson(points: Points, path: PathLike) -> None:
     places = (points.coordinates * recording.globe.scales[:size])[:, [1, 0, 2][:size]]
     places[:, 0] -= 360 * np.round(places[:, 0] / 360)
     start = np.searchsorted(points.track, np.arange(len(points.parents) + 1), side="right")
-    features = []
+    features: list[dict[str, Any]] = []
     for index, (parent, chance) in enumerate(zip(points.parents, points.probabilities)):
         span = slice(start[index], start[index + 1])
         lines, sources = _cut_at_date_line(places[span].round(10))
@@ -46,6 +47,8 @@ def save_geojson(points: Points, path: PathLike) -> None:
             "track_id": index + 1, "parent_id": parent, "label": points.labels[index],
             "parent_probability": None if chance is None else float(chance),
             "times": [points.clock.spell(time) for time in times]}})
+        if points.hosts is not None:
+            features[-1]["properties"][MERGED_INTO] = points.hosts[index]
     with atomic_path(path) as temporary:
         temporary.write_text(json.dumps({"type": "FeatureCollection", "features": features},
                                         allow_nan=False) + "\n", encoding="ascii")

@@ -10,7 +10,7 @@ from ...storage.atomic import PathLike, atomic_folder
 from ..names import IMAGE_LABEL
 from ..recording import Recording
 from .joined import divide_mask
-from .points import Points, lineage_text, segments
+from .points import Points, lineage_text, note_lost_merges, segments
 
 _LINEAGE = "res_track.txt"
 _PART = re.compile(r"mask\d+\.tif|res_track\.txt|\.DS_Store|Thumbs\.db")
@@ -91,6 +91,7 @@ def save_masks(points: Points, path: PathLike) -> None:
     seen = labels.of_points > 0
     numbers = np.append(labels.of_rows, labels.of_points[seen])
     frames = np.append(np.arange(count).repeat(np.diff(start)), points.frames()[seen])
+    note_lost_merges(points)
     with atomic_folder(path) as folder:
         folder.mkdir()
         for frame, mask in enumerate(relabelled_frames(points, labels)):

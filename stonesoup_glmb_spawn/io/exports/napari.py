@@ -22,7 +22,8 @@ def to_napari(tracks: Iterable[Track], *, reader: RecordingReader | None = None,
     """Return ``data`` and ``graph`` for napari's ``viewer.add_tracks(data, graph=graph)``.
 
     Rows are ``id, frame, (z,) y, x``, sorted by id and frame. napari joins a child to its
-    parent's last point, so tracks are cut as in :func:`write_ctc`. The options are those of
+    parent's last point, so tracks are cut as in :func:`write_ctc`. They are also cut where they
+    merge, and the piece that follows has several parents. The options are those of
     :func:`write_tracks`.
     """
     return tracks_layer(make_points(tracks, reader, mapping, measurement_model))
@@ -33,7 +34,11 @@ def tracks_layer(points: Points) -> tuple[np.ndarray, dict[int, list[int]]]:
     if len(points.axes) not in (2, 3):
         raise ValueError(f"napari shows tracks in 2-D or 3-D, but these have {len(points.axes)} "
                          "coordinates.")
-    (pieces, parents), frames = segments(points), points.frames()
+    merges, frames = points.merges(), points.frames()
+    pieces, parents = segments(points, merges[:, 1])
+    graph = {child: [parent] for child, parent in parents.items()}
+    for absorbed, whole in pieces[merges].tolist():
+        graph.setdefault(whole, []).append(absorbed)
     if points.clock.name == "frame":
         first = min(frames.min(initial=0), int(next(iter(points.clock.spelling.values()), 0)))
         if first < 0:
@@ -43,8 +48,7 @@ def tracks_layer(points: Points) -> tuple[np.ndarray, dict[int, list[int]]]:
     if points.recording is not None and points.recording.film is not None:
         places = places / points.recording.film.voxel  # In pixels, to lie on the images.
     data = np.column_stack([pieces, frames, places])
-    return (data[pieces.argsort(kind="stable")],
-            {child: [parent] for child, parent in sorted(parents.items())})
+    return data[pieces.argsort(kind="stable")], dict(sorted(graph.items()))
 
 
 def layer_data(points: Points) -> list[Layer]:
@@ -64,6 +68,6 @@ def layer_data(points: Points) -> list[Layer]:
 def save_napari(points: Points, path: PathLike) -> None:
     """Write napari's array, and its graph as (child, parent) rows, to a NumPy archive."""
     data, graph = tracks_layer(points)
-    pairs = np.array([(child, parent) for child, (parent,) in graph.items()], np.int64)
+    pairs = np.array([(child, parent) for child in graph for parent in graph[child]], np.int64)
     with atomic_path(path) as temporary, temporary.open("wb") as file:
         np.savez(file, data=data, graph=pairs.reshape(-1, 2))

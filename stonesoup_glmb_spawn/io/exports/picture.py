@@ -24,6 +24,8 @@ def draw(points: Points) -> Any:
     names = [None, *points.labels]
     tracks = [Track([], label, {"parent_id": names[parent], "parent_probability": chance})
               for label, parent, chance in zip(points.labels, points.parents, points.probabilities)]
+    for track, host, chance in zip(tracks, points.hosts or (), points.merge_probabilities):
+        track.init_metadata.update(merged_into=names[host], merge_probability=chance)
     counted = points.clock.name == "frame" and not points.clock.offset
     # Frames are drawn evenly, whatever their pace.
     times = ([EPOCH + timedelta(seconds=frame) for frame in points.frames().tolist()] if counted

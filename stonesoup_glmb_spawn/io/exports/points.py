@@ -1,6 +1,6 @@
 """Tracks as numbered points and the links between them, which every output format shares."""
 import re
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -17,14 +17,15 @@ from ...models.linearise import measure
 from ...types.instants import as_instant, as_instants
 from ..base import RecordingReader, read_recording
 from ..clock import Clock
-from ..names import AXES, INPUT_ROW
+from ..messages import note
+from ..names import AXES, INPUT_ROW, MERGED_INTO
 from ..recording import Recording
 
 
 class Points(NamedTuple):
     """The N states of T tracks, track by track and in order of time."""
 
-    labels: list[str]  # By number - 1: the T tracks' ids, then those of absent parents.
+    labels: list[str]  # By number - 1: the T tracks' ids, then those of absent relatives.
     parents: list[int]  # (T,) numbers, or 0
     probabilities: list[float | None]  # (T,) of the parent
     track: np.ndarray  # (N,) numbers
@@ -37,6 +38,8 @@ class Points(NamedTuple):
     axes: list[str]
     clock: Clock
     recording: Recording | None
+    hosts: list[int] | None  # (T,) the number that each merges into, or 0; None if none may merge
+    merge_probabilities: list[float | None]  # (T,)
 
     def frames(self) -> np.ndarray:
         """Return each point's frame: the input's own, or else its scan's place from 0."""
@@ -46,9 +49,24 @@ class Points(NamedTuple):
         return np.array([number[time] for time in self.times], np.int64)
 
     def edges(self) -> np.ndarray:
-        """Return a row for each link, with its earlier point and its later."""
+        """Return a row for each link, with its earlier point and its later. Merges come last."""
         later = (self.before >= 0).nonzero()[0]
-        return np.column_stack([self.before[later], later])
+        return np.vstack([np.column_stack([self.before[later], later]), self.merges()])
+
+    def edge_probabilities(self) -> list[float | None]:
+        """Return the probability of each of `edges`."""
+        return [*(self.link_probabilities[point] for point in (self.before >= 0).nonzero()[0]),
+                *(self.merge_probabilities[self.track[point] - 1] for point, _ in self.merges())]
+
+    def merges(self) -> np.ndarray:
+        """Return a row for each merge, with a track's last point and its host's next."""
+        start, found = self.track.searchsorted(np.arange(len(self.labels) + 1), "right"), []
+        for number, host in enumerate(self.hosts or (), 1):
+            if host:
+                last = start[number] - 1
+                later = bisect_right(self.times, self.times[last], start[host - 1], start[host])
+                found += [(last, later)] * int(later < start[host])
+        return np.array(found, np.int64).reshape(-1, 2)
 
     def image_order(self) -> list[int]:
         """Return the order in which images index the coordinates: z, y, x."""
@@ -95,32 +113,39 @@ def make_points(tracks: Iterable[Track], reader: RecordingReader | None,
     numbers = {str(track.id): number for number, (track, _) in enumerate(ordered, 1)}
     if len(numbers) < len(ordered):
         raise ValueError("Two tracks have the same id, so a parent_id could mean either.")
-    parent_ids = [track.metadata.get("parent_id") for track, _ in ordered]
-    parents = [0 if parent is None else numbers.setdefault(str(parent), len(numbers) + 1)
-               for parent in parent_ids]
+    metadata = [track.metadata for track, _ in ordered]
+    parents, hosts = ([0 if each.get(key) is None else numbers.setdefault(str(each[key]),
+                                                                          len(numbers) + 1)
+                       for each in metadata] for key in ("parent_id", MERGED_INTO))
     states = [state for _, track_states in ordered for state in track_states]
     times = as_instants((state.timestamp for state in states), "The timestamp of a state")
     lengths = np.array([len(track_states) for _, track_states in ordered], np.int64)
     values, axes = (_coordinates(states, recording, mapping, model) if coordinates
                     else (np.empty((len(states), 0)), []))
     return Points(
-        list(numbers), parents, [track.metadata.get("parent_probability") for track, _ in ordered],
+        list(numbers), parents, [each.get("parent_probability") for each in metadata],
         np.arange(1, len(ordered) + 1).repeat(lengths), times, values,
         [_input_row(getattr(getattr(state, "hypothesis", None), "measurement", None), recording)
          for state in states],
         [_shared_row(shared, recording) for shared in _of_states(ordered, "shared_detections")],
         _links(times, lengths, parents), _of_states(ordered, "link_probabilities"),
-        axes, Clock("time", {}) if recording is None else recording.clock, recording)
+        axes, Clock("time", {}) if recording is None else recording.clock, recording,
+        hosts if any(MERGED_INTO in each for each in metadata) else None,
+        [each.get("merge_probability") for each in metadata])
 
 
-def segments(points: Points) -> tuple[np.ndarray, dict[int, int]]:
+def segments(points: Points, cuts: np.ndarray | None = None) -> tuple[np.ndarray, dict[int, int]]:
     """Cut tracks where they spawn or skip a frame. Return each point's piece, and their parents.
 
     A track's first piece keeps its number. Later ones take numbers that no track or parent has.
+    Tracks are also cut before the points in ``cuts``.
     """
     before, scans = points.before, points.scans()
     first = np.diff(points.track, prepend=0) != 0
-    starts = first | forks(points)[before] | (scans != scans[before] + 1)
+    forks = np.bincount(before[before >= 0], minlength=len(before)) > 1
+    starts = first | forks[before] | (scans != scans[before] + 1)
+    if cuts is not None:
+        starts[cuts] = True
     numbers = np.where(first, points.track, len(points.labels) + (starts & ~first).cumsum())
     pieces = numbers[starts][starts.cumsum() - 1]
     linked = starts & (before >= 0)
@@ -136,9 +161,11 @@ def lineage_text(pieces: np.ndarray, frames: np.ndarray, parents: dict[int, int]
                    for number, begin, end in spans)
 
 
-def forks(points: Points) -> np.ndarray:
-    """Return whether each point leads to more than one."""
-    return np.bincount(points.before[points.before >= 0], minlength=len(points.before)) > 1
+def note_lost_merges(points: Points) -> None:
+    """Say that the Cell Tracking Challenge's format cannot hold the merges, if there are any."""
+    if count := sum(map(bool, points.hosts or ())):
+        note("Cell Tracking Challenge", f"its format cannot hold a merge, so each track that "
+             f"merges ({count:,} in all) just ends. The table's column {MERGED_INTO} has them.")
 
 
 def components(edges: np.ndarray, count: int) -> np.ndarray:

@@ -11,7 +11,7 @@ from stonesoup.types.track import Track
 
 from ...storage.atomic import PathLike, atomic_path
 from ..base import RecordingReader
-from ..names import IMAGE_LABEL, INPUT_ROW, SHARED_ROW
+from ..names import IMAGE_LABEL, INPUT_ROW, MERGED_INTO, SHARED_ROW
 from .masks import mask_labels
 from .points import Points, make_points, segments
 from .target import check_not_source
@@ -38,6 +38,7 @@ def write_tracks(tracks: Iterable[Track], path: PathLike, *,
     ``parent_probability``, ``input_row`` (empty when missed), ``link_probability`` and
     ``shared_row`` if the tracks were made with hindsight, and the input row's extra columns.
     ``shared_row`` is the detection that hid the object, or the other piece of the object.
+    Tracks with ``merged_into`` metadata add that column (0 for none) and ``merge_probability``.
 
     Parameters
     ----------
@@ -96,11 +97,21 @@ def track_columns(points: Points, *, extra_columns: bool = True, ctc_ids: bool =
                                              in mask_labels(points).of_points.tolist()]))
     if points.has_shared_rows():
         columns.append(Column(SHARED_ROW, points.shared_rows))
+    columns += [column._replace(cells=[column.cells[owner] for owner in owners])
+                for column in merge_columns(points)]
     for name, cells in recording.extras.items() if recording else ():
         if extra_columns or (recording and recording.film and name == IMAGE_LABEL):
             columns.append(Column(name, points.of_rows(cells), carried=True))
     order = np.argsort(points.frames(), kind="stable").tolist()
     return [column._replace(cells=[column.cells[point] for point in order]) for column in columns]
+
+
+def merge_columns(points: Points) -> list[Column]:
+    """Return what each track merges into and how surely, or no columns if none may merge."""
+    if points.hosts is None:
+        return []
+    return [Column(MERGED_INTO, points.hosts),
+            Column("merge_probability", _probabilities(points.merge_probabilities))]
 
 
 def csv_bytes(columns: Sequence[Column], spell: Callable[[Any], str]) -> bytes:

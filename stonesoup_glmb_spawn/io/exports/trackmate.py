@@ -110,9 +110,9 @@ def _add_tracks(model: Element, points: Points) -> None:
         tracks[family] = _add(every, "Track", name=f"Track_{index}", TRACK_ID=index,
                               TRACK_INDEX=index)
         _add(shown, "TrackID", TRACK_ID=index)
-    for source, target in edges.tolist():
+    for (source, target), chance in zip(edges.tolist(), points.edge_probabilities()):
         _add(tracks[families[source]], "Edge", SPOT_SOURCE_ID=source, SPOT_TARGET_ID=target,
-             LINK_PROBABILITY=points.link_probabilities[target])
+             LINK_PROBABILITY=chance)
 
 
 def _image(points: Points, frames: np.ndarray, places: np.ndarray) -> dict[str, Any]:

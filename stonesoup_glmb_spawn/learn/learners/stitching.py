@@ -18,6 +18,7 @@ class Stitching(Learner):
     """The stitcher learns its own scores from the whole recording. It is only told the size."""
 
     size_key: str | None = None
+    merging: bool = False
 
     @classmethod
     def guess(cls, survey: Survey, sample: Sample) -> "Stitching":
@@ -27,11 +28,13 @@ class Stitching(Learner):
         return cls(min(sizes, key=len, default=None))
 
     def select(self, estimate: Estimate, task: Task) -> Estimate:
+        return estimate._replace(parameters=estimate.parameters.replace(self.for_task(task)))
+
+    def for_task(self, task: Task) -> "Stitching":
         """Where the user names the features, the size is used only if it is among them."""
-        if task.features is None or self.size_key in task.features:
-            return estimate
-        return estimate._replace(parameters=estimate.parameters.replace(Stitching()))
+        allowed = task.features is None or self.size_key in task.features
+        return Stitching(self.size_key if allowed else None, task.merging)
 
     def build(self, parts: TrackerParts, parameters: Parameters, sample: Sample) -> None:
-        parts.tracker["stitcher"] = LineageStitcher(size_key=self.size_key,
+        parts.tracker["stitcher"] = LineageStitcher(size_key=self.size_key, merging=self.merging,
                                                     position_mapping=sample.position_mapping)

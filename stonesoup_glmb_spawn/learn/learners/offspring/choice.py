@@ -67,15 +67,18 @@ def choose_real_lineage(estimate: Estimate, task: Task) -> Estimate:
     The evidence cannot tell, since the filter has no better way to explain a detector's errors.
     """
     run = estimate.run
-    if run.parameters[Offspring].model is None or really_split(run):
+    if run.parameters[Offspring].model is None or really_split(run, task):
         return estimate
     return run_em(_without_offspring(run, task), RIVAL_ROUNDS, task)
 
 
-def really_split(run: FilterRun) -> bool:
-    """Return whether splits outnumber merges, if need be after a second look at whole tracks."""
+def really_split(run: FilterRun, task: Task) -> bool:
+    """Return whether splits outnumber merges, if need be after a second look at whole tracks.
+
+    That tells nothing where the user says that objects do merge.
+    """
     deaths, splits = run.events.died.sum(), run.events.splits.sum()
-    if not run.sample.measures_position or deaths < MOST_MERGES * splits:
+    if task.merging or not run.sample.measures_position or deaths < MOST_MERGES * splits:
         return True
     hindsight, tracker = Hindsight(run.history), run.tracker
     assert tracker.stitcher is not None

@@ -38,7 +38,7 @@ def choose_rare_lineage(estimate: Estimate, longer: Sample, survey: Survey, task
     run, kinds = estimate.run, _KINDS[task.lineage]
     if longer.n_detections > run.sample.n_detections:
         run = run_with(kinds[0], survey, estimate.parameters[Offspring].rate)
-    reach, clear = _beside_parents(run)
+    reach, clear = _beside_parents(run, task)
     if reach:
         survey = survey.with_reach(reach)
         rate = new_births(run).sum() / (run.events.time_at_risk.sum() + 1)
@@ -48,7 +48,7 @@ def choose_rare_lineage(estimate: Estimate, longer: Sample, survey: Survey, task
         return estimate
     if task.lineage != "auto":
         return run_em(run, RIVAL_ROUNDS, task)
-    if not really_split(run):
+    if not really_split(run, task):
         return estimate
     found = run_em(run, RIVAL_ROUNDS, task)
     if found.run.events.divides:
@@ -59,7 +59,7 @@ def choose_rare_lineage(estimate: Estimate, longer: Sample, survey: Survey, task
     return estimate if found.parameters[Offspring].model is None else found
 
 
-def _beside_parents(run: FilterRun) -> tuple[float, bool]:
+def _beside_parents(run: FilterRun, task: Task) -> tuple[float, bool]:
     """Return the distance from a neighbour at which most new objects begin, or 0 if there is none.
 
     Also return whether that is clearly likelier than their beginning anywhere.
@@ -80,6 +80,6 @@ def _beside_parents(run: FilterRun) -> tuple[float, bool]:
     by_chance = -np.expm1(-ring * sample.detection_density)
     gain = len(chosen) * (rel_entr(share, by_chance) + rel_entr(1 - share, 1 - by_chance))
     # Objects that merely come and go in a crowd also begin at a like distance from the others.
-    growing = events.died.sum() < MOST_MERGES * len(chosen)
+    growing = task.merging or events.died.sum() < MOST_MERGES * len(chosen)
     return usual, bool(growing and share > by_chance
                        and gain > bic_penalty(_RING_PARAMETERS, len(chosen)))
