@@ -1,5 +1,6 @@
 """The stitcher: a second look at whole tracks."""
 from collections.abc import Sequence
+from time import monotonic
 
 from .base import Component, as_count, as_mapping, check_type, prop
 from .hypothesiser import GLMBHypothesiser
@@ -9,8 +10,11 @@ from .stitching.assembly import assemble
 from .stitching.candidates import candidate_events
 from .stitching.learning import solve
 from .stitching.mothers import choose_mothers
-from .stitching.points import read_points
+from .stitching.points import Points, read_points
 from .stitching.rebuilding import rebuild
+from .stitching.review.answers import Answers
+from .stitching.review.choices import Choices
+from .stitching.review.mending import Mended, mend
 from .stitching.sightings import sightings_of
 from .stitching.stretches import cut_into_stretches
 
@@ -67,3 +71,11 @@ def stitch(stitcher: LineageStitcher, forest: Forest, scans: Sequence[LoggedScan
     if points.is_film:
         seen = choose_mothers(lives, seen, points)
     return rebuild(lives, seen, stretches, scepticism), solution.finished
+
+
+def reconsider(stitcher: LineageStitcher, points: Points, answers: Answers,
+               hypothesiser: GLMBHypothesiser, seconds: float) -> tuple[Choices, Mended]:
+    """Return the events of a finished history, and its mending by some answers."""
+    choices = Choices(points, answers, lambda stretches: candidate_events(
+        stretches, hypothesiser, stitcher.max_gap, stitcher.size_key, merging=False))
+    return choices, mend(choices, monotonic() + seconds)

@@ -21,7 +21,7 @@ from .core.numerics.parallel import default_threads
 from .hypothesiser import GLMBHypothesiser
 from .models.linearise import Motion
 from .reporting.diagnosis import DOUBLED, diagnose
-from .reporting.hindsight import Hindsight
+from .reporting.hindsight import Hindsight, Settled
 from .reporting.online import Reporter
 from .reporting.symptoms import doubled
 from .reporting.timeline import Arrival, Timeline, Update
@@ -201,8 +201,7 @@ class GLMBTracker(Component, Tracker):
         if self._hindsight is None or self._hindsight.time_limit != time_limit:
             self._hindsight, self._unclaimed = Hindsight(self._timeline.history, time_limit), False
         if self._trajectories is None or not self._unclaimed:
-            forest = (self._hindsight.forest(self.scepticism) if self.stitcher is None else
-                      self._hindsight.stitched(self.stitcher, self.hypothesiser, self.scepticism))
+            forest = self._hindsight.best(self.stitcher, self.hypothesiser, self.scepticism)
             self._trajectories = smoothed_tracks(forest, Motion(self.hypothesiser.predictor))
         self._unclaimed = False
         return set(self._trajectories)
@@ -255,3 +254,10 @@ class GLMBTracker(Component, Tracker):
         if self._hindsight is None:
             self._hindsight = Hindsight(self._timeline.history)
         return self._hindsight
+
+
+def settled_history(tracker: GLMBTracker) -> Settled:
+    """Return the history that the tracker's latest trajectories were made from."""
+    hindsight = tracker._look_back()  # noqa: SLF001
+    return Settled(hindsight.best(tracker.stitcher, tracker.hypothesiser, tracker.scepticism),
+                   hindsight.scans, tracker.hypothesiser, tracker.stitcher, hindsight.seconds)

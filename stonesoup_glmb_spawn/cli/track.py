@@ -43,6 +43,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     history.add_argument("--time-limit", type=positive_number, metavar="SECONDS",
                          help="the longest search for the best history (default: grows with the "
                          "input)")
+    parser.add_argument("--corrections", type=Path, metavar="FILE", help="answers to obey: a table "
+                        "of action, row and earlier_row")
     parser.add_argument("--no-extra-columns", dest="extra_columns", action="store_false",
                         help="leave the input's other columns out of the tracks")
     further = parser.add_argument_group("further outputs, beside the tracks unless named")
@@ -64,10 +66,15 @@ def run(options: argparse.Namespace) -> None:
     if options.merging and options.online:
         raise ValueError("Merges are found with hindsight, so --merging cannot be combined with "
                          "--online.")
+    if options.corrections and options.online:
+        raise ValueError("--corrections needs hindsight, so it cannot be combined with --online.")
+    if options.corrections and len(options.inputs) > 1:
+        raise ValueError("--corrections names the rows of one input, so give only that one.")
     inputs, output = options.inputs, Path(options.output)
     if options.scheduler:  # Its workers have their own working folders.
         inputs, output = [path.absolute() for path in inputs], output.absolute()
         options.config = options.config and options.config.absolute()
+        options.corrections = options.corrections and options.corrections.absolute()
     many = len(inputs) > 1
     if many and options.config:
         open_configuration(options.config)  # One message for a fault in it, not one a file.
@@ -75,7 +82,8 @@ def run(options: argparse.Namespace) -> None:
     if many or output.is_dir() or options.output.endswith(("/", os.sep)):
         tables = _in_folder(inputs, output, options)
     settings = Settings(options.config, reader_options(options), fit_options(options),
-                        options.online, options.time_limit, flag, options.merging)
+                        options.online, options.time_limit, flag, options.merging,
+                        options.corrections)
     jobs = [Job(source, _outputs(table, options), settings, options.extra_columns)
             for source, table in zip(inputs, tables)]
     check_jobs(jobs)

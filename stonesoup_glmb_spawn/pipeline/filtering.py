@@ -5,6 +5,7 @@ from typing import Any
 
 from stonesoup.types.track import Track
 
+from ..stitcher import LineageStitcher
 from ..tracker import GLMBTracker
 from .source import Scan
 
@@ -23,9 +24,11 @@ def track_with_hindsight(tracker: GLMBTracker, scans: Iterable[Scan],
                          time_limit: float | None) -> set[Track]:
     """Return the best history of all the scans."""
     backfill, tracker.backfill = tracker.backfill, 0  # It serves only the online tracks.
+    # Only a tracker with a stitcher keeps the clutter, which a review needs too.
+    stitcher, tracker.stitcher = tracker.stitcher, tracker.stitcher or LineageStitcher()
     for time, detections in scans:
         tracker.update_tracker(time, detections)
-    tracker.backfill = backfill
+    tracker.backfill, tracker.stitcher = backfill, stitcher
     return tracker.trajectories(time_limit)
 
 

@@ -28,9 +28,9 @@ class Job(NamedTuple):
 
 def check_jobs(jobs: Sequence[Job]) -> None:
     """Refuse, before any long work, jobs whose outputs could not or must not be written."""
-    configs = {job.settings.config for job in jobs} - {None}
+    configs = {path for job in jobs for path in (job.settings.config, job.settings.corrections)}
     check_outputs([output for job in jobs for output in job.outputs.items()],
-                  [*(job.source for job in jobs), *configs])
+                  [*(job.source for job in jobs), *configs - {None}])
 
 
 @seldom_collecting()

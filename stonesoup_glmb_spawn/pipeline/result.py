@@ -15,9 +15,10 @@ from ..storage.atomic import PathLike
 from ..tracker import GLMBTracker
 from ..types.lineage import Lineage
 from .configuration import save_configuration
+from .corrections import files_in, read_corrections
 from .messages import some
 from .outputs import WRITERS, check_outputs, kind_of
-from .run import Run
+from .run import Run, corrected, seldom_collecting
 from .summary import summary_columns, track_counts, what_was_mended
 
 if TYPE_CHECKING:
@@ -43,7 +44,8 @@ class TrackingResult:
     """
 
     def __init__(self, run: Run, warnings: list[str]) -> None:
-        self._run = run
+        assert run.review is not None
+        self._run, self._review = run, run.review
         self.tracks: set[Track] = set(run.tracks)
         self.tracker: GLMBTracker = run.tracker
         self.warnings = warnings
@@ -82,6 +84,43 @@ class TrackingResult:
     def lineage(self) -> Lineage:
         """The family trees of the tracks."""
         return Lineage(self._run.tracks)
+
+    def doubts(self) -> "DataFrame":
+        """Return the detections that are most worth a look, in that order.
+
+        ``row`` is a detection's ``input_row``, and ``earlier_row`` the detection that it follows,
+        if any. ``probability`` is that of this being right, and ``other_row`` is the likeliest
+        rival, unless that is to follow nothing. The ``reason`` is ``'link'``, ``'gap'``,
+        ``'parent'``, ``'start'``, ``'clutter'``, or ``'end'`` for a start that may continue the
+        track which ends at ``other_row``. What has been answered is left out.
+        """
+        return to_dataframe(self._review.doubt_columns()).astype(
+            {"row": "int64", "earlier_row": "Int64", "probability": float, "other_row": "Int64"})
+
+    def correct(self, answers: "DataFrame | PathLike") -> "TrackingResult":
+        """Return a new result that obeys these answers and all earlier ones.
+
+        The links near an answer are chosen again, so it also mends its neighbours and the labels
+        of their descendants. This result is left as it is.
+
+        Parameters
+        ----------
+        answers
+            A DataFrame or a table's path, with the columns ``action``, ``row`` and
+            ``earlier_row``. Rows are ``input_row`` values. The actions ``link`` and ``unlink`` say
+            that ``row`` does or does not follow ``earlier_row``, as the same object or its child.
+            The others take no ``earlier_row``: ``start`` is an object that follows nothing,
+            ``end`` is one that nothing follows, and ``false`` is no object.
+
+        Raises
+        ------
+        ValueError
+            For a contradiction, an unknown row or a link backwards in time. It names the lines.
+        """
+        corrections = read_corrections(answers, self._review.corrections)
+        with seldom_collecting():
+            return TrackingResult(corrected(self._run, corrections, files_in(answers)),
+                                  list(self.warnings))
 
     def write(self, path: PathLike) -> None:
         """Write one output, in the format that its suffix names.

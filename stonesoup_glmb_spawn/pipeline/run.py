@@ -10,11 +10,13 @@ from stonesoup.types.track import Track
 from ..base import rebuilt
 from ..io.exports.points import Points
 from ..stitcher import LineageStitcher
-from ..tracker import GLMBTracker
+from ..tracker import GLMBTracker, settled_history
 from .configuration import Configuration, matched, open_configuration, remember_origin
 from .coordinates import points_of
+from .corrections import Correction, files_in, read_corrections
 from .filtering import track_online, track_with_hindsight
 from .messages import progress_bar
+from .review import Review
 from .settings import Settings
 from .source import RecordedSource, Source, open_source
 
@@ -30,6 +32,7 @@ class Run(NamedTuple):
     tracker: GLMBTracker
     tracks: set[Track]
     points: Points
+    review: Review | None  # None if the tracks are those reported online.
 
 
 @contextmanager
@@ -69,6 +72,7 @@ def fit_to(source: Source, settings: Settings, progress: bool) -> Any:
 def run_tracker(source: Source, configuration: Configuration | None, settings: Settings,
                 progress: bool, tell: Callable[[str], None] = lambda _: None) -> Run:
     """Fit a tracker unless one is given, filter the scans and look back."""
+    corrections = [] if settings.corrections is None else read_corrections(settings.corrections)
     if configuration is None:
         fitted = fit_to(source, settings, progress)
         tell(str(fitted))
@@ -81,4 +85,18 @@ def run_tracker(source: Source, configuration: Configuration | None, settings: S
     with progress_bar(source, len(source.times) or None, "scan", progress) as scans:
         tracks = (track_online(tracker, scans) if settings.online
                   else track_with_hindsight(tracker, scans, settings.time_limit))
-    return Run(source, inputs, fitted, tracker, tracks, points_of(tracks, source, tracker))
+    run = Run(source, inputs, fitted, tracker, tracks, points_of(tracks, source, tracker),
+              None if settings.online else Review(settled_history(tracker)))
+    return corrected(run, corrections, files_in(settings.corrections))
+
+
+def corrected(run: Run, corrections: list[Correction], files: list[Path]) -> Run:
+    """Return the run with just these answers held. They were read from some files."""
+    run = run._replace(inputs=run.inputs + files)
+    if not corrections:
+        return run
+    assert run.review is not None
+    review = Review(run.review.history, corrections)
+    tracks = review.tracks()
+    return run._replace(tracks=tracks, points=points_of(tracks, run.source, run.tracker),
+                        review=review)

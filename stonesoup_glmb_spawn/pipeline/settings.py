@@ -24,3 +24,4 @@ class Settings(NamedTuple):
     time_limit: float | None = None
     spell: Callable[[str], str] = str  # Gives an option's name as the user types it.
     merging: bool = False  # Whether objects may join for good.
+    corrections: Any = None  # The path or the pandas frame of a review's answers.

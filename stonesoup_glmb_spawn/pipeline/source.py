@@ -88,7 +88,8 @@ def open_source(source: Any, settings: Settings, origin: Origin | None = None) -
     for name in settings.reader_options:
         if name not in (known := (*TABLE_OPTIONS, *IMAGE_OPTIONS)):
             raise TypeError(f"There is no option {name!r}." + (
-                suggestion(name, (*known, "config", "lineage", "features", "progress"))
+                suggestion(name, (*known, "config", "lineage", "features", "corrections",
+                                  "progress"))
                 or f" The options for reading are {', '.join(known)}."))
     reader, name = _reader_of(source, settings)
     if reader is None:

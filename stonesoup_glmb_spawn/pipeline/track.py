@@ -13,8 +13,8 @@ from .settings import Settings
 
 
 def track(source: Any, *, config: GLMBTracker | PathLike | None = None, lineage: str = "auto",
-          features: Sequence[str] | None = None, merging: bool = False, progress: bool = False,
-          **reader_options: Any) -> TrackingResult:
+          features: Sequence[str] | None = None, merging: bool = False, corrections: Any = None,
+          progress: bool = False, **reader_options: Any) -> TrackingResult:
     """Read detections, fit a tracker to them, filter, and choose the best history.
 
     Parameters
@@ -32,6 +32,8 @@ def track(source: Any, *, config: GLMBTracker | PathLike | None = None, lineage:
     merging
         Whether objects may join for good. With ``config``, it is turned on in that tracker's
         :class:`LineageStitcher`, which is added if there is none.
+    corrections
+        The answers of a review, as :meth:`TrackingResult.correct` takes them.
     progress
         Whether to show progress on standard error.
     **reader_options
@@ -48,7 +50,7 @@ def track(source: Any, *, config: GLMBTracker | PathLike | None = None, lineage:
         raise ValueError(f"{'features' if lineage == 'auto' else 'lineage'} chooses what to fit, "
                          "so it cannot be combined with config.")
     settings = Settings(config, reader_options, {"lineage": lineage, "features": features},
-                        merging=check_type("merging", merging, bool))
+                        merging=check_type("merging", merging, bool), corrections=corrections)
     with seldom_collecting():
         run = run_tracker(*read_inputs(source, settings), settings, progress)
         warnings = _warnings(run)

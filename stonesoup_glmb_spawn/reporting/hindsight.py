@@ -1,8 +1,9 @@
 """The best whole history, once every scan has been seen."""
 import logging
+from collections.abc import Sequence
 from functools import cached_property
 from time import monotonic
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from stonesoup.types.track import Track
@@ -15,6 +16,7 @@ from ..hypothesiser import GLMBHypothesiser
 from ..state.forest import Candidates, Forest, Member, Steps, without_undetected
 from ..state.history import UNLIKELY, History
 from ..state.notes import detections_at, labels_at
+from ..state.scan_log import LoggedScan
 from ..stitcher import LineageStitcher, stitch
 from ..types.states import detection_of
 from .family import Family, read_family
@@ -23,6 +25,16 @@ from .parentage import online_parents, probabilities
 
 # The default time limit, in seconds: far above the usual time, so that results repeat.
 _LEAST_TIME, _TIME_AN_ARC = 30.0, 3e-4
+
+
+class Settled(NamedTuple):
+    """A finished history, with all that is needed to solve a part of it again."""
+
+    forest: Forest
+    scans: Sequence[LoggedScan]
+    hypothesiser: GLMBHypothesiser
+    stitcher: LineageStitcher | None
+    seconds: float  # that a search may take
 
 
 class Hindsight:
@@ -71,9 +83,11 @@ class Hindsight:
                       unfolded(nodes.covar[chosen]), nodes.modes[chosen], linked)
         return without_undetected(Forest(family.start, family.parents, members, steps))
 
-    def stitched(self, stitcher: LineageStitcher, hypothesiser: GLMBHypothesiser,
-                 scepticism: float) -> Forest:
-        """Return the best history as a stitcher mends it. That is done once."""
+    def best(self, stitcher: LineageStitcher | None, hypothesiser: GLMBHypothesiser,
+             scepticism: float) -> Forest:
+        """Return the best history, as any stitcher mends it. That mending is done once."""
+        if stitcher is None:
+            return self.forest(scepticism)
         if self._stitched is None:
             self._stitched, finished = stitch(stitcher, self.forest(scepticism), self.scans,
                                               hypothesiser, scepticism, self.deadline)

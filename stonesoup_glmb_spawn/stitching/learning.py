@@ -11,6 +11,7 @@ from .stretches import Stretches
 
 # Learning ends when a round changes no more than this many events for each stretch, or at last.
 _SETTLED, _MOST_ROUNDS = 0.01, 10
+_ROUNDS_FOR_GIVEN = 3  # Where the choice is fixed, the mixtures' weights settle in so many.
 _FIRST_SWEEPS, _SWEEPS = 20, 8  # Of messages. Each round starts from those of the last.
 # The probability that nothing happens to each of `Holds` in a step, before it is learnt.
 _FIRST_STAYING = np.array([0.95, 0.7, 0.7, 1.0])
@@ -43,7 +44,7 @@ def solve(kinds: list[Events], stretches: Stretches, deadline: float) -> Solutio
     beliefs, program = Beliefs(graph), Program(graph, stretches)
     closeness, previous = _closeness(stretches), np.ones(graph.start[-1], bool)
     for round_number in range(_MOST_ROUNDS):
-        scores = Values(np.concatenate([_scores(events, staying) for events in kinds]),
+        scores = Values(np.concatenate([_scores(each, staying) - _burdens(each) for each in kinds]),
                         np.log(staying)[:, None] * (stretches.length - 1) + closeness)
         probabilities = beliefs.probabilities(scores, _SWEEPS if round_number else _FIRST_SWEEPS)
         chosen, finished = program.solve(scores, probabilities, deadline)
@@ -60,12 +61,27 @@ def solve(kinds: list[Events], stretches: Stretches, deadline: float) -> Solutio
     return Solution(holds, _listed(graph, chosen.events, probabilities.events), finished)
 
 
+def learnt_scores(kinds: list[Events], stretches: Stretches) -> Values:
+    """Learn from the history as it is given, and return the scores without their burdens."""
+    tracked = stretches.points.owner >= 0
+    steps = np.bincount(np.where(tracked, Holds.OBJECT, Holds.NOTHING), minlength=len(Holds))
+    for events in kinds * _ROUNDS_FOR_GIVEN:
+        events.learn(1.0 * events.given, steps)
+    staying = _staying(kinds, steps)
+    return Values(np.concatenate([_scores(events, staying) for events in kinds]),
+                  np.log(staying)[:, None] * (stretches.length - 1))
+
+
 def _scores(events: Events, staying: np.ndarray) -> np.ndarray:
     scores = events.scores()
     if events.kind is Kind.STEP:
         scores = scores + np.log(staying[events.before])
+    return scores
+
+
+def _burdens(events: Events) -> np.ndarray:
     touches = events.leaving.shape[1] + events.entering.shape[1]
-    return scores - touches * ~events.given * events.burden
+    return touches * ~events.given * events.burden
 
 
 def _closeness(stretches: Stretches) -> np.ndarray:

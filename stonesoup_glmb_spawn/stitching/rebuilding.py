@@ -136,7 +136,8 @@ class _Family:
                 candidates = revised(candidates, name, min(candidates.get(name, 1), chance[place]))
             if candidates:
                 candidates = renamed(candidates, {str(label): None})
-            members[place] = member._replace(label=label, candidates=candidates)
+            members[place] = member._replace(label=label, candidates=candidates, merged_into=None,
+                                             merge_probability=None)
         for life in (self.hosts >= 0).nonzero()[0].tolist():
             members[rank[life]] = members[rank[life]]._replace(
                 merged_into=labels[rank[self.hosts[life]]],

@@ -85,7 +85,7 @@ def really_split(run: FilterRun, task: Task) -> bool:
     # Where many objects come and go, a few births lie beside another by chance.
     if splits > MOST_MERGES * deaths and splits_are_real(hindsight.forest()):
         return True
-    return splits_are_real(hindsight.stitched(tracker.stitcher, tracker.hypothesiser, 0.0))
+    return splits_are_real(hindsight.best(tracker.stitcher, tracker.hypothesiser, 0.0))
 
 
 def _without_offspring(run: FilterRun, task: Task) -> FilterRun:
