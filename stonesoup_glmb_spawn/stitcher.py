@@ -8,6 +8,7 @@ from .state.forest import Forest
 from .state.scan_log import LoggedScan
 from .stitching.assembly import assemble
 from .stitching.candidates import candidate_events
+from .stitching.hosts import find_hosts
 from .stitching.learning import solve
 from .stitching.mothers import choose_mothers
 from .stitching.points import Points, read_points
@@ -34,17 +35,22 @@ class LineageStitcher(Component):
         default=120, doc="The most scans, or in a feed usual intervals, that a new link may span.")
     size_key: str | None = prop(
         default=None, doc="The key of a size in the detections' metadata, such as ``'area'``, "
-        "which adds up when two objects are detected as one. Default: sizes are not used.")
+        "which adds up when two objects are detected as one. A ``'radius'`` or ``'diameter'`` "
+        "is taken as a ball's. Default: sizes are not used.")
     position_mapping: Sequence[int] | None = prop(
         default=None, doc="State indices of position. Default: the ``mapping`` of the updater's "
         "measurement model, or without one every other element.")
     merging: bool = prop(
         default=False, doc="Whether two objects may join for good. The larger, or else the older, "
         "keeps its track, and the other's metadata names it as ``merged_into``.")
+    shedding: bool = prop(
+        default=False, doc="Whether a small object that begins beside a larger one may be its "
+        "child, though the filter found no parent. It needs ``size_key``, and a film.")
 
     def _setup(self) -> None:
         self.max_gap = as_count("max_gap", self.max_gap)
         check_type("merging", self.merging, bool)
+        check_type("shedding", self.shedding, bool)
         if self.size_key is not None:
             check_type("size_key", self.size_key, str)
         if self.position_mapping is not None:
@@ -70,6 +76,7 @@ def stitch(stitcher: LineageStitcher, forest: Forest, scans: Sequence[LoggedScan
     seen = sightings_of(lives, stretches)
     if points.is_film:
         seen = choose_mothers(lives, seen, points)
+        seen = find_hosts(lives, seen, candidates.continuity, stitcher.merging, stitcher.shedding)
     return rebuild(lives, seen, stretches, scepticism), solution.finished
 
 

@@ -39,6 +39,10 @@ class Mixture:
         self._weigh(np.maximum(counts[self._group] - shares, 0) + self._prior[self._group])
         return counts
 
+    def shares(self) -> np.ndarray:
+        """Return the probability that each event has each shape."""
+        return self._terms / self._total[:, None]
+
     def _weigh(self, weights: np.ndarray) -> None:
         ones = np.ones(weights.shape[1])
         self._terms = self._densities * weights

@@ -16,6 +16,9 @@ from ..models.switching import long_run
 from ..state.forest import Forest
 from ..state.scan_log import LoggedScan
 
+LENGTHS = ("radius", "diameter")
+"""Sizes with these names add up as the areas or volumes that they stand for."""
+
 _FEWEST_LINKS = 10  # Fewer cannot show how objects move from one detection to the next.
 _THINNEST = 1e-2  # Objects never lie flat, so each side of the field is this share of the longest.
 
@@ -203,6 +206,8 @@ def read_points(forest: Forest, scans: Sequence[LoggedScan], hypothesiser: GLMBH
         in zip((update, index, steps.detection[step], position, noise), logged))
     size = np.full(len(update), np.nan) if size_key is None else numbers(detection.tolist(),
                                                                          size_key)
+    if size_key is not None and size_key.casefold() in LENGTHS:
+        size = np.maximum(size, 0)**len(axes)
     return Points(forest, Motion(hypothesiser.predictor), axes, updates, update, index, detection,
                   position - updates.drift[update][:, axes], noise,
                   np.log(np.where(size > 0, size, np.nan)), step,

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...stitcher import LineageStitcher
+from ...stitching.points import LENGTHS
 from ..learner import Estimate, Learner, Parameters, Task, TrackerParts
 from ..sample import Sample
 from ..survey import Survey
@@ -18,23 +19,29 @@ class Stitching(Learner):
     """The stitcher learns its own scores from the whole recording. It is only told the size."""
 
     size_key: str | None = None
+    length_key: str | None = None  # Stands in for the size, where objects merge.
     merging: bool = False
+    shedding: bool = False  # What merges may also break away, unless the user rules that out.
 
     @classmethod
     def guess(cls, survey: Survey, sample: Sample) -> "Stitching":
         columns = numeric_columns(sample.detections[::sample.n_detections // _LOOKED_AT + 1], None)
         sizes = [key for key, values in columns.items()
                  if words(key) & _SIZES and np.nanmin(values) >= 0]
-        return cls(min(sizes, key=len, default=None))
+        return cls(min(sizes, key=len, default=None),
+                   next((key for key in columns if key.casefold() in LENGTHS), None))
 
     def select(self, estimate: Estimate, task: Task) -> Estimate:
         return estimate._replace(parameters=estimate.parameters.replace(self.for_task(task)))
 
     def for_task(self, task: Task) -> "Stitching":
         """Where the user names the features, the size is used only if it is among them."""
-        allowed = task.features is None or self.size_key in task.features
-        return Stitching(self.size_key if allowed else None, task.merging)
+        key = self.size_key or (self.length_key if task.merging else None)
+        allowed = task.features is None or key in task.features
+        return Stitching(key if allowed else None, merging=task.merging,
+                         shedding=task.merging and task.lineage in ("auto", "spawning"))
 
     def build(self, parts: TrackerParts, parameters: Parameters, sample: Sample) -> None:
         parts.tracker["stitcher"] = LineageStitcher(size_key=self.size_key, merging=self.merging,
+                                                    shedding=self.shedding,
                                                     position_mapping=sample.position_mapping)
