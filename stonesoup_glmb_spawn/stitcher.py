@@ -8,8 +8,8 @@ from .state.forest import Forest
 from .state.scan_log import LoggedScan
 from .stitching.assembly import assemble
 from .stitching.candidates import candidate_events
-from .stitching.hosts import find_hosts
 from .stitching.learning import solve
+from .stitching.merges import settle_merges
 from .stitching.mothers import choose_mothers
 from .stitching.points import Points, read_points
 from .stitching.rebuilding import rebuild
@@ -68,15 +68,15 @@ def stitch(stitcher: LineageStitcher, forest: Forest, scans: Sequence[LoggedScan
         return forest, True
     stretches = cut_into_stretches(points)
     candidates = candidate_events(stretches, hypothesiser, stitcher.max_gap, stitcher.size_key,
-                                  stitcher.merging)
+                                  stitcher.merging, stitcher.shedding)
     solution = solve(candidates.events, stretches, deadline)
     lives = assemble(solution, stretches, candidates.continuity)
     if not lives:
         return forest.emptied(), solution.finished
+    settle_merges(lives, candidates.hosts, solution, stretches)
     seen = sightings_of(lives, stretches)
-    if points.is_film:
+    if points.is_film and len(stretches.given.spawnings):
         seen = choose_mothers(lives, seen, points)
-        seen = find_hosts(lives, seen, candidates.continuity, stitcher.merging, stitcher.shedding)
     return rebuild(lives, seen, stretches, scepticism), solution.finished
 
 

@@ -6,7 +6,8 @@ from ..models.offspring import Offspring
 from ..models.scalar_feature import Feature
 from .boundaries import boundary_events
 from .continuity import Continuity
-from .events import Events
+from .events import Events, Holds, Kind
+from .hosts import Hosts
 from .links import link_events
 from .splits import split_events
 from .stretches import Stretches
@@ -17,10 +18,11 @@ class Candidates(NamedTuple):
 
     events: list[Events]
     continuity: Continuity
+    hosts: dict[Kind, Hosts]  # Of the ends and of the starts, where those may have one.
 
 
 def candidate_events(stretches: Stretches, hypothesiser: GLMBHypothesiser, max_gap: int,
-                     size_key: str | None, merging: bool) -> Candidates:
+                     size_key: str | None, merging: bool, shedding: bool) -> Candidates:
     """Return the events. Objects divide only if the tracker's own model lets them."""
     # Other sizes mostly repeat what the stitcher's own says.
     features = [model for model in hypothesiser.updater.features if size_key is None or not (
@@ -29,4 +31,9 @@ def candidate_events(stretches: Stretches, hypothesiser: GLMBHypothesiser, max_g
     may_divide = Offspring.of(hypothesiser.predictor.spawn_model).division is not None
     events = [*link_events(continuity, max_gap), *split_events(continuity, may_divide, merging),
               *boundary_events(continuity)]
-    return Candidates([each for each in events if len(each)], continuity)
+    events = [each for each in events if len(each)]
+    hosted = {Kind.END: merging, Kind.START: shedding}
+    hosts = {each.kind: Hosts(continuity, each) for each in events
+             if hosted.get(each.kind) and each.before is Holds.OBJECT and each.exposure is not None
+             and continuity.sizes.known and stretches.points.is_film}
+    return Candidates(events, continuity, hosts)

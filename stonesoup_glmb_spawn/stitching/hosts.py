@@ -1,109 +1,86 @@
 """A small object ends in a large one, or begins from one, and hardly disturbs it.
 
-The large one's track shows no event, so the program sees only an end or a start. The evidence is
-that ends, or starts, lie within the reach of a larger neighbour more often than objects in general
-do. What share of them is of this kind is learnt.
+The large one's track shows no event, so to the program this is one more way to end or to start. The
+evidence is that ends, or starts, lie within the reach of a larger neighbour more often than objects
+in general do, and that the sizes add up. What share of them is of this kind is learnt.
 """
-from typing import NamedTuple
-
 import numpy as np
-from scipy.spatial import KDTree
-from scipy.special import expit, logit, logsumexp, softmax
+from scipy.special import logsumexp, softmax
 
-from .assembly import Life
 from .continuity import Continuity
-from .events import PRIOR_EVENTS
+from .events import MENDING, PRIOR_EVENTS, Events, Kind
 from .mixture import Mixture
-from .sightings import Sightings
-from .splits import crowding_burden
 
 _RIVALS = 4  # The host is among so many of an object's nearest neighbours.
 _POWERS = np.array([4, 8, 16, 32])  # An object ranks as near to its host as the best of so many.
 _FIRST_SHARE = 0.1  # Of the ends, or the starts, that are taken to have a host before it is learnt.
-_ROUNDS = 30  # Of expectation-maximisation, which settles in fewer.
+_ROUNDS = 30  # Of expectation-maximisation on the filter's own ends, which settles in fewer.
+# In a packed tissue, neighbours close in on whatever dies. So a host must be this likely.
+_LIKELY = 0.65
+_SOON = 3  # What is seen again after no longer a gap than this was only missed.
 
 
-class _Neighbours(NamedTuple):
-    """The nearest others in the scan of each sighting."""
+class Hosts:
+    """The larger neighbour that each of some ends, or starts, may be explained by."""
 
-    sighting: np.ndarray  # (sightings, rivals)
-    reach: np.ndarray  # (sightings, rivals) their distance in their own radii, or infinity
-    log_size: np.ndarray  # (sightings,) or NaN
+    def __init__(self, continuity: Continuity, events: Events) -> None:
+        """Add the evidence of a host to the events."""
+        stretches, ending = continuity.stretches, events.kind is Kind.END
+        self._stretch = (events.leaving if ending else events.entering)[:, 0]
+        point = (stretches.last if ending else stretches.first)[self._stretch]
+        beyond, shapes = _evidence(continuity, point, 1 if ending else -1)
+        each_host = softmax(np.maximum(logsumexp(shapes, axis=2), np.finfo(float).min), axis=1)
+        self._point = beyond[np.arange(len(point)), each_host.argmax(axis=1)]
+        self._sureness = each_host.max(axis=1)
+
+        prior = np.append(1 - _FIRST_SHARE, np.full(len(_POWERS), _FIRST_SHARE / len(_POWERS)))
+        self._mixture = Mixture(np.column_stack([np.zeros(len(point)), shapes.max(axis=1)]),
+                                PRIOR_EVENTS * prior)
+        for _ in range(_ROUNDS):
+            self._mixture.learn(1.0 * events.given)
+        events.properties.append(self._mixture)
+        if ending:  # It is the small that end so. Starts have a distribution of sizes already.
+            events.properties.append(
+                continuity.sizes.distribution(continuity.tail_size[self._stretch], PRIOR_EVENTS))
+        # The filter knows of no hosts, so it bridges the gap from one such object to the next.
+        links = stretches.given.links
+        bridged = links[stretches.gap(*links.T) > _SOON, 0 if ending else 1]
+        events.burden = np.where(np.isin(self._stretch, bridged) & (self._chance() > _LIKELY),
+                                 MENDING, events.burden)
+
+    def likely(self) -> dict[int, tuple[int, float]]:
+        """Return by stretch its host's next or previous point, and the probability of that."""
+        chance = self._chance()
+        rows = chance > _LIKELY
+        return dict(zip(self._stretch[rows].tolist(), zip(
+            self._point[rows].tolist(), (chance * self._sureness)[rows].tolist())))
+
+    def _chance(self) -> np.ndarray:
+        return 1 - self._mixture.shares()[:, 0]
 
 
-def find_hosts(lives: list[Life], seen: Sightings, continuity: Continuity, merging: bool,
-               shedding: bool) -> Sightings:
-    """Give hosts to the lives that end unexplained, or that so begin, as far as each is allowed.
+def _evidence(continuity: Continuity, point: np.ndarray,
+              direction: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return where some points' neighbours go on, and the log odds that each is the host.
 
-    Return sightings that say how sure each new parent is.
+    The odds are against having none, and have a last axis for the shapes.
     """
-    if not (continuity.sizes.known and (merging or shedding)):
-        return seen
-    points, stretches = continuity.points, continuity.stretches
-    near, settled = _neighbours(seen, continuity), stretches.given
-    first = seen.life.searchsorted(np.arange(len(lives)))
-    last = np.append(first[1:], len(seen.life)) - 1
-    ends = last[[merging and not life.daughters and life.host_point < 0 for life in lives]]
-    ends = ends[(seen.update[ends] < points.update.max())
-                & ~np.isin(seen.point[ends], stretches.last[settled.settled_tails])]
-    for end, point, chance in _hosts(ends, 1, seen, near, continuity):
-        life = lives[seen.life[end]]
-        life.host_point, life.merge_probability = point, chance
-    starts = first[[shedding and life.mother is None and life.parent_point < 0 for life in lives]]
-    starts = starts[(seen.update[starts] > 0)
-                    & ~np.isin(seen.point[starts], stretches.first[settled.settled_heads])]
-    probability, given = seen.probability.copy(), seen.given.copy()
-    for start, point, chance in _hosts(starts, -1, seen, near, continuity):
-        lives[seen.life[start]].parent_point = point
-        probability[start], given[start] = chance, False
-    return seen._replace(probability=probability, given=given)
+    points, log_size = continuity.points, continuity.points.log_size
+    apart, near = points.tree.query(points.tree.data, [*range(2, _RIVALS + 2)],
+                                    distance_upper_bound=points.far / 2)
+    near = np.minimum(near, len(points) - 1)
+    reach = np.nan_to_num(apart / np.exp(log_size[near] / points.ndim), nan=np.inf, posinf=np.inf)
+    usual = np.sort(reach.min(axis=1)[points.owner >= 0])
+    host, reach, own = near[point], reach[point], log_size[point, None]
+    further = 1 - usual.searchsorted(reach) / (len(usual) + 1)
 
-
-def _neighbours(seen: Sightings, continuity: Continuity) -> _Neighbours:
-    points, places = continuity.points, continuity.points.in_time(seen.position, seen.update)
-    log_size = np.where(seen.altered, np.nan, points.log_size[seen.point])
-    apart, nearest = KDTree(places).query(places, [*range(2, _RIVALS + 2)],
-                                          distance_upper_bound=points.far / 2)
-    nearest = np.minimum(nearest, len(places) - 1)
-    reach = apart / np.exp(log_size[nearest] / points.ndim)
-    return _Neighbours(nearest, np.where(np.isnan(reach), np.inf, reach), log_size)
-
-
-def _hosts(chosen: np.ndarray, direction: int, seen: Sightings, near: _Neighbours,
-           continuity: Continuity) -> list[tuple[int, int, float]]:
-    """Return the sightings that likely have a host, its next or previous point, and how surely."""
-    usual = np.sort(near.reach.min(axis=1)[np.isfinite(near.log_size)])
-    chosen = chosen[np.isfinite(near.log_size[chosen])]
-    if not len(chosen) or not np.isfinite(usual[len(usual) // 2]):
-        return []
-    host, reach, log_size = near.sighting[chosen], near.reach[chosen], near.log_size
-    beyond = (host + direction) % len(seen.life)
-    added = np.log1p(np.exp(np.nan_to_num(log_size[chosen, None] - log_size[host])))
+    beyond = (host + direction) % len(points)
     change = log_size[beyond] - log_size[host]
-    valid = ((seen.life[beyond] == seen.life[host]) & (log_size[host] > log_size[chosen, None])
-             & (direction * (seen.update[beyond] - seen.update[host]) > 0)
-             & np.isfinite(reach + change))
-    gap = np.abs(seen.update[beyond] - seen.update[host]).ravel()
+    valid = (points.follows[np.maximum(host, beyond)] & (np.abs(beyond - host) == 1)
+             & (log_size[host] > own) & np.isfinite(reach + change))
+    added = np.log1p(np.exp(np.nan_to_num(own - log_size[host])))
+    gap = np.abs(points.tick[beyond] - points.tick[host]).ravel()
     adds_up = (continuity.ratio_change((change - added).ravel(), gap)
                - continuity.ratio_change(change.ravel(), gap)).reshape(host.shape)
-    further = 1 - usual.searchsorted(reach) / (len(usual) + 1)
-    # Of each sighting, neighbour and shape, over the likelihood of having no host.
-    shapes = (np.log(_POWERS) + (_POWERS - 1) * np.log(further)[..., None]
-              + np.where(valid, adds_up, -np.inf)[..., None])
-    rows = valid.any(axis=1).nonzero()[0]
-    each_host = softmax(logsumexp(shapes[rows], axis=2), axis=1)
-    best = each_host.argmax(axis=1)
-    odds = _learnt_odds(shapes.max(axis=1))[rows] - crowding_burden(
-        reach[rows, best] / usual[len(usual) // 2])
-    found = zip(chosen[rows].tolist(), seen.point[beyond[rows, best]].tolist(),
-                (expit(odds) * each_host.max(axis=1)).tolist())
-    return [each for each, likely in zip(found, odds > 0) if likely]
-
-
-def _learnt_odds(shapes: np.ndarray) -> np.ndarray:
-    """Return the log odds that each object has a host, given its evidence under each shape."""
-    prior = np.append(1 - _FIRST_SHARE, np.full(len(_POWERS), _FIRST_SHARE / len(_POWERS)))
-    mixture = Mixture(np.column_stack([np.zeros(len(shapes)), shapes]), PRIOR_EVENTS * prior)
-    for _ in range(_ROUNDS):
-        mixture.learn(np.ones(len(shapes)))
-    return logit(1 - mixture.shares()[:, 0])
+    return beyond, (np.log(_POWERS) + (_POWERS - 1) * np.log(further)[..., None]
+                    + np.where(valid, adds_up, -np.inf)[..., None])

@@ -87,7 +87,7 @@ def _dividing_in_pieces(continuity: Continuity, ahead: Trios, looks: np.ndarray)
     events = _splitting(continuity, trios, Kind.DIVISION, Holds.PIECE, Holds.OBJECT,
                         looks[rows].mean(axis=1) + np.log(_FIRST_RATE)).with_rate(None)
     one, other = points.position[continuity.stretches.last[trios.whole.T]]
-    events.burden = crowding_burden(np.linalg.norm(one - other, axis=1) / points.spacing)
+    events.burden = _burden(np.linalg.norm(one - other, axis=1) / points.spacing)
     return events
 
 
@@ -115,9 +115,9 @@ def _joining(continuity: Continuity, trios: Trios, kind: Kind, before: Holds,
                      for part, gap in zip(trios.parts.T, trios.gaps.T)], axis=0)
     return Events(kind, trios.parts, trios.whole, before, after, fixed, properties, before,
                   _FIRST_RATE if before is Holds.OBJECT else _FIRST_ENDING,
-                  burden=crowding_burden(trios.separation / points.spacing))
+                  burden=_burden(trios.separation / points.spacing))
 
 
-def crowding_burden(spacings: np.ndarray) -> np.ndarray:
+def _burden(spacings: np.ndarray) -> np.ndarray:
     """Return the burden on two things that come together from so many spacings apart."""
     return MENDING + _PACKED * np.minimum(spacings, 1)**2
