@@ -44,8 +44,8 @@ class LineageStitcher(Component):
         default=False, doc="Whether two objects may join for good. The larger, or else the older, "
         "keeps its track, and the other's metadata names it as ``merged_into``.")
     shedding: bool = prop(
-        default=False, doc="Whether a small object that begins beside a larger one may be its "
-        "child, though the filter found no parent. It needs ``size_key``, and a film.")
+        default=False, doc="Whether an object may break away from another where the filter found "
+        "no parent, as a merge run backwards. The larger of the two keeps its track.")
 
     def _setup(self) -> None:
         self.max_gap = as_count("max_gap", self.max_gap)

@@ -61,6 +61,10 @@ def assemble(solution: Solution, stretches: Stretches, continuity: Continuity) -
         elif event.kind is Kind.PARTING:
             which, sureness = partners[stretch]
             inside, probability = [living[event.leaving[0]][which]], probability * sureness
+        elif event.kind is Kind.SHEDDING:
+            (whole,), larger = event.leaving, continuity.head_size[event.entering].argmax()
+            inside = (living[whole] if stretch == event.entering[larger]
+                      else [begin(parent_point=stretches.last[whole])])
         elif event.kind is Kind.MERGE:
             pair = [living[earlier][0] for earlier in event.leaving]
             absorbed = pair.pop(_smaller(pair, continuity.tail_size[event.leaving], stretches))

@@ -41,6 +41,7 @@ class Kind(Enum):
     CUT = auto()  # one object comes to be seen in two pieces
     HEALING = auto()  # and is seen whole again
     MERGE = auto()  # two objects become one for good
+    SHEDDING = auto()  # one becomes two, of which the larger goes on as the same object
     SPAWNING = auto()
     START = auto()
     END = auto()

@@ -29,6 +29,8 @@ class Hosts:
         self._stretch = (events.leaving if ending else events.entering)[:, 0]
         point = (stretches.last if ending else stretches.first)[self._stretch]
         beyond, shapes = _evidence(continuity, point, 1 if ending else -1)
+        if not ending:  # The filter's own children are weighed as such.
+            shapes[np.isin(self._stretch, stretches.given.spawnings[:, 1])] = -np.inf
         each_host = softmax(np.maximum(logsumexp(shapes, axis=2), np.finfo(float).min), axis=1)
         self._point = beyond[np.arange(len(point)), each_host.argmax(axis=1)]
         self._sureness = each_host.max(axis=1)

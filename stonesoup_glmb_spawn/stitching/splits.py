@@ -22,7 +22,8 @@ _REJOINING = 3.0  # Against sisters that come together again at once, as the pie
 _MISSED = 1.3  # The further burden on sharing a detection, where the filter found only a miss.
 
 
-def split_events(continuity: Continuity, may_divide: bool, merging: bool) -> list[Events]:
+def split_events(continuity: Continuity, may_divide: bool, merging: bool,
+                 shedding: bool) -> list[Events]:
     """Return the divisions and merges, and in a film the ways to share a detection or be cut."""
     stretches, given = continuity.stretches, continuity.stretches.given.divisions
     given = np.column_stack([given[:, 0], np.sort(given[:, 1:])])
@@ -36,6 +37,10 @@ def split_events(continuity: Continuity, may_divide: bool, merging: bool) -> lis
         divisions.burden = OVERRULING
         divisions.properties.append(maturity(stretches, ahead.whole))
         events.append(divisions)
+    elif shedding and not len(stretches.given.spawnings):
+        events.append(_splitting(continuity, ahead, Kind.SHEDDING, Holds.OBJECT, Holds.OBJECT,
+                                 looks))
+        events[-1].properties.append(maturity(stretches, ahead.whole))
     if merging or continuity.points.is_film:
         behind = find_trios(continuity, -1, given[:0])
     if merging:
