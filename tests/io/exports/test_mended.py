@@ -26,7 +26,8 @@ def made(reader, **objects):
             state = GaussianStatePrediction(*moments, timestamp=time)
             states.append(GaussianStateUpdate(*moments, SingleHypothesis(state, detections[label]),
                                               timestamp=time) if label else state)
-        tracks.add(Track(states, name, {"parent_id": None, "shared_detections": {
+        tracks.add(Track(states, name, {"parent_id": None, "link_probabilities": {},
+                                        "shared_detections": {
             scans[frame][0]: found[frame][label] for frame, label in shared.items()}}))
     return tracks
 

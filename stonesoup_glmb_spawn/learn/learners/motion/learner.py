@@ -14,7 +14,7 @@ from ...survey import Survey, predecessors
 from .forecast import Forecast, forecast
 from .likeliest import likeliest_walk, outgrows_levels
 from .paths import Paths, draw_paths
-from .rests import repeat_variance, split_at_rests
+from .rests import noiseless, repeat_variance, split_at_rests
 from .walk import Walk
 
 
@@ -68,7 +68,8 @@ class Motion(Learner):
         # On most dividing cells, modes that last raise the evidence and the cost, but mend no
         # links. Where passing levels fall short, though, divisions would stand in for the modes.
         switching = rests is None and (not run.events.divides or outgrows_levels(self.walk))
-        return likeliest_walk(moves, run.sample, self.walk, switching)._replace(rests=rests)
+        walk = likeliest_walk(moves, run.sample, self.walk, switching)._replace(rests=rests)
+        return noiseless(walk, run.sample) if rests and _learns_noise(run.sample) else walk
 
     def build(self, parts: TrackerParts, parameters: Parameters, sample: Sample) -> None:
         parts.predictor["transition_model"] = self.walk.transition_model(sample.interval)

@@ -6,9 +6,10 @@ death and a birth.
 import numpy as np
 
 from ....core.numerics.ragged import owners
+from ...sample import Sample
 from ...survey import FREQUENT_REPEATS
 from .paths import Paths
-from .walk import Rests
+from .walk import LEAST_NOISE, Rests, Walk
 
 # On a grid, a short step repeats by chance. Repeats that are this many times as common as steps to
 # any one neighbouring place are more than a noise of half the grid would give.
@@ -37,6 +38,19 @@ def split_at_rests(paths: Paths, grid: np.ndarray) -> tuple[Paths, Rests | None]
     # One of each is added, so that an object may always stop and start.
     counts = 1 + np.bincount(2 * repeats[following - 1] + repeats[following], minlength=4)
     return runs, Rests(counts[1] / counts[:2].sum(), counts[2] / counts[2:].sum())
+
+
+def noiseless(walk: Walk, sample: Sample) -> Walk:
+    """Return a motion whose measurement noise is at its floor, and whose steps are as long.
+
+    The moves alone cannot tell the two apart, but a noisy sensor would never repeat itself.
+    """
+    step = 2 * walk.measurement_noise + walk.mean_scale * (
+        walk.lasting_variance(sample.interval) + walk.position_noise * sample.interval)
+    noise = np.minimum(np.maximum(sample.rounding_variance, LEAST_NOISE * step),
+                       walk.measurement_noise)
+    freed = 2 * (walk.measurement_noise - noise) / (walk.mean_scale * sample.interval)
+    return walk._replace(measurement_noise=noise, position_noise=walk.position_noise + freed)
 
 
 def repeat_variance(paths: Paths) -> float:
