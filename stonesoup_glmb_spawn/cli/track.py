@@ -24,6 +24,7 @@ _FURTHER = {
     "geojson": (".geojson", "GeoJSON, from latitude and longitude"),
     "trackmate": ("_trackmate.xml", "a session for Fiji's TrackMate"),
     "masks": ("_masks", "the label images relabelled by track, with res_track.txt"),
+    "report": (".html", "a page in which to watch the tracks and answer their doubts"),
     "plot": (".png", "a picture of the tracks and the family tree")}
 
 
@@ -44,7 +45,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
                          help="the longest search for the best history (default: grows with the "
                          "input)")
     parser.add_argument("--corrections", type=Path, metavar="FILE", help="answers to obey: a table "
-                        "of action, row and earlier_row")
+                        "of action, row and earlier_row, as --report saves")
     parser.add_argument("--no-extra-columns", dest="extra_columns", action="store_false",
                         help="leave the input's other columns out of the tracks")
     further = parser.add_argument_group("further outputs, beside the tracks unless named")
@@ -66,8 +67,9 @@ def run(options: argparse.Namespace) -> None:
     if options.merging and options.online:
         raise ValueError("Merges are found with hindsight, so --merging cannot be combined with "
                          "--online.")
-    if options.corrections and options.online:
-        raise ValueError("--corrections needs hindsight, so it cannot be combined with --online.")
+    if options.online and (options.corrections or options.report):
+        raise ValueError(f"--{'report' if options.report else 'corrections'} needs hindsight, so "
+                         "it cannot be combined with --online.")
     if options.corrections and len(options.inputs) > 1:
         raise ValueError("--corrections names the rows of one input, so give only that one.")
     inputs, output = options.inputs, Path(options.output)

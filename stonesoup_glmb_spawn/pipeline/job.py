@@ -3,7 +3,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ..io.exports.points import Points
 from ..io.exports.table import save_table
 from ..io.messages import listing, note
 from ..io.names import SHARED_ROW
@@ -11,7 +10,8 @@ from .configuration import save_configuration
 from .filtering import history_warning
 from .messages import some, warn
 from .outputs import WRITERS, check_outputs, rehearse
-from .run import fit_to, read_inputs, run_tracker, seldom_collecting
+from .report.page import save_report
+from .run import Run, fit_to, read_inputs, run_tracker, seldom_collecting, warnings_of
 from .settings import Settings
 from .source import RecordedSource, open_source
 from .summary import track_counts, what_was_mended
@@ -48,7 +48,7 @@ def run_job(job: Job, tell: Callable[[str], None], progress: bool = False) -> No
         note(configuration.name, f"{sentence} Remove it, or use {settings.spell('online')}.")
     run = run_tracker(source, configuration, settings, progress, tell)
     if run.tracks:
-        _write(run.points, job, detections, tell)
+        _write(run, job, detections, tell)
     for sentence in run.tracker.diagnose():
         warn(f"{source.name}: {sentence}")
     if not run.tracks:
@@ -68,9 +68,9 @@ def fit_file(path: Path, output: Path, settings: Settings, title: str, progress:
     return str(fitted)
 
 
-def _write(points: Points, job: Job, detections: str, tell: Callable[[str], None]) -> None:
+def _write(run: Run, job: Job, detections: str, tell: Callable[[str], None]) -> None:
     """Write the table of tracks, and then each further output."""
-    outputs = job.outputs
+    outputs, points = job.outputs, run.points
     save_table(points, outputs["csv"], extra_columns=job.extra_columns, ctc_ids="ctc" in outputs,
                masks="masks" in outputs)
     tell(f"Wrote {outputs['csv']}: {track_counts(points)}, using {len(points.used_rows()):,} of "
@@ -78,6 +78,9 @@ def _write(points: Points, job: Job, detections: str, tell: Callable[[str], None
     if mended := what_was_mended(points):
         tell(f"Mended: {mended}. See the column {SHARED_ROW}.")
     for kind, path in outputs.items():
-        if kind != "csv":
+        if kind == "report":
+            save_report(run, warnings_of(run), path)
+        elif kind != "csv":
             WRITERS[kind](points, path)
+        if kind != "csv":
             tell(f"Wrote {path}")

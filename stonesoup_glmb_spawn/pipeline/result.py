@@ -18,6 +18,7 @@ from .configuration import save_configuration
 from .corrections import files_in, read_corrections
 from .messages import some
 from .outputs import WRITERS, check_outputs, kind_of
+from .report.page import save_report
 from .run import Run, corrected, seldom_collecting
 from .summary import summary_columns, track_counts, what_was_mended
 
@@ -134,6 +135,7 @@ class TrackingResult:
         ``.xml``                               A session for Fiji's TrackMate
         ``.png``, ``.pdf``, ``.svg``, ``.jpg`` The picture of :meth:`plot`
         ``.yaml``, ``.yml``                    The tracker and its map's origin, for ``config``
+        ``.html``, ``.htm``                    The page of :meth:`report`
         No suffix                              A folder of the label images, relabelled by track
         ====================================== ==================================================
 
@@ -146,8 +148,18 @@ class TrackingResult:
         if kind == "config":
             title = f"{'Fitted to' if run.fitted else 'Used on'} {Path(run.source.name).name}."
             save_configuration(self.tracker, Path(path), title, str(run.fitted or ""))
+        elif kind == "report":
+            self.report(path)
         else:
             WRITERS[kind](run.points, Path(path))
+
+    def report(self, path: PathLike) -> None:
+        """Write one HTML file that shows the tracks, their families and the :meth:`doubts`.
+
+        It needs no server and no network, and saves its answers as a file for :meth:`correct`.
+        """
+        check_outputs([("report", Path(path))], self._run.inputs)
+        save_report(self._run, self.warnings, path)
 
     def plot(self) -> Any:
         """Return a Matplotlib figure of the tracks, coloured by family, and their family tree."""

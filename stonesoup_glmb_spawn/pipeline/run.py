@@ -14,7 +14,7 @@ from ..tracker import GLMBTracker, settled_history
 from .configuration import Configuration, matched, open_configuration, remember_origin
 from .coordinates import points_of
 from .corrections import Correction, files_in, read_corrections
-from .filtering import track_online, track_with_hindsight
+from .filtering import history_warning, track_online, track_with_hindsight
 from .messages import progress_bar
 from .review import Review
 from .settings import Settings
@@ -100,3 +100,12 @@ def corrected(run: Run, corrections: list[Correction], files: list[Path]) -> Run
     tracks = review.tracks()
     return run._replace(tracks=tracks, points=points_of(tracks, run.source, run.tracker),
                         review=review)
+
+
+def warnings_of(run: Run) -> list[str]:
+    """Return the reasons to doubt a run's tracks."""
+    warnings = list(run.fitted.notes) if run.fitted else []
+    if sentence := history_warning(run.tracker, len(run.source.times)):
+        warnings.append(f"{sentence} Remove it to get them whole.")
+    faults = run.tracker.diagnose()
+    return warnings + (faults if faults or run.tracks else ["There are no tracks."])

@@ -11,7 +11,7 @@ PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 # The suffixes of each kind of output. Masks are a folder, which needs none.
 SUFFIXES = {"csv": (".csv",), "ctc": (".txt",), "napari": (".npz",), "geff": GRAPHS,
             "geojson": (".geojson", ".json"), "masks": (), "plot": PICTURES,
-            "trackmate": (".xml",), "config": (".yaml", ".yml")}
+            "trackmate": (".xml",), "config": (".yaml", ".yml"), "report": (".html", ".htm")}
 
 
 class Settings(NamedTuple):

@@ -5,10 +5,9 @@ from typing import Any
 from ..base import check_type
 from ..storage.atomic import PathLike
 from ..tracker import GLMBTracker
-from .filtering import history_warning
 from .messages import warn
 from .result import TrackingResult
-from .run import Run, read_inputs, run_tracker, seldom_collecting
+from .run import read_inputs, run_tracker, seldom_collecting, warnings_of
 from .settings import Settings
 
 
@@ -53,15 +52,7 @@ def track(source: Any, *, config: GLMBTracker | PathLike | None = None, lineage:
                         merging=check_type("merging", merging, bool), corrections=corrections)
     with seldom_collecting():
         run = run_tracker(*read_inputs(source, settings), settings, progress)
-        warnings = _warnings(run)
+        warnings = warnings_of(run)
     for warning in warnings:
         warn(warning)
     return TrackingResult(run, warnings)
-
-
-def _warnings(run: Run) -> list[str]:
-    warnings = list(run.fitted.notes) if run.fitted else []
-    if sentence := history_warning(run.tracker, len(run.source.times)):
-        warnings.append(f"{sentence} Remove it to get them whole.")
-    faults = run.tracker.diagnose()
-    return warnings + (faults if faults or run.tracks else ["There are no tracks."])
