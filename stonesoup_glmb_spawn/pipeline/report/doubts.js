@@ -6,7 +6,7 @@ const REASONS = {
   start: "starts from nothing", clutter: "is in no track",
   end: "starts from nothing, after the track of B ends"};
 
-const strip = [...byId("strip").children].map(figure => new View(figure.firstChild));
+const strip = [...byId("strip").children].map(figure => new View(figure.firstChild, 1));
 const answers = new Map(recall().map(answer => [answer[1], answer]));
 let place = Math.max(data.doubts.findIndex(([row]) => !answers.has(row)), 0);
 
@@ -83,7 +83,9 @@ function drawDoubt() {
     view.canvas.nextSibling.textContent = shown in data.times ? timeOf(shown) : "no scan";
     if (panel < 2 && earlier !== undefined) view.ring(earlier, COLOURS.earlier, "A", own);
     if (panel < 2 && rival !== undefined) view.ring(rival, COLOURS.rival, "B", own);
-    if (panel > 0) view.ring(own, COLOURS.own);
+    for (const mark of inScan[shown] ?? []) {
+      if (mark === own || marks.before[mark] === own) view.ring(mark, COLOURS.own);
+    }
   });
   const named = (name, mark) => mark === undefined ? ""
     : ` ${name} is row ${marks.row[mark]}, in ${timeOf(marks.scan[mark])}.`;

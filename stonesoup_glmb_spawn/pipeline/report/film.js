@@ -2,7 +2,6 @@
 const byId = id => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const marks = data.marks;
-const TAIL = 12;  // The steps of each track that are drawn behind it.
 const PICK = 24;  // A click finds a mark within so many pixels.
 const GOLDEN_ANGLE = 137.5;  // Hues this far apart never repeat.
 
@@ -37,10 +36,11 @@ function wholeScene() {
           width: 1.1 * (right - left) || 1, height: 1.1 * (bottom - top) || 1};
 }
 
-/** A canvas that shows a part of the scene: a centre, and a width and height that must fit. */
+/** A canvas that shows a part of the scene: a centre, and a width and height that must fit.
+    Each object trails so many of its steps. */
 class View {
-  constructor(canvas, area) {
-    Object.assign(this, {canvas, area, scan: 0, pen: canvas.getContext("2d")});
+  constructor(canvas, tail, area) {
+    Object.assign(this, {canvas, tail, area, scan: 0, pen: canvas.getContext("2d")});
   }
 
   pixel(x, y) {
@@ -75,7 +75,7 @@ class View {
       this.outline(data.outlines[marks.row[mark]], strength);
       pen.globalAlpha = strength;
       pen.beginPath();
-      for (let step = 0, on = mark; step <= TAIL && on >= 0; step++, on = marks.before[on]) {
+      for (let step = 0, on = mark; step <= this.tail && on >= 0; step++, on = marks.before[on]) {
         pen.lineTo(...this.at(on));
       }
       pen.stroke();

@@ -1,9 +1,10 @@
 // The player, and what ties the tracks, the tree and the doubts together.
 const FRAME_MS = 120;  // Slow enough to follow a division.
+const TAIL = 12;  // Longer tails hide each other.
 const ZOOM = 1.25;
 const DRAG = 4;  // A pointer that moves fewer pixels has clicked.
 
-const stage = new View(byId("stage"), wholeScene()), slider = byId("scan");
+const stage = new View(byId("stage"), TAIL, wholeScene()), slider = byId("scan");
 let chosen, shownRoot, timer, dragged = 0;
 
 function show(wanted = stage.scan) {

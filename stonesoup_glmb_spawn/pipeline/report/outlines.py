@@ -29,8 +29,8 @@ def outlines(recording: Recording, scans: int) -> list[list[int]]:
         for number, box in enumerate(find_objects(numbers), 1):
             mask = numbers[box] == number
             mask = np.pad(mask.reshape(-1, *mask.shape[-2:]).any(axis=0), 1)
-            lines = contour_generator(z=mask.astype(float)).lines(1 / 2)
-            line = np.asarray(max(lines, key=len))[:-1] + [box[-1].start - 1, box[-2].start - 1]
+            lines = map(np.asarray, contour_generator(z=mask.astype(float)).lines(1 / 2))
+            line = max(lines, key=len)[:-1] + [box[-1].start - 1, box[-2].start - 1]
             kept = np.rint(2 * line[::-(-len(line) // corners)]).astype(int)
             polygons.append(np.diff(kept, axis=0, prepend=0).ravel().tolist())
     return polygons
