@@ -30,7 +30,8 @@ def candidate_events(stretches: Stretches, hypothesiser: GLMBHypothesiser, max_g
     continuity = Continuity(stretches, features)
     may_divide = Offspring.of(hypothesiser.predictor.spawn_model).division is not None
     events = [*link_events(continuity, max_gap),
-              *split_events(continuity, may_divide, merging, shedding), *boundary_events(continuity)]
+              *split_events(continuity, may_divide, merging, shedding),
+              *boundary_events(continuity)]
     events = [each for each in events if len(each)]
     hosted = {Kind.END: merging, Kind.START: shedding}
     hosts = {each.kind: Hosts(continuity, each) for each in events
