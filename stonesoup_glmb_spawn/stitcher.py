@@ -84,5 +84,6 @@ def reconsider(stitcher: LineageStitcher, points: Points, answers: Answers,
                hypothesiser: GLMBHypothesiser, seconds: float) -> tuple[Choices, Mended]:
     """Return the events of a finished history, and its mending by some answers."""
     choices = Choices(points, answers, lambda stretches: candidate_events(
-        stretches, hypothesiser, stitcher.max_gap, stitcher.size_key, merging=False))
+        stretches, hypothesiser, stitcher.max_gap, stitcher.size_key, merging=False,
+        shedding=False))
     return choices, mend(choices, monotonic() + seconds)
