@@ -22,7 +22,8 @@ class Candidates(NamedTuple):
 
 
 def candidate_events(stretches: Stretches, hypothesiser: GLMBHypothesiser, max_gap: int,
-                     size_key: str | None, merging: bool, shedding: bool) -> Candidates:
+                     size_key: str | None, merging: bool, shedding: bool,
+                     sharing: bool = True) -> Candidates:
     """Return the events. Objects divide only if the tracker's own model lets them."""
     # Other sizes mostly repeat what the stitcher's own says.
     features = [model for model in hypothesiser.updater.features if size_key is None or not (
@@ -30,7 +31,8 @@ def candidate_events(stretches: Stretches, hypothesiser: GLMBHypothesiser, max_g
     continuity = Continuity(stretches, features)
     may_divide = Offspring.of(hypothesiser.predictor.spawn_model).division is not None
     events = [*link_events(continuity, max_gap),
-              *split_events(continuity, may_divide, merging, shedding),
+              *split_events(continuity, may_divide, merging, shedding,
+                            sharing and stretches.points.is_film),
               *boundary_events(continuity)]
     events = [each for each in events if len(each)]
     hosted = {Kind.END: merging, Kind.START: shedding}

@@ -23,8 +23,8 @@ _MISSED = 1.3  # The further burden on sharing a detection, where the filter fou
 
 
 def split_events(continuity: Continuity, may_divide: bool, merging: bool,
-                 shedding: bool) -> list[Events]:
-    """Return the divisions and merges, and in a film the ways to share a detection or be cut."""
+                 shedding: bool, sharing: bool) -> list[Events]:
+    """Return the divisions and merges, and if asked the ways to share a detection or be cut."""
     stretches, given = continuity.stretches, continuity.stretches.given.divisions
     given = np.column_stack([given[:, 0], np.sort(given[:, 1:])])
     ahead = find_trios(continuity, 1, given)
@@ -41,13 +41,13 @@ def split_events(continuity: Continuity, may_divide: bool, merging: bool,
         events.append(_splitting(continuity, ahead, Kind.SHEDDING, Holds.OBJECT, Holds.OBJECT,
                                  looks))
         events[-1].properties.append(maturity(stretches, ahead.whole))
-    if merging or continuity.points.is_film:
+    if merging or sharing:
         behind = find_trios(continuity, -1, given[:0])
     if merging:
         merges = _joining(continuity, behind, Kind.MERGE, Holds.OBJECT, Holds.OBJECT)
         merges.properties.append(maturity(stretches, behind.parts))
         events.append(merges)
-    if not continuity.points.is_film:
+    if not sharing:
         return events
     if may_divide:
         events.append(_dividing_in_pieces(continuity, ahead, looks))
