@@ -75,7 +75,7 @@ def stitch(stitcher: LineageStitcher, forest: Forest, scans: Sequence[LoggedScan
         return forest.emptied(), solution.finished
     settle_merges(lives, candidates.hosts, solution, stretches)
     seen = sightings_of(lives, stretches)
-    if points.is_film and len(stretches.given.spawnings):
+    if points.is_film:
         seen = choose_mothers(lives, seen, points)
     return rebuild(lives, seen, stretches, scepticism), solution.finished
 

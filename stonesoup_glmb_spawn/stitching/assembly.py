@@ -28,6 +28,7 @@ class Life:
     parts: list[Part] = field(default_factory=list)
     mother: "Life | None" = None
     parent_point: int = -1  # if it was spawned
+    shed: bool = False  # whether it broke away from that parent, and so is no bud
     daughters: list["Life"] = field(default_factory=list)
     host_point: int = -1  # if it ends by merging: the next point of the object that goes on
     merge_probability: float = np.nan
@@ -42,8 +43,8 @@ def assemble(solution: Solution, stretches: Stretches, continuity: Continuity) -
     lives: list[Life] = []
     living: dict[int, list[Life]] = {}  # In each stretch.
 
-    def begin(mother: Life | None = None, parent_point: int = -1) -> Life:
-        lives.append(Life(mother=mother, parent_point=parent_point))
+    def begin(mother: Life | None = None, parent_point: int = -1, shed: bool = False) -> Life:
+        lives.append(Life(mother=mother, parent_point=parent_point, shed=shed))
         if mother is not None:
             mother.daughters.append(lives[-1])
         return lives[-1]
@@ -64,7 +65,7 @@ def assemble(solution: Solution, stretches: Stretches, continuity: Continuity) -
         elif event.kind is Kind.SHEDDING:
             (whole,), larger = event.leaving, continuity.head_size[event.entering].argmax()
             inside = (living[whole] if stretch == event.entering[larger]
-                      else [begin(parent_point=stretches.last[whole])])
+                      else [begin(parent_point=stretches.last[whole], shed=True)])
         elif event.kind is Kind.MERGE:
             pair = [living[earlier][0] for earlier in event.leaving]
             absorbed = pair.pop(_smaller(pair, continuity.tail_size[event.leaving], stretches))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from .continuity import Continuity
-from .events import MENDING, PRIOR_EVENTS, Events, Kind
+from .events import MENDING, OVERRULING, PRIOR_EVENTS, Events, Kind
 from .mixture import Mixture
 
 _RIVALS = 4  # The host is among so many of an object's nearest neighbours.
@@ -28,9 +28,10 @@ class Hosts:
         stretches, ending = continuity.stretches, events.kind is Kind.END
         self._stretch = (events.leaving if ending else events.entering)[:, 0]
         point = (stretches.last if ending else stretches.first)[self._stretch]
-        beyond, shapes = _evidence(continuity, point, 1 if ending else -1)
-        if not ending:  # The filter's own children are weighed as such.
-            shapes[np.isin(self._stretch, stretches.given.spawnings[:, 1])] = -np.inf
+        beyond, shapes, adds_up = _evidence(continuity, point, 1 if ending else -1)
+        if not ending:  # The filter's own children may be buds, unless a host clearly lost as much.
+            spawned = np.isin(self._stretch, stretches.given.spawnings[:, 1])
+            shapes[spawned[:, None] & (adds_up < OVERRULING)] = -np.inf
         each_host = softmax(np.maximum(logsumexp(shapes, axis=2), np.finfo(float).min), axis=1)
         self._point = beyond[np.arange(len(point)), each_host.argmax(axis=1)]
         self._sureness = each_host.max(axis=1)
@@ -62,10 +63,11 @@ class Hosts:
 
 
 def _evidence(continuity: Continuity, point: np.ndarray,
-              direction: int) -> tuple[np.ndarray, np.ndarray]:
+              direction: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return where some points' neighbours go on, and the log odds that each is the host.
 
-    The odds are against having none, and have a last axis for the shapes.
+    The odds are against having none, and have a last axis for the shapes. Also return the part of
+    them that comes of the sizes.
     """
     points, log_size = continuity.points, continuity.points.log_size
     apart, near = points.tree.query(points.tree.data, [*range(2, _RIVALS + 2)],
@@ -85,4 +87,4 @@ def _evidence(continuity: Continuity, point: np.ndarray,
     adds_up = (continuity.ratio_change((change - added).ravel(), gap)
                - continuity.ratio_change(change.ravel(), gap)).reshape(host.shape)
     return beyond, (np.log(_POWERS) + (_POWERS - 1) * np.log(further)[..., None]
-                    + np.where(valid, adds_up, -np.inf)[..., None])
+                    + np.where(valid, adds_up, -np.inf)[..., None]), adds_up

@@ -37,7 +37,7 @@ def settle_merges(lives: list[Life], hosts: dict[Kind, Hosts], solution: Solutio
                 and life.parent_point < 0 and first.stretch not in given.settled_heads):
             point, chance = starts[first.stretch]
             if is_host(point, life, np.inf):
-                life.parent_point = point
+                life.parent_point, life.shed = point, True
                 life.parts[0] = first._replace(probability=chance, given=False)
 
     merged = [life for life in lives if life.host_point >= 0]

@@ -71,7 +71,7 @@ def choose_mothers(lives: list[Life], seen: Sightings, points: Points) -> Sighti
 
 def _pairs(lives: list[Life], seen: Sightings, first: np.ndarray, points: Points) -> _Pairs:
     """Return the children whose parent is seen with them, each with its older neighbours."""
-    child = first[[life.parent_point >= 0 for life in lives]]
+    child = first[[life.parent_point >= 0 and not life.shed for life in lives]]
     child = child[seen.point[child] >= 0]
     older = ((seen.point >= 0) & ~np.isin(np.arange(len(seen.life)), first)).nonzero()[0]
     places = points.in_time(seen.position, seen.update)
