@@ -17,6 +17,7 @@ _FIRST_SWEEPS, _SWEEPS = 20, 8  # Of messages. Each round starts from those of t
 _FIRST_STAYING = np.array([0.95, 0.7, 0.7, 1.0])
 # A detector's errors pass. Otherwise two neighbours could be one object that is always cut in two.
 _LEAST_STAYING, _MOST_STAYING = 0.05, np.array([1, 0.85, 0.75, 1])
+_UNTRUSTED = 0.3  # If this share of the filter's events is overruled, the rest earn no credit.
 _FAR_APART = 2.0  # In spacings. A piece that is further from all others is no less likely.
 
 
@@ -108,6 +109,12 @@ def _staying(kinds: list[Events], steps: np.ndarray) -> np.ndarray:
 
 
 def _listed(graph: Graph, taken: np.ndarray, probability: np.ndarray) -> list[Chosen]:
+    probability = probability.copy()
+    for (events, rows), (_, chances) in zip(*map(graph.by_kind, (taken, probability))):
+        # The beliefs err towards doubt, and the filter's own probability still bounds its choices.
+        # So these are doubted here only as far as others of their kind were overruled.
+        overruled = (events.given & ~rows).sum() / max(events.given.sum(), 1)
+        chances[events.given] = 1 - (1 - chances[events.given]) * min(overruled / _UNTRUSTED, 1)
     return [Chosen(events.kind, *fields)
             for (events, rows), (_, chances) in zip(*map(graph.by_kind, (taken, probability)))
             if events.kind not in (Kind.START, Kind.END)

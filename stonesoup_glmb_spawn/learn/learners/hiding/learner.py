@@ -10,13 +10,14 @@ from ....core.numerics.ragged import totals
 from ....models.intermittent import IntermittentDetection, seen_if_missed, seen_next
 from ...events import Events
 from ...filter_run import FilterRun
-from ...learner import Parameters, Task, TrackerParts
+from ...learner import Estimate, Parameters, Task, TrackerParts
 from ...sample import Sample
 from ...statistics import bic_penalty, rounded
 from ..detection import Detection
 from .returns import LONGEST_GAP, returns
 
 _MORE_PARAMETERS = 2  # Than independent misses have.
+_FEWEST_SPELLS = 3  # Fewer are more likely wrong links.
 # The search is over the probabilities of a miss while seen, of hiding and of coming back. It starts
 # from the first values and keeps within the others. An object that is hidden for under two scans
 # has simply been missed, and one that stays hidden for very long has gone.
@@ -57,6 +58,15 @@ class Hiding(Detection):
 
     def update(self, run: FilterRun, learnt: Parameters) -> Parameters:
         return learnt.replace(_likeliest(_Looks.of(run.events).with_gaps(returns(run))))
+
+    def select(self, estimate: Estimate, task: Task) -> Estimate:
+        """Go back to independent misses if learning has left only a spell or two of hiding."""
+        hiding = estimate.parameters[Detection]
+        assert isinstance(hiding, Hiding)
+        if estimate.run.sample.n_detections / hiding.mean_seen >= _FEWEST_SPELLS:
+            return estimate
+        plain = Detection(1 - hiding.undetected_share(estimate.run.sample))
+        return estimate._replace(parameters=estimate.parameters.replace(plain))
 
     def build(self, parts: TrackerParts, parameters: Parameters, sample: Sample) -> None:
         parts.updater["prob_detection"] = IntermittentDetection(

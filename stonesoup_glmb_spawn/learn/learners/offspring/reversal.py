@@ -35,14 +35,14 @@ def splits_are_real(forest: Forest) -> bool:
 
     child = (forest.parents >= 0).nonzero()[0]
     parent = forest.parents[child]
-    replaced = np.unique(parent[scan[first[child]] > scan[last[parent]]])
+    replaced, heirs = np.unique(parent[scan[first[child]] > scan[last[parent]]], return_counts=True)
     splits = len(child) - len(replaced)
     reach = np.quantile(apart[first[child]], _BESIDE)
     ends = np.delete(last, replaced)
     ends = ends[scan[ends] < scan.max() - _LAST_SCANS]
     by_chance = (apart <= reach).mean()
-    if by_chance > _PACKED:
-        return True
+    if by_chance > _PACKED:  # Then only daughters' symmetry, or a growing number, shows a lineage.
+        return bool((heirs > 1).sum() > splits / 2 or len(ends) < MOST_MERGES * splits)
     merges = max((apart[ends] <= reach).sum() - by_chance * len(ends), 0) / (_BESIDE - by_chance)
     return bool(merges < MOST_MERGES * splits
                 and bdtr(round(merges), splits + round(merges), 1 / 2) < _CHANCE)
