@@ -60,7 +60,11 @@ def _rows(table: Table, column: int) -> list[int | None]:
     """Return a column of input rows. They are whole, which tells thousands from decimals."""
     rows: list[int | None] = []
     for line, cell in enumerate(table.text(column)):
-        readings = {float(plain) for mark in ".," if (plain := plain_number(cell, mark))}
+        if "e" in cell.casefold():  # A number with an exponent has no thousands.
+            cell, marks = cell.replace(",", "."), "."
+        else:
+            marks = ".,"
+        readings = {float(plain) for mark in marks if (plain := plain_number(cell, mark))}
         whole = sorted(int(value) for value in readings if value.is_integer() and value >= 0)
         if len(whole) > 1:
             raise table.error(line, column, f"{quote(cell)} may be {whole[0]} or {whole[1]}. Write "

@@ -95,7 +95,7 @@ def test_any_answers_are_obeyed_in_any_order(stitcher):
     ("end,4,\nlink,5,4", "whether anything follows row 4"),
     ("link,5,4\nfalse,4,", "whether row 4 is an object"),
     ("start,0,\nlink,4,5", "line 3 .*row 5 is not earlier in time"),
-    ("false,99,", "line 2 .*input_row 99"),
+    ("false,1.503E+03,", "line 2 .*input_row 1503"),
     ("lnik,5,4", "line 2.*Did you mean 'link'"),
     ("link,5,", "line 2: link needs an earlier_row"),
     ("end,1.5,", "line 2.*not an input_row")])

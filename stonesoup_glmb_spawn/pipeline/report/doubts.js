@@ -67,7 +67,8 @@ function goToDoubt(wanted) {
 function drawDoubt() {
   if (!data.doubts.length) {
     byId("doubt").hidden = true;
-    byId("question").textContent = "There is nothing to ask about.";
+    byId("question").textContent = "No doubts are listed. They need a table or label images, and "
+      + "tracks with at least ten links.";
     return;
   }
   const [row, earlierRow, probability, rivalRow, reason] = data.doubts[place];

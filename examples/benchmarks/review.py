@@ -1,0 +1,54 @@
+"""The wrong links that are left when a film's first doubts are answered from its truth.
+
+The data folder has one folder a sequence, with a truth.csv whose positions serve as the detections.
+"""
+import argparse
+import time
+from pathlib import Path
+
+import pandas as pd
+
+import stonesoup_glmb_spawn as glmb
+
+FILMS = ("c2c12", "celegans", "epidermis", "migration4", "fish")
+ROUNDS, SHARE_A_ROUND = 5, 0.01
+
+
+def predecessors(table):
+    """Return the row that each tracked row follows, or -1."""
+    table = table.sort_values("frame")
+    began, seen = table.groupby("track_id").frame.min(), table.dropna(subset="input_row")
+    by_track = seen.groupby("track_id")
+    earlier, tracks = by_track.input_row.shift(), dict(list(by_track))
+    for first in seen[earlier.isna() & seen.parent_id.isin(tracks)].itertuples():
+        parent = tracks[first.parent_id]
+        if len(rows := parent.input_row[parent.frame < began[first.track_id]]):
+            earlier[first.Index] = rows.iloc[-1]
+    return earlier.fillna(-1).astype(int).set_axis(seen.input_row.astype(int))
+
+
+def review(truth):
+    right, seconds = predecessors(truth.assign(input_row=truth.index)), [time.process_time()]
+    results = [glmb.track(truth.drop(columns=["track_id", "parent_id"]))]
+    seconds.append(time.process_time())
+    for _ in range(ROUNDS):
+        known = right[results[-1].doubts().row[:int(SHARE_A_ROUND * len(truth))]]
+        results.append(results[-1].correct(pd.DataFrame({
+            "action": ["start" if row < 0 else "link" for row in known],
+            "row": known.index, "earlier_row": known.where(known >= 0).to_numpy()})))
+        seconds.append(time.process_time())
+    before, after = (predecessors(result.table).reindex(right.index, fill_value=-1).ne(right).sum()
+                     for result in (results[0], results[-1]))
+    spent = pd.Series(seconds).diff()
+    return f"{len(truth):,} | {before} | {after} | {spent[2:].median() / spent[1]:.0%}"
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    data = parser.parse_args().data
+    print("| Film | Detections | Wrong at first | Wrong after | Cost of a round |")
+    print("|---" * 5 + "|")
+    for name in FILMS:
+        shuffled = pd.read_csv(data / name / "truth.csv").sample(frac=1, random_state=0)
+        print(f"| {name} | {review(shuffled.reset_index(drop=True))} |", flush=True)
