@@ -45,7 +45,7 @@ def review(truth):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
+    parser.add_argument("--data", type=Path, required=True)
     data = parser.parse_args().data
     print("| Film | Detections | Wrong at first | Wrong after | Cost of a round |")
     print("|---" * 5 + "|")
