@@ -10,7 +10,7 @@ from ..program import Program
 from .answers import FALSE, START
 from .choices import Choices
 
-_SWEEPS = 30  # Of messages, which then change no ranking.
+_SWEEPS = 30  # Of messages. Twice as many rank the doubts about as well.
 _REACH = 3  # An answer mends what lies within so many likely events of it.
 _LIKELY = 0.02  # A less likely event leads no further.
 
