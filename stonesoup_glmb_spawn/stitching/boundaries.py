@@ -22,7 +22,7 @@ _SETTLED = 100.0  # The score of what is not open to question.
 # Two objects that share a detection, or two pieces, seldom begin or end as such.
 _SELDOM = np.log(0.01)
 # The burden on calling a track false. The filter weighs a lone false alarm, but none that lasts.
-_LONE_BURDEN, _LASTING_BURDEN = OVERRULING * 3 / 4, OVERRULING / 2
+_LONE_BURDEN, _LASTING_BURDEN = OVERRULING, OVERRULING / 2
 _SPAWN_BURDEN = OVERRULING / 3  # Where a child has many possible parents, the filter drops some.
 
 

@@ -17,7 +17,6 @@ _SINGLY, _SPANS_AN_OCTAVE = 8, 4
 _MOST_GAPS = 6  # Of those, each end keeps the likeliest few.
 _GATE = 1000.0  # A squared distance, in standard deviations, that even the worst jump stays within.
 _WEIGHED_GAP = 3  # The filter itself follows an object over gaps up to this.
-_UNSUPPORTED = 0.5  # Of the full burden, on a gap that outlasts the track on one side of it.
 _FIRST_GAP_RATE = 0.03  # Before it is learnt, an object is taken to vanish this often.
 _FIRST_LASTING = 0.1  # And a false detection to recur in the next scan.
 # A jump is rare, and where objects come and go, some deaths lie beside a birth by chance.
@@ -36,9 +35,10 @@ def link_events(continuity: Continuity, max_gap: int) -> list[Events]:
     descents = stretches.given.descents
     weighed = np.maximum(gap <= _WEIGHED_GAP, np.mean(
         [np.isin(ours, theirs) for ours, theirs in zip(pairs.T, descents.T)], axis=0))
+    # A gap that outlasts the track on one side of it rests on little, and bears the same burden.
     owner = stretches.points.owner + 1
     seen = np.where(owner, np.bincount(owner)[owner], 1)[stretches.first[pairs]].min(axis=1)
-    weighed = np.maximum(weighed, np.clip(np.log(gap / seen), 0, 1) * _UNSUPPORTED)
+    weighed = np.maximum(weighed, np.clip(np.log(gap / seen), 0, 1))
     burden = (MENDING + weighed * (OVERRULING - MENDING)) * ~among(pairs, descents)
 
     def events(kind: Kind, chosen: np.ndarray) -> Events:
