@@ -147,10 +147,10 @@ def test_exports_are_checked_before_fitting(run, monkeypatch, options, message):
 @pytest.mark.parametrize("options, passed", [
     ("", {"lineage": "auto"}),
     ("--lineage none --features none", {"lineage": "none", "features": []}),
-    ("--features a,b", {"lineage": "auto", "features": ["a", "b"]})])
+    ("--features a,b --merging", {"lineage": "auto", "features": ["a", "b"], "merging": True})])
 def test_choices_reach_fit(run, monkeypatch, command, options, passed):
     calls = []
     monkeypatch.setattr("stonesoup_glmb_spawn.fit",
                         lambda _, progress, **given: interrupt(calls.append(given)))
     run(f"{command} in.csv -o out {options}")
-    assert calls == [passed]
+    assert calls == [{"merging": False} | passed]
