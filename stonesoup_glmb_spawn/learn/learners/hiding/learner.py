@@ -17,6 +17,7 @@ from ..detection import Detection
 from .returns import LONGEST_GAP, returns
 
 _MORE_PARAMETERS = 2  # Than independent misses have.
+_LEAST_GAIN = 0.01  # For each look at an object. A smaller gain is not worth a run of the filter.
 _FEWEST_SPELLS = 3  # Fewer are more likely wrong links.
 # The search is over the probabilities of a miss while seen, of hiding and of coming back. It starts
 # from the first values and keeps within the others. An object that is hidden for under two scans
@@ -107,7 +108,8 @@ def choose_hiding(run: FilterRun, task: Task) -> FilterRun:
     hiding, count = _likeliest(looks), float(np.sum(looks))
     independent = np.full(len(looks.missed), (looks.detected.sum() + 1) / (count + 2))
     penalty = bic_penalty(_MORE_PARAMETERS, count)
-    if looks.log_likelihood(hiding.chances()) - looks.log_likelihood(independent) < penalty:
+    gain = looks.log_likelihood(hiding.chances()) - looks.log_likelihood(independent)
+    if gain < penalty + _LEAST_GAIN * count:
         return run
     rival = task.run_filter(run.parameters.replace(hiding), run.sample)
     return rival if rival.evidence - run.evidence > penalty else run
