@@ -17,10 +17,9 @@ from .division import Division
 from .reversal import MOST_MERGES
 from .spawning import Spawning
 
-# For each lineage that may be asked for: the model to search with, then those to try at a distance.
-_KINDS: dict[str, tuple[type[Offspring], ...]] = {
-    "auto": (Division, Division, Budding), "division": (Division, Division),
-    "spawning": (Spawning, Budding)}
+# The models to try at the distance where new objects begin, for each lineage that may be asked for.
+_AT_A_DISTANCE: dict[str, tuple[type[Offspring], ...]] = {
+    "auto": (Division, Budding), "division": (Division,), "spawning": (Budding,)}
 _RARE = 1e-3  # With a lower rate than this, the filter would not keep a split in mind.
 _FIRST_SCANS = 3  # What begins within these was there all along.
 # Offspring begin at one distance from a relative, to within this factor. Under a third of all
@@ -35,14 +34,15 @@ def choose_rare_lineage(estimate: Estimate, longer: Sample, survey: Survey, task
         model = kind.broad(survey, longer, max(rate, _RARE))
         return task.run_filter(starting(estimate.parameters, longer).replace(model), longer)
 
-    run, kinds = estimate.run, _KINDS[task.lineage]
+    run, kinds = estimate.run, _AT_A_DISTANCE[task.lineage]
     if longer.n_detections > run.sample.n_detections:
-        run = run_with(kinds[0], survey, estimate.parameters[Offspring].rate)
+        run = run_with(Spawning if task.lineage == "spawning" else Division, survey,
+                       estimate.parameters[Offspring].rate)
     reach, clear = _beside_parents(run, task)
     if reach:
         survey = survey.with_reach(reach)
         rate = new_births(run).sum() / (run.events.time_at_risk.sum() + 1)
-        run = max((run_with(kind, survey, min(rate, MOST_PROBABILITY)) for kind in kinds[1:]),
+        run = max((run_with(kind, survey, min(rate, MOST_PROBABILITY)) for kind in kinds),
                   key=lambda each: each.evidence)
     if run is estimate.run or run.events.splits.sum() < FEWEST_EVENTS:
         return estimate
