@@ -1,5 +1,4 @@
 """Rauch-Tung-Striebel smoothing of many tracks at once."""
-from datetime import timedelta
 from itertools import pairwise
 
 import numpy as np
@@ -22,12 +21,10 @@ def smooth(start: np.ndarray, times: np.ndarray, filtered: Gaussians, shifts: np
     to_end = start[1:].repeat(lengths) - 1 - np.arange(len(mean))
     depth_start, order = group_by(to_end, 1)
     for first, end in pairwise(depth_start[1:].tolist()):
-        by_interval: dict[timedelta, list[int]] = {}
         states = order[first:end]
-        for state, interval in zip(states.tolist(), times[states + 1] - times[states]):
-            by_interval.setdefault(interval, []).append(state)
-        for interval, listed in by_interval.items():
-            at = np.array(listed)
+        intervals = times[states + 1] - times[states]
+        for interval in np.unique(intervals).tolist():
+            at = states[intervals == interval]
             own = mean[at], covar[at]
             chances = modes[at] @ motion.switches(interval) if motion.switching else None
             (mean[at], covar[at]), (expected[at + 1], predicted[at + 1]) = _step_back(

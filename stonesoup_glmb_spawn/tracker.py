@@ -25,7 +25,7 @@ from .reporting.hindsight import Hindsight, Settled
 from .reporting.online import Reporter
 from .reporting.symptoms import doubled
 from .reporting.timeline import Arrival, Timeline, Update
-from .reporting.trajectories import smoothed_tracks
+from .reporting.trajectories import Trajectories, as_tracks
 from .sensing.detections import signature
 from .sensing.sorting import SensorKey, profile_index, split_scan
 from .state.history import History
@@ -98,8 +98,6 @@ class GLMBTracker(Component, Tracker):
         self._source = self.detector
         self._resumed = False
         self._hindsight: Hindsight | None = None
-        self._trajectories: list[Track] | None = None  # Kept for `diagnose`.
-        self._unclaimed = False  # Whether `diagnose` built them, and nobody else has them.
         self._warned_of_budget = self._doubled = False
 
     @property
@@ -151,7 +149,7 @@ class GLMBTracker(Component, Tracker):
         self._timeline.keep_scans = self.stitcher is not None
         self._timeline.take(arrival, self.max_lateness, self._update, self.backfill,
                             self.hypothesiser.threads or default_threads())
-        self._hindsight, self._trajectories, self._resumed = None, None, False
+        self._hindsight, self._resumed = None, False
         self._check_budget(self.density)
         self._check_doubles(arrival.scans[-1])
         return self._timeline.last[0] or time, self.tracks
@@ -196,15 +194,7 @@ class GLMBTracker(Component, Tracker):
         After ``time_limit`` seconds of searching, the best history so far is returned with a
         logged warning. The default grows with the size of the history, from 30.
         """
-        if time_limit is not None:
-            time_limit = as_number("time_limit", time_limit)
-        if self._hindsight is None or self._hindsight.time_limit != time_limit:
-            self._hindsight, self._unclaimed = Hindsight(self._timeline.history, time_limit), False
-        if self._trajectories is None or not self._unclaimed:
-            forest = self._hindsight.best(self.stitcher, self.hypothesiser, self.scepticism)
-            self._trajectories = smoothed_tracks(forest, Motion(self.hypothesiser.predictor))
-        self._unclaimed = False
-        return set(self._trajectories)
+        return set(as_tracks(settled_history(self, time_limit).trajectories()))
 
     def diagnose(self) -> list[str]:
         """Check :meth:`trajectories` against the models and against chance.
@@ -212,10 +202,8 @@ class GLMBTracker(Component, Tracker):
         Return nothing for a good run, or else a few sentences for each fault, with its likely
         cause and remedy. The scans from before a checkpoint was loaded are not checked.
         """
-        if self._trajectories is None:
-            self._trajectories, self._unclaimed = list(self.trajectories()), True
-        return [DOUBLED] * self._doubled + diagnose(
-            self._trajectories, self._timeline.sample, self.hypothesiser)
+        limit = self._look_back().time_limit
+        return faults_of(self, settled_history(self, limit).trajectories())
 
     def parent_probabilities(self, track: Track) -> dict[str | None, float]:
         """Return the probability of each candidate parent of a track's object, likeliest first.
@@ -245,7 +233,7 @@ class GLMBTracker(Component, Tracker):
             timeline.take(self._arrival(time, detections, profile), self.max_lateness, self._update,
                           self.backfill)
         self._timeline, self._resumed = timeline, True
-        self._scans = self._hindsight = self._trajectories = None
+        self._scans = self._hindsight = None
 
     def _own_models(self) -> list[Any]:
         return [self.updater.measurement_model, *(each.sensor for each in self.updater.sensors)]
@@ -256,8 +244,19 @@ class GLMBTracker(Component, Tracker):
         return self._hindsight
 
 
-def settled_history(tracker: GLMBTracker) -> Settled:
-    """Return the history that the tracker's latest trajectories were made from."""
-    hindsight = tracker._look_back()  # noqa: SLF001
+def settled_history(tracker: GLMBTracker, time_limit: float | None) -> Settled:
+    """Return the history that :meth:`GLMBTracker.trajectories` gives, before any track is made."""
+    if time_limit is not None:
+        time_limit = as_number("time_limit", time_limit)
+    hindsight = tracker._hindsight  # noqa: SLF001
+    if hindsight is None or hindsight.time_limit != time_limit:
+        hindsight = Hindsight(tracker._timeline.history, time_limit)  # noqa: SLF001
+        tracker._hindsight = hindsight  # noqa: SLF001
     return Settled(hindsight.best(tracker.stitcher, tracker.hypothesiser, tracker.scepticism),
                    hindsight.scans, tracker.hypothesiser, tracker.stitcher, hindsight.seconds)
+
+
+def faults_of(tracker: GLMBTracker, trajectories: Trajectories) -> list[str]:
+    """Return what :meth:`GLMBTracker.diagnose` says of a tracker's trajectories."""
+    return [DOUBLED] * tracker._doubled + diagnose(  # noqa: SLF001
+        trajectories, tracker._timeline.sample, tracker.hypothesiser)  # noqa: SLF001

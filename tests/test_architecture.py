@@ -13,7 +13,7 @@ PACKAGE = Path(stonesoup_glmb_spawn.__file__).parent
 # A module belongs to the longest name here that it begins with.
 LAYERS = ["core.numerics", "core.density", "core.predict", "core.associate", "core.update",
           "core.history", "core",
-          "base types.label types.batch types.states types.track storage", "models",
+          "base types.label types.batch types.rows types.states types.track storage", "models",
           "types", "smoother", "sensing", "breakups", "state", "predictor", "updater",
           "hypothesiser", "stitching", "stitcher", "reporting", "checkpoint", "tracker",
           "learn metrics plotter simulator serialise", "io study",

@@ -1,4 +1,4 @@
-"""What the commands say on standard error: notes and errors."""
+"""What the commands say: reports, notes and errors."""
 import sys
 from concurrent.futures import BrokenExecutor
 
@@ -11,6 +11,14 @@ def say(message: str) -> None:
     from tqdm import tqdm
 
     tqdm.write(message, file=sys.stderr)
+
+
+def tell(message: str) -> None:
+    """Print a line of the command's report on standard output, without breaking a progress bar."""
+    from tqdm import tqdm
+
+    tqdm.write(message, file=sys.stdout)
+    sys.stdout.flush()
 
 
 def on_terminal() -> bool:

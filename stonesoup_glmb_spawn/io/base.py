@@ -6,12 +6,9 @@ from pathlib import Path
 
 from stonesoup.buffered_generator import BufferedGenerator
 from stonesoup.reader.base import DetectionReader
-from stonesoup.types.array import StateVector
 from stonesoup.types.detection import Detection
 
 from ..base import Component
-from ..types.states import make_detection
-from .names import INPUT_ROW
 from .recording import Recording
 
 
@@ -24,18 +21,8 @@ class RecordingReader(Component, DetectionReader):
     @BufferedGenerator.generator_method
     def detections_gen(self) -> Iterator[tuple[datetime, set[Detection]]]:
         """Yield each scan's time and detections, in order of time."""
-        recording = read_recording(self)
-        extras = list(recording.extras.items())
-        if recording.overlaps is not None:
-            extras.append(("overlaps", recording.overlaps))
-        for scan, time in enumerate(recording.clock.spelling):
-            rows = recording.order[recording.start[scan]:recording.start[scan + 1]]
-            detections = set()
-            for row, vector in zip(rows.tolist(), recording.values[rows, :, None]):
-                metadata = {name: cells[row] for name, cells in extras}
-                metadata[INPUT_ROW] = row
-                detections.add(make_detection(vector.view(StateVector), time, metadata))
-            yield time, detections
+        for time, rows in read_recording(self).scans():
+            yield time, {row.detection() for row in rows}
 
     @abstractmethod
     def _read(self) -> Recording:

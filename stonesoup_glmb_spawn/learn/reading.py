@@ -20,6 +20,7 @@ from ..sensing.detections import array_values, by_source, is_array, signature
 from ..sensing.profile import SensorProfile
 from ..sensing.sorting import split_scan
 from ..types.instants import as_instants
+from ..types.rows import RowScan
 from ..types.scan import Rows, SensorScan
 from .sample import Sample, Source
 
@@ -47,8 +48,9 @@ _EDGE_GAPS = 3
 
 def read_sample(scans: Iterable[tuple[datetime, Iterable[Detection]]]) -> Sample:
     """Return all the scans as arrays."""
-    listed = [(time, list(Rows(array_values(np.asanyarray(given), time), time, None)
-                          if is_array(given) else given)) for time, given in scans]
+    listed = [(time, given if isinstance(given, RowScan) else list(
+        Rows(array_values(np.asanyarray(given), time), time, None) if is_array(given) else given))
+        for time, given in scans]
     listed = [(check_type("The time of a scan", time, datetime), detections)
               for time, detections in listed if time is not None or detections]
     found = [by_source(detections) for _, detections in listed]

@@ -8,6 +8,7 @@ import numpy as np
 from stonesoup.types.detection import Detection
 
 from ..base import as_number, as_probability, as_weights, check_type, prop
+from ..types.rows import metadata_values
 from .features import FeatureModel, is_blank
 
 # The columns of a row: a class, the probability that it is the object's own, and its share.
@@ -99,7 +100,7 @@ class Category(FeatureModel):
 
 def classes(detections: Sequence[Detection], key: str) -> list[str | None]:
     """Return one value of each detection's metadata as text; ``None`` where it is missing."""
-    return [_label(key, (each.metadata or {}).get(key)) for each in detections]
+    return [_label(key, cell) for cell in metadata_values(detections, key)]
 
 
 def _label(key: str, cell: Any) -> str | None:

@@ -7,6 +7,7 @@ import numpy as np
 from stonesoup.types.detection import Detection
 
 from ..base import Component
+from ..types.rows import metadata_values
 
 
 class FeatureModel(Component):
@@ -54,7 +55,7 @@ class FeatureModel(Component):
 
 def numbers(detections: Sequence[Detection], key: str) -> np.ndarray:
     """Return one value of each detection's metadata as a number; NaN where it is missing."""
-    cells = [(each.metadata or {}).get(key) for each in detections]
+    cells = metadata_values(detections, key)
     try:
         values = np.array(cells, float)
     except (TypeError, ValueError):

@@ -5,6 +5,7 @@ import numpy as np
 from stonesoup.types.detection import Detection
 
 from ..base import as_array, prop
+from ..types.rows import metadata_values
 from .features import FeatureModel, numbers
 
 _MOST_OVERLAPS = 4
@@ -34,8 +35,7 @@ class Overlap(FeatureModel):
         """Return each object's label, then the label and overlap of its largest few overlaps."""
         rows = np.zeros((len(detections), 1 + 2 * _MOST_OVERLAPS))
         rows[:, 0] = numbers(detections, "image_label")
-        for row, detection in zip(rows, detections):
-            overlaps = (detection.metadata or {}).get("overlaps")
+        for row, overlaps in zip(rows, metadata_values(detections, "overlaps")):
             if not isinstance(overlaps, dict):
                 row[1:] = np.nan
                 continue

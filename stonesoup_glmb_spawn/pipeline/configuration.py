@@ -33,7 +33,7 @@ class Configuration(NamedTuple):
 def open_configuration(config: Any) -> Configuration:
     """Load a YAML file, or make a tracker like a given one, which is left as it is."""
     if isinstance(config, GLMBTracker):
-        return Configuration(_fresh(config), "config", vars(config).get(_ORIGIN_ATTRIBUTE), [])
+        return Configuration(fresh(config), "config", vars(config).get(_ORIGIN_ATTRIBUTE), [])
     if not isinstance(config, str | os.PathLike):
         hint = " Pass its tracker attribute." * hasattr(config, "tracker")
         raise TypeError("config must be a GLMBTracker or the path of a YAML file, got "
@@ -79,7 +79,7 @@ def matched(source: RecordedSource, configuration: Configuration,
     return source
 
 
-def _fresh(tracker: GLMBTracker) -> GLMBTracker:
+def fresh(tracker: GLMBTracker) -> GLMBTracker:
     """Build the four components anew. Models are shared, since a sensor is known by identity."""
     updater = rebuilt(tracker.updater)
     hypothesiser = rebuilt(tracker.hypothesiser, updater=updater,

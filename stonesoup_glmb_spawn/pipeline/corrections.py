@@ -50,7 +50,7 @@ def read_corrections(answers: Any, held: Sequence[Correction] = ()) -> list[Corr
     if len(earlier) > 1:
         raise ValueError(f"{table.name} has two columns called earlier_row. Rename one.")
     cells = zip(table.text(table.columns.time), _rows(table, table.columns.coordinates[0]),
-                _rows(table, earlier[0]) if earlier else [None] * len(table.rows))
+                _rows(table, earlier[0]) if earlier else [None] * len(table.lines))
     corrections = [*held, *(_checked(table, line, *each) for line, each in enumerate(cells))]
     _check_consistent(corrections)
     return corrections

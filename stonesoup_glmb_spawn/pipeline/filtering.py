@@ -1,13 +1,32 @@
 """Run a tracker through scans."""
-from collections.abc import Iterable
+import gc
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from typing import Any
 
 from stonesoup.types.track import Track
 
+from ..reporting.hindsight import Settled
 from ..stitcher import LineageStitcher
-from ..tracker import GLMBTracker
+from ..tracker import GLMBTracker, settled_history
 from .source import Scan
+
+_RARELY = 100_000  # New objects between two searches for cycles.
+
+
+@contextmanager
+def seldom_collecting() -> Iterator[None]:
+    """A run makes many objects and few cycles, so looking for those often only costs time."""
+    usual = gc.get_threshold()
+    changed = usual[0] != _RARELY  # Otherwise a run in another thread set it, and restores it.
+    if changed:
+        gc.set_threshold(_RARELY)
+    try:
+        yield
+    finally:
+        if changed:
+            gc.set_threshold(*usual)
 
 
 def track_online(tracker: GLMBTracker, scans: Iterable[Scan]) -> set[Track]:
@@ -20,16 +39,28 @@ def track_online(tracker: GLMBTracker, scans: Iterable[Scan]) -> set[Track]:
             for name, (states, metadata) in reported.items()}
 
 
-def track_with_hindsight(tracker: GLMBTracker, scans: Iterable[Scan],
-                         time_limit: float | None) -> set[Track]:
-    """Return the best history of all the scans."""
+def track_with_hindsight(tracker: GLMBTracker, scans: Iterable[Scan], time_limit: float | None,
+                         on_scan: Callable[[int], None]) -> Settled:
+    """Return the best history of all the scans. ``on_scan`` is told how many are filtered."""
+    filter_for_hindsight(tracker, counted(scans, on_scan))
+    return settled_history(tracker, time_limit)
+
+
+def filter_for_hindsight(tracker: GLMBTracker, scans: Iterable[Scan]) -> None:
+    """Take all the scans, and keep what looking back will need."""
     backfill, tracker.backfill = tracker.backfill, 0  # It serves only the online tracks.
     # Only a tracker with a stitcher keeps the clutter, which a review needs too.
     stitcher, tracker.stitcher = tracker.stitcher, tracker.stitcher or LineageStitcher()
     for time, detections in scans:
         tracker.update_tracker(time, detections)
     tracker.backfill, tracker.stitcher = backfill, stitcher
-    return tracker.trajectories(time_limit)
+
+
+def counted(scans: Iterable[Scan], on_scan: Callable[[int], None]) -> Iterator[Scan]:
+    """Yield the scans, and say how many have been taken after each."""
+    for count, scan in enumerate(scans, 1):
+        yield scan
+        on_scan(count)
 
 
 def history_warning(tracker: GLMBTracker, scan_count: int) -> str | None:

@@ -11,15 +11,17 @@ from ..io.exports.dataframe import to_dataframe
 from ..io.exports.napari import layer_data
 from ..io.exports.picture import draw
 from ..io.exports.table import track_columns
+from ..reporting.trajectories import as_tracks
 from ..storage.atomic import PathLike
 from ..tracker import GLMBTracker
 from ..types.lineage import Lineage
 from .configuration import save_configuration
 from .corrections import files_in, read_corrections
+from .filtering import seldom_collecting
 from .messages import some
 from .outputs import WRITERS, check_outputs, kind_of
 from .report.page import save_report
-from .run import Run, corrected, seldom_collecting
+from .run import Run, corrected
 from .summary import summary_columns, track_counts, what_was_mended
 
 if TYPE_CHECKING:
@@ -35,9 +37,6 @@ class TrackingResult:
 
     Attributes
     ----------
-    tracks : set of Track
-        The best history, as :meth:`GLMBTracker.trajectories` gives it. A track's id is its
-        ``label`` in the tables.
     tracker : GLMBTracker
         The tracker after the last scan. Pass it as ``config`` to track another source alike.
     warnings : list of str
@@ -47,9 +46,22 @@ class TrackingResult:
     def __init__(self, run: Run, warnings: list[str]) -> None:
         assert run.review is not None
         self._run, self._review = run, run.review
-        self.tracks: set[Track] = set(run.tracks)
         self.tracker: GLMBTracker = run.tracker
         self.warnings = warnings
+
+    @cached_property
+    def tracks(self) -> set[Track]:
+        """The best history, as :meth:`GLMBTracker.trajectories` gives it.
+
+        A track's id is its ``label`` in the tables. The tracks are made when they are first asked
+        for, and take some 3 kB for each row of the :attr:`table`, which does not need them.
+        """
+        return set(self._tracks)
+
+    @cached_property
+    def _tracks(self) -> list[Track]:
+        with seldom_collecting():
+            return as_tracks(self._review.trajectories)
 
     @cached_property
     def table(self) -> "DataFrame":
@@ -84,7 +96,7 @@ class TrackingResult:
     @cached_property
     def lineage(self) -> Lineage:
         """The family trees of the tracks."""
-        return Lineage(self._run.tracks)
+        return Lineage(self._tracks)
 
     def doubts(self) -> "DataFrame":
         """Return the detections that are most worth a look, in that order.

@@ -1,26 +1,26 @@
 """The steps that Python and the command line share."""
-import gc
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from stonesoup.types.track import Track
-
 from ..base import rebuilt
+from ..io.exports.paths import points_of_paths
 from ..io.exports.points import Points
+from ..reporting.trajectories import as_tracks
 from ..stitcher import LineageStitcher
-from ..tracker import GLMBTracker, settled_history
-from .configuration import Configuration, matched, open_configuration, remember_origin
-from .coordinates import points_of
+from ..tracker import GLMBTracker, faults_of
+from .configuration import Configuration, fresh, matched, open_configuration, remember_origin
+from .coordinates import configured_models, points_of
 from .corrections import Correction, files_in, read_corrections
-from .filtering import history_warning, track_online, track_with_hindsight
-from .messages import progress_bar
-from .review import Review
+from .filtering import counted, history_warning, track_online, track_with_hindsight
+from .progress import FILTERING, Progress
+from .review import Review, Reviewable
 from .settings import Settings
 from .source import RecordedSource, Source, open_source
-
-_RARELY = 100_000  # New objects between two searches for cycles.
+from .windows.history import WindowedReview
+from .windows.plan import Window, can_start_anywhere, is_long, plan_windows
+from .windows.schedule import Means, solve_windows
+from .windows.solving import task_for
 
 
 class Run(NamedTuple):
@@ -30,23 +30,9 @@ class Run(NamedTuple):
     inputs: list[Path]  # The files that no output may replace.
     fitted: Any  # The `FitResult`, or None if a configuration was given.
     tracker: GLMBTracker
-    tracks: set[Track]
     points: Points
-    review: Review | None  # None if the tracks are those reported online.
-
-
-@contextmanager
-def seldom_collecting() -> Iterator[None]:
-    """A run makes many objects and few cycles, so looking for those often only costs time."""
-    usual = gc.get_threshold()
-    changed = usual[0] != _RARELY  # Otherwise a run in another thread set it, and restores it.
-    if changed:
-        gc.set_threshold(_RARELY)
-    try:
-        yield
-    finally:
-        if changed:
-            gc.set_threshold(*usual)
+    review: Reviewable | None  # None if the tracks are those reported online.
+    faults: list[str]  # As `diagnose` gives them.
 
 
 def read_inputs(source: Any, settings: Settings) -> tuple[Source, Configuration | None]:
@@ -69,12 +55,22 @@ def fit_to(source: Source, settings: Settings, progress: bool) -> Any:
     return fitted
 
 
+def may_need_windows(source: Source, configuration: Configuration | None,
+                     settings: Settings) -> bool:
+    """Return whether a source is long, and may be tracked in parts. A fitted tracker allows it."""
+    return (isinstance(source, RecordedSource) and is_long(source.detection_count)
+            and not settings.online
+            and (configuration is None or can_start_anywhere(configuration.tracker)))
+
+
 def run_tracker(source: Source, configuration: Configuration | None, settings: Settings,
-                progress: bool, tell: Callable[[str], None] = lambda _: None) -> Run:
+                progress: Progress, tell: Callable[[str], None] = lambda _: None,
+                means: Means | None = None) -> Run:
     """Fit a tracker unless one is given, filter the scans and look back."""
     corrections = [] if settings.corrections is None else read_corrections(settings.corrections)
     if configuration is None:
-        fitted = fit_to(source, settings, progress)
+        progress.begin("Fitting")
+        fitted = fit_to(source, settings, progress.shown)
         tell(str(fitted))
         tracker, inputs = fitted.tracker, source.files
     else:
@@ -82,12 +78,14 @@ def run_tracker(source: Source, configuration: Configuration | None, settings: S
         remember_origin(tracker, source.origin or configuration.origin)
         if settings.merging:
             tracker.stitcher = rebuilt(tracker.stitcher or LineageStitcher(), merging=True)
-    with progress_bar(source, len(source.times) or None, "scan", progress) as scans:
-        tracks = (track_online(tracker, scans) if settings.online
-                  else track_with_hindsight(tracker, scans, settings.time_limit))
-    run = Run(source, inputs, fitted, tracker, tracks, points_of(tracks, source, tracker),
-              None if settings.online else Review(settled_history(tracker)))
-    return corrected(run, corrections, files_in(settings.corrections))
+    found: tuple[Points, Reviewable | None, list[str]]
+    if isinstance(source, RecordedSource) and may_need_windows(source, configuration, settings):
+        windows = plan_windows(source.recording.start, source.times, tracker)
+        found = _in_windows(source, tracker, windows, settings, progress, tell, means or Means())
+    else:
+        found = _at_once(source, tracker, settings, progress)
+    return corrected(Run(source, inputs, fitted, tracker, *found), corrections,
+                     files_in(settings.corrections))
 
 
 def corrected(run: Run, corrections: list[Correction], files: list[Path]) -> Run:
@@ -96,10 +94,8 @@ def corrected(run: Run, corrections: list[Correction], files: list[Path]) -> Run
     if not corrections:
         return run
     assert run.review is not None
-    review = Review(run.review.history, corrections)
-    tracks = review.tracks()
-    return run._replace(tracks=tracks, points=points_of(tracks, run.source, run.tracker),
-                        review=review)
+    review = run.review.with_answers(corrections)
+    return run._replace(points=_points(review, run.source, run.tracker), review=review)
 
 
 def warnings_of(run: Run) -> list[str]:
@@ -107,5 +103,35 @@ def warnings_of(run: Run) -> list[str]:
     warnings = list(run.fitted.notes) if run.fitted else []
     if sentence := history_warning(run.tracker, len(run.source.times)):
         warnings.append(f"{sentence} Remove it to get them whole.")
-    faults = run.tracker.diagnose()
-    return warnings + (faults if faults or run.tracks else ["There are no tracks."])
+    return warnings + (run.faults if run.faults or run.points.parents else ["There are no tracks."])
+
+
+def _at_once(source: Source, tracker: GLMBTracker, settings: Settings,
+             progress: Progress) -> tuple[Points, Reviewable | None, list[str]]:
+    total = len(source.times)  # Or 0, if that is not yet known.
+
+    def on_scan(count: int) -> None:
+        progress.reach(FILTERING * count / total if total else 0, f"{count}/{total or '?'} scans")
+
+    progress.begin("Tracking", f"0/{total or '?'} scans")
+    if settings.online:
+        tracks = track_online(tracker, counted(source, on_scan))
+        return points_of(tracks, source, tracker), None, tracker.diagnose()
+    review = Review(track_with_hindsight(tracker, source, settings.time_limit, on_scan))
+    return _points(review, source, tracker), review, faults_of(tracker, review.trajectories)
+
+
+def _in_windows(source: RecordedSource, tracker: GLMBTracker, windows: list[Window],
+                settings: Settings, progress: Progress, tell: Callable[[str], None],
+                means: Means) -> tuple[Points, Reviewable, list[str]]:
+    limit = settings.time_limit and settings.time_limit / len(windows)
+    solved = solve_windows(windows, lambda window: task_for(window, source, tracker, limit), means,
+                           progress, tell)
+    review = WindowedReview(source, fresh(tracker), windows, solved)
+    return _points(review, source, tracker), review, review.faults()
+
+
+def _points(review: Reviewable, source: Source, tracker: GLMBTracker) -> Points:
+    if isinstance(source, RecordedSource):
+        return points_of_paths(review.paths(), source.recording, configured_models(tracker)[0])
+    return points_of(set(as_tracks(review.trajectories)), source, tracker)

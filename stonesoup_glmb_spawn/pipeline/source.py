@@ -35,7 +35,7 @@ class RecordedSource:
                              else f"{name} has a header but no detections.")
 
     def __iter__(self) -> Iterator[Scan]:
-        return iter(self.reader)
+        return self.recording.scans()
 
 
 class StreamedSource:

@@ -6,6 +6,7 @@ import numpy as np
 from ..io.exports.points import Points
 from ..io.exports.table import Column, merge_columns
 from ..reporting.diagnosis import longest_silence
+from ..types.label import SpawnLabel
 from .messages import some
 from .run import Run
 
@@ -17,7 +18,6 @@ def summary_columns(run: Run) -> list[Column]:
     labels = points.labels[:len(numbers)]
     firsts = [points.times[point] for point in np.searchsorted(points.track, numbers)]
     lasts = [points.times[point - 1] for point in np.searchsorted(points.track, numbers, "right")]
-    generations = {track.id: track.metadata["generation"] for track in run.tracks}
     children = Counter(points.parents)
     # A daughter begins after her mother's end. A parent that spawns goes on beside its child.
     daughters = Counter(parent for parent, first in zip(points.parents, firsts)
@@ -34,7 +34,7 @@ def summary_columns(run: Run) -> list[Column]:
             Column(f"first_{clock.name}", [clock.spell(time) for time in firsts]),
             Column(f"last_{clock.name}", [clock.spell(time) for time in lasts]),
             Column("parent_id", points.parents),
-            Column("generation", [generations[label] for label in labels]),
+            Column("generation", [SpawnLabel.parse(label).generation for label in labels]),
             Column("children", [children[number] for number in numbers]),
             Column("ending", endings), *merge_columns(points)]
 

@@ -5,9 +5,11 @@ from typing import Any
 from ..base import check_type
 from ..storage.atomic import PathLike
 from ..tracker import GLMBTracker
+from .filtering import seldom_collecting
 from .messages import warn
+from .progress import Progress
 from .result import TrackingResult
-from .run import read_inputs, run_tracker, seldom_collecting, warnings_of
+from .run import read_inputs, run_tracker, warnings_of
 from .settings import Settings
 
 
@@ -50,8 +52,8 @@ def track(source: Any, *, config: GLMBTracker | PathLike | None = None, lineage:
                          "so it cannot be combined with config.")
     settings = Settings(config, reader_options, {"lineage": lineage, "features": features},
                         merging=check_type("merging", merging, bool), corrections=corrections)
-    with seldom_collecting():
-        run = run_tracker(*read_inputs(source, settings), settings, progress)
+    with seldom_collecting(), Progress(progress) as bar:
+        run = run_tracker(*read_inputs(source, settings), settings, bar)
         warnings = warnings_of(run)
     for warning in warnings:
         warn(warning)

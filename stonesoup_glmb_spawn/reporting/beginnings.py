@@ -2,19 +2,16 @@
 
 Such events may be rare, so they are looked for in the whole tracks and not in a sample of scans.
 """
-from bisect import bisect_right
 from collections import Counter
-from collections.abc import Sequence
-from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
-from stonesoup.types.track import Track
 
 from ..models.linearise import measure
 from ..types.scan import SensorScan
-from .symptoms import LASTING, means_of, usual_noise
+from .symptoms import LASTING, usual_noise
+from .trajectories import Trajectories
 
 BESIDE = 1 / 4
 """A track is beside another if no more than this share of all tracks are as near to theirs."""
@@ -35,37 +32,34 @@ class Beginnings(NamedTuple):
 class _Paths(NamedTuple):
     """The tracks' scans, counted forwards or backwards."""
 
-    tracks: Sequence[Track]
-    times: list[list[datetime]]
-    clock: list[datetime]  # the time of each scan
+    tracks: Trajectories
+    clock: np.ndarray  # the moment of each scan
     first: np.ndarray
     last: np.ndarray
 
     def places(self, chosen: np.ndarray, number: int, scan: SensorScan) -> np.ndarray:
         """Return where some tracks last were by a scan, in units of a sensor's noise."""
         assert scan.model is not None
-        return measure(scan.model, means_of(
-            self.tracks[each].states[max(bisect_right(self.times[each], self.clock[number]) - 1, 0)]
-            for each in chosen.tolist())) / usual_noise(scan)
+        states = np.maximum(self.tracks.state_at(chosen, self.clock[number] + 1) - 1,
+                            self.tracks.start[chosen])
+        return measure(scan.model, self.tracks.states.mean[states]) / usual_noise(scan)
 
 
-def beginnings(tracks: Sequence[Track], scan: SensorScan) -> tuple[Beginnings, Beginnings, int]:
+def beginnings(tracks: Trajectories, scan: SensorScan) -> tuple[Beginnings, Beginnings, int]:
     """Return the starts, the ends as the starts of the reversed film, and the most tracks at once.
 
     Distances are as the sensor of ``scan`` would measure them. Sisters are left out.
     """
-    times = [[state.timestamp for state in track.states] for track in tracks]
-    clock = sorted(set().union(*times))
-    number = {time: place for place, time in enumerate(clock)}
-    first, last = (np.array([number[own[end]] for own in times]) for end in (0, -1))
-    origins = [(track.init_metadata["parent_id"], own[0]) for track, own in zip(tracks, times)]
+    clock, number = np.unique(tracks.states.moment, return_inverse=True)
+    first, last = number[tracks.start[:-1]], number[tracks.start[1:] - 1]
+    origins = [(member.label.parent, own) for member, own in zip(tracks.members, first.tolist())]
     family = Counter(origins)
     wanted = (last - first + 1 >= LASTING) & np.array(
         [origin[0] is None or family[origin] == 1 for origin in origins])
     at_once = np.bincount(first, minlength=len(clock) + 1) - np.bincount(last + 1)
     end = len(clock) - 1
-    return (_around(_Paths(tracks, times, clock, first, last), wanted, scan),
-            _around(_Paths(tracks, times, clock[::-1], end - last, end - first), wanted, scan),
+    return (_around(_Paths(tracks, clock, first, last), wanted, scan),
+            _around(_Paths(tracks, clock[::-1], end - last, end - first), wanted, scan),
             int(at_once.cumsum().max()))
 
 

@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 from scipy.special import bdtrc
-from stonesoup.types.track import Track
 
 from ..models.linearise import Motion
 from ..models.reports import ReportRate
-from ..types.states import detection_of
 from .beginnings import BESIDE, Beginnings, beginnings
 from .chains import CHAIN
 from .sample import ScanSample
 from .symptoms import Symptoms, symptoms
+from .trajectories import Trajectories
 
 DOUBLED = ("Most tracks have a twin within the sensor's noise, so each object seems to be detected "
            "twice in a scan. If two sensors with equal models share one set, they cannot be told "
@@ -39,9 +38,9 @@ _TURNOVER = 3  # Tracks for each object in a scan. A tree of divisions has fewer
 _SILENCES = 3  # In a feed, a track has ended after this many mean intervals without a report.
 
 
-def diagnose(trajectories: Iterable[Track], sample: ScanSample, hypothesiser: Any) -> list[str]:
+def diagnose(tracks: Trajectories, sample: ScanSample, hypothesiser: Any) -> list[str]:
     """Return a few sentences for each fault that the tracks show on a sample of their scans."""
-    tracks, scans, predictor = list(trajectories), sample.scans, hypothesiser.predictor
+    scans, predictor = sample.scans, hypothesiser.predictor
     found = symptoms(tracks, scans, Motion(predictor), hypothesiser.updater.features)
     if not found.detections:
         return []
@@ -50,7 +49,7 @@ def diagnose(trajectories: Iterable[Track], sample: ScanSample, hypothesiser: An
                 f"alarms in a scan, but a scan has only {found.detections / len(scans):,.0f} "
                 "detections. clutter_spatial_density is a density, not a rate: divide the false "
                 "alarms per scan by the area or volume that they fall in. " + _UNITS]
-    if not tracks:
+    if not tracks.members:
         return ["There are no tracks. " + (
             "Without a birth_model or initial_states, none can start: add one."
             if predictor.birth_model is None else
@@ -62,7 +61,7 @@ def diagnose(trajectories: Iterable[Track], sample: ScanSample, hypothesiser: An
     # In a feed, tracks have no states at the times when others begin.
     if not longest_silence(each.scan.prob_detection for each in scans):
         starts, ends, most = beginnings(tracks, scans[-1].scan)
-        short = short or [*_restarted(starts, len(tracks), most)]
+        short = short or [*_restarted(starts, len(tracks.members), most)]
         if predictor.spawn_model is None:
             splits = splits or [*_starts_beside(starts, ends)]
     return [*_unexplained(found, predictor), *_links(found, tracks), *short, *splits]
@@ -93,10 +92,9 @@ def _unexplained(found: Symptoms, predictor: Any) -> Iterator[str]:
                    "which objects appear, make them less rare, or lower weight_threshold."))
 
 
-def _links(found: Symptoms, tracks: list[Track]) -> Iterator[str]:
+def _links(found: Symptoms, tracks: Trajectories) -> Iterator[str]:
     limit = np.interp(found.explained / found.detections, (0, 1), _LUCKY)
-    chances = [chance for track in tracks
-               for chance in track.init_metadata["link_probabilities"].values()]
+    chances = tracks.states.probability[~np.isnan(tracks.states.probability)]
     if found.misplaced > max(_MISPLACED * found.steps, _SEVERAL):
         yield (f"At least {found.misplaced / found.steps:.0%} of the links seem to go to the wrong "
                "object: the pattern of its neighbours is found again in the next scan, but around "
@@ -133,10 +131,11 @@ def longest_silence(prob_detections: Iterable[Any]) -> timedelta:
                             if isinstance(rate, ReportRate)), default=timedelta(0))
 
 
-def _short(tracks: list[Track], last: datetime, found: Symptoms, predictor: Any) -> Iterator[str]:
-    parents = {track.metadata["parent_id"] for track in tracks}
-    ends = sum(track.timestamp < last and track.id not in parents for track in tracks)
-    detections = sum(detection_of(state) is not None for track in tracks for state in track.states)
+def _short(tracks: Trajectories, last: datetime, found: Symptoms, predictor: Any) -> Iterator[str]:
+    parents = {member.label.parent for member in tracks.members}
+    ends = sum(tracks.times[moment] < last and member.label not in parents for member, moment
+               in zip(tracks.members, tracks.states.moment[tracks.start[1:] - 1].tolist()))
+    detections = sum(each is not None for each in tracks.states.detection.tolist())
     survival = predictor.prob_survival
     expected = 1 - survival if isinstance(survival, float) else 1.0
     if predictor.reference_interval is not None:

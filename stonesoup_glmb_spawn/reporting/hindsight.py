@@ -13,6 +13,7 @@ from ..core.history.best_history import best_history
 from ..core.history.flows import flow_back, thin
 from ..core.numerics.gaussian import unfolded
 from ..hypothesiser import GLMBHypothesiser
+from ..models.linearise import Motion
 from ..state.forest import Candidates, Forest, Member, Steps, without_undetected
 from ..state.history import UNLIKELY, History
 from ..state.notes import detections_at, labels_at
@@ -22,6 +23,7 @@ from ..types.states import detection_of
 from .family import Family, read_family
 from .fragments import Fragments
 from .parentage import online_parents, probabilities
+from .trajectories import Trajectories, smoothed
 
 # The default time limit, in seconds: far above the usual time, so that results repeat.
 _LEAST_TIME, _TIME_AN_ARC = 30.0, 3e-4
@@ -36,6 +38,10 @@ class Settled(NamedTuple):
     stitcher: LineageStitcher | None
     seconds: float  # that a search may take
 
+    def trajectories(self) -> Trajectories:
+        """Return the history, smoothed."""
+        return smoothed(self.forest, Motion(self.hypothesiser.predictor))
+
 
 class Hindsight:
     """What a history says once every scan in it has been seen."""
@@ -47,6 +53,7 @@ class Hindsight:
                         else time_limit)
         self.scans, latest = history.scans(), history.latest
         self._stitched: Forest | None = None
+        self._unstitched: dict[float, Forest] = {}  # By its scepticism.
         self.fragments = None if latest is None or latest.debris is None else Fragments(latest)
 
     @cached_property
@@ -85,9 +92,11 @@ class Hindsight:
 
     def best(self, stitcher: LineageStitcher | None, hypothesiser: GLMBHypothesiser,
              scepticism: float) -> Forest:
-        """Return the best history, as any stitcher mends it. That mending is done once."""
+        """Return the best history, as any stitcher mends it. It is built once."""
         if stitcher is None:
-            return self.forest(scepticism)
+            if scepticism not in self._unstitched:
+                self._unstitched = {scepticism: self.forest(scepticism)}
+            return self._unstitched[scepticism]
         if self._stitched is None:
             self._stitched, finished = stitch(stitcher, self.forest(scepticism), self.scans,
                                               hypothesiser, scepticism, self.deadline)

@@ -1,14 +1,12 @@
 """Measure how well some tracks agree with their scans, and how much of that is chance."""
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
-from datetime import datetime
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import chdtri
-from stonesoup.types.track import Track
 
 from ..models.features import FeatureModel
 from ..models.linearise import (
@@ -21,11 +19,11 @@ from ..models.linearise import (
 from ..models.spatial import density_at
 from ..sensing.sweep import swept
 from ..types.scan import SensorScan
-from ..types.states import detection_of
 from .backlog import Estimate
 from .chains import chained
 from .patterns import misplaced
 from .sample import Sampled
+from .trajectories import States, Trajectories
 
 # Two objects straddle a place that lies within this share of their distance from their midpoint.
 _MIDWAY, _NEIGHBOURS = 0.2, 3
@@ -67,50 +65,49 @@ class _Used(NamedTuple):
 class _Seen(NamedTuple):
     """The ``n`` tracks that have a state at the time of one scan."""
 
-    states: list[Any]
-    predictions: list[Any]
+    mean: np.ndarray
+    predicted_mean: np.ndarray  # of a track that was missed, the state itself
+    predicted_covar: np.ndarray
     old: np.ndarray  # (n,) true if it has an earlier state
     detection: np.ndarray  # (n,) its index in the scan, or -1
 
     @classmethod
-    def of(cls, tracks: list[Track], times: list[list[datetime]], scan: SensorScan) -> "_Seen":
-        places = [bisect_left(own, scan.timestamp) for own in times]
-        states: list[Any] = [track.states[place] for track, place in zip(tracks, places)]
+    def of(cls, states: States, places: np.ndarray, old: np.ndarray, scan: SensorScan) -> "_Seen":
         index = {value.tobytes(): place for place, value in enumerate(scan.values)}
-        detections = [detection_of(state) for state in states]
-        return cls(states,
-                   [state if detection is None else state.hypothesis.prediction
-                    for state, detection in zip(states, detections)], np.array(places) > 0,
-                   np.array([-1 if each is None
-                             else index.get(np.asarray(each.state_vector, float).tobytes(), -1)
+        detections = states.detection[places].tolist()
+        missed = np.array([each is None for each in detections])
+        return cls(states.mean[places],
+                   np.where(missed[:, None], states.mean[places], states.predicted_mean[places]),
+                   states.predicted_covar[places], old,
+                   np.array([-1 if each is None else index.get(_key(each), -1)
                              for each in detections]))
 
 
-def symptoms(tracks: Sequence[Track], scans: Iterable[Sampled], motion: Motion,
+def symptoms(tracks: Trajectories, scans: Iterable[Sampled], motion: Motion,
              features: Sequence[FeatureModel]) -> Symptoms:
     """Return the counts of all the scans."""
-    times = [[state.timestamp for state in track.states] for track in tracks]
-    first, last = (np.array([own[end] for own in times], object) for end in (0, -1))
-    child = np.array([track.init_metadata["parent_id"] is not None for track in tracks])
-    lasting = np.array([len(own) >= LASTING for own in times])
+    states, heads, tails = tracks.states, tracks.start[:-1], tracks.start[1:] - 1
+    first, last = states.moment[heads], states.moment[tails]
+    child = np.array([member.label.parent is not None for member in tracks.members])
+    lasting = tails - heads + 1 >= LASTING
     total = np.zeros(len(Symptoms._fields))
     runs: list[list[_Used]] = []
     for scan, previous in scans:
         owner = np.full(len(scan), -1)
         total += Symptoms(len(scan), clutter=_expected_clutter(scan))
-        present = ((first <= scan.timestamp) & (scan.timestamp <= last)).nonzero()[0].tolist()
-        if present:
-            seen = _Seen.of([tracks[each] for each in present], [times[each] for each in present],
-                            scan)
+        now, later = (find(tracks.times, scan.timestamp) for find in (bisect_left, bisect_right))
+        present = ((first < later) & (now <= last)).nonzero()[0]
+        places = tracks.state_at(present, now)
+        if len(present):
+            seen = _Seen.of(states, places, places > heads[present], scan)
             total += Symptoms(explained=(seen.detection >= 0).sum())
             total += _innovations(seen, scan, motion)
-            ended = (last == previous).nonzero()[0].tolist()
-            total += _pairs(seen, [tracks[each].states[-1] for each in ended], scan, child[present],
-                            lasting[present])
-            owner[seen.detection[seen.detection >= 0]] = np.array(present)[seen.detection >= 0]
+            ended = (last == now - 1) & (tracks.times[now - 1] == previous)
+            total += _pairs(seen, states.mean[tails[ended]], scan, child[present], lasting[present])
+            owner[seen.detection[seen.detection >= 0]] = present[seen.detection >= 0]
         if not runs or runs[-1][-1].scan.timestamp != previous:
             runs.append([])
-        spare = _spare(scan, owner, [tracks[each] for each in present])
+        spare = _spare(scan, owner, states.shared[places[states.moment[places] < later]])
         runs[-1].append(_Used(scan, owner, scan.values[spare & ~_looks_false(scan, features)]))
     for run in runs:
         sensors: dict[tuple[int, int], list[_Used]] = {}
@@ -120,11 +117,13 @@ def symptoms(tracks: Sequence[Track], scans: Iterable[Sampled], motion: Motion,
     return Symptoms(*total.tolist())
 
 
-def _spare(scan: SensorScan, owner: np.ndarray, tracks: list[Track]) -> np.ndarray:
-    shared = (track.init_metadata.get("shared_detections", {}).get(scan.timestamp)
-              for track in tracks)
-    used = {np.asarray(value, float).tobytes() for value in (
-        *scan.values[owner >= 0], *(each.state_vector for each in shared if each is not None))}
+def _key(detection: Any) -> bytes:
+    return np.asarray(detection.state_vector, float).tobytes()
+
+
+def _spare(scan: SensorScan, owner: np.ndarray, shared: np.ndarray) -> np.ndarray:
+    used = {*(value.tobytes() for value in scan.values[owner >= 0]),
+            *(_key(each) for each in shared if each is not None)}
     return np.array([value.tobytes() not in used for value in scan.values])
 
 
@@ -146,11 +145,6 @@ def _sequels(run: list[_Used]) -> Symptoms:
                     misplaced=wrong)
 
 
-def means_of(states: Iterable[Any]) -> np.ndarray:
-    """Return the states' vectors as rows."""
-    return np.array([state.state_vector for state in states], float)[:, :, 0]
-
-
 def usual_noise(scan: SensorScan) -> np.ndarray:
     """Return the standard deviation of a scan's noise along each axis."""
     return np.sqrt(np.median(scan.noises.diagonal(0, 1, 2), axis=0))
@@ -170,8 +164,8 @@ def _innovations(seen: _Seen, scan: SensorScan, motion: Motion) -> Symptoms:
     usable = (seen.old & (seen.detection >= 0)).nonzero()[0]
     if not len(usable):
         return Symptoms()
-    linked, predictions = seen.detection[usable], [seen.predictions[each] for each in usable]
-    means, covars = means_of(predictions), np.array([each.covar for each in predictions], float)
+    linked = seen.detection[usable]
+    means, covars = seen.predicted_mean[usable], seen.predicted_covar[usable]
     angles = wrapped_dimensions(scan.model, means[0])
     sensor = (linearise_measurement(scan.model, means, covars) if scan.lags is None
               else swept(scan, motion, means, covars, angles, "extended").sensor)
@@ -189,7 +183,7 @@ def _innovations(seen: _Seen, scan: SensorScan, motion: Motion) -> Symptoms:
                     surprising=(sizes > chdtri(len(angles), 0.05)).sum())
 
 
-def _pairs(seen: _Seen, ended: list[Any], scan: SensorScan, child: np.ndarray,
+def _pairs(seen: _Seen, ended: np.ndarray, scan: SensorScan, child: np.ndarray,
            lasting: np.ndarray) -> Symptoms:
     """Count the tracks that, with a neighbour, straddle where another object was expected.
 
@@ -197,16 +191,16 @@ def _pairs(seen: _Seen, ended: list[Any], scan: SensorScan, child: np.ndarray,
     """
     assert scan.model is not None
     old, scale = seen.old, usual_noise(scan)
-    if len(old) < 2 or not (old.any() or ended):
+    if len(old) < 2 or not (old.any() or len(ended)):
         return Symptoms()
-    now, before = (measure(scan.model, means_of(states)) / scale
-                   for states in (seen.states, [*seen.predictions, *ended]))
+    now, before = (measure(scan.model, means) / scale
+                   for means in (seen.mean, np.vstack([seen.predicted_mean, ended])))
     if scan.lags is None:  # Smoothing blurs a jump that the detections show.
         now = np.where(seen.detection[:, None] < 0, now, scan.values[seen.detection] / scale)
     apart, neighbour = KDTree(now).query(now, range(2, min(len(now), _NEIGHBOURS + 1) + 1))
     middle = (now[:, None] + now[neighbour]) / 2
     gap = np.where(old[neighbour], np.linalg.norm(middle - before[neighbour], axis=2),
-                   KDTree(before[len(now):]).query(middle)[0] if ended else np.inf)
+                   KDTree(before[len(now):]).query(middle)[0] if len(ended) else np.inf)
     paired = (gap < _MIDWAY * apart).any(axis=1)
     born = ~old & ~child & lasting
     return Symptoms(children=(child & ~old).sum(), births=born.sum(), paired=(born & paired).sum(),

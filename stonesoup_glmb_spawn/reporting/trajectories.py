@@ -1,5 +1,6 @@
-"""A whole history as Stone Soup's tracks, smoothed."""
-from typing import Any
+"""A whole history, smoothed: as arrays, and from those as Stone Soup's tracks."""
+from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 from stonesoup.types.track import Track
@@ -9,63 +10,117 @@ from ..core.history.lattice import ROOT
 from ..core.numerics.ragged import owners, sizes, starts
 from ..models.linearise import Motion
 from ..smoother import smooth
-from ..state.forest import Forest
+from ..state.forest import Candidates, Forest, Member
 from ..types.label import lineage_metadata
+from ..types.rows import as_detection
 from ..types.states import make_states, make_track
 
 
-def smoothed_tracks(forest: Forest, motion: Motion) -> list[Track]:
-    """Return a track for each object, with one state for each time."""
-    tracks = []
-    for number, (member, (states, links, shared)) in enumerate(zip(forest.members,
-                                                                   _states(forest, motion))):
-        metadata = lineage_metadata(member.label, member.origin) | member.metadata
-        parent = metadata["parent_id"]
-        candidates = dict(member.candidates) or {parent: 1.0}
-        metadata["parent_probability"] = None if parent is None else candidates.get(parent, 0.0)
-        metadata["parent_probabilities"], metadata["link_probabilities"] = candidates, links
-        if forest.merging:
-            metadata["merged_into"] = member.merged_into and str(member.merged_into)
-            metadata["merge_probability"] = member.merge_probability
-        if shared:
-            metadata["shared_detections"] = shared
-        if motion.switching:
-            last = forest.start[number + 1] - 1
-            metadata["mode_probabilities"] = forest.steps.modes[last].tolist()
-        if states:
-            tracks.append(make_track(states, metadata))
-    return tracks
+class States(NamedTuple):
+    """One state for each object and time, object by object and in order of time."""
+
+    moment: np.ndarray  # the place of its time among `Trajectories.times`
+    mean: np.ndarray  # (states, d) as smoothed
+    covar: np.ndarray
+    predicted_mean: np.ndarray
+    predicted_covar: np.ndarray
+    modes: np.ndarray  # (states, modes) probabilities; no columns where motion does not switch
+    detection: np.ndarray  # or None
+    shared: np.ndarray  # the detection that hid the object, or its other piece, or None
+    probability: np.ndarray  # of the link that leads here, or NaN
 
 
-def _states(forest: Forest, motion: Motion) -> list[tuple[list[Any], dict, dict]]:
-    """Return each object's states, and by time its links' probabilities and shared detections."""
+class Trajectories(NamedTuple):
+    """The objects that have any state."""
+
+    start: np.ndarray  # (objects + 1,) into the states
+    members: list[Member]
+    times: list[datetime]  # in order, each once
+    states: States
+    merging: bool  # whether merges were looked for
+
+    def state_at(self, objects: np.ndarray, moment: int) -> np.ndarray:
+        """Return each of some objects' first state from a moment on, or the end of its states."""
+        low, high = self.start[objects], self.start[objects + 1]
+        while (open_ := low < high).any():
+            middle = (low + high) // 2
+            earlier = self.states.moment[np.where(open_, middle, 0)] < moment
+            low, high = np.where(open_ & earlier, middle + 1, low), np.where(earlier, high, middle)
+        return low
+
+
+def smoothed(forest: Forest, motion: Motion) -> Trajectories:
+    """Return the forest with one smoothed state for each object and time."""
     steps = forest.steps
-    silent = np.fromiter((update.reports for update in steps.when), bool)
+    _, example, update = np.unique(steps.update, return_index=True, return_inverse=True)
+    updates = steps.when[example].tolist()
+    silent = np.array([each.reports for each in updates], bool)[update]
     silent &= steps.detection_index == MISSED
     silent[forest.start[:-1]] = False
-    owner, steps = owners(forest.start)[~silent], steps.take(~silent) if silent.any() else steps
-    times = np.fromiter((update.timestamp for update in steps.when), object, len(owner))
+    owner, update = owners(forest.start)[~silent], update[~silent]
+    steps = steps.take(~silent) if silent.any() else steps
+    times = list(dict.fromkeys(each.timestamp for each in updates))
+    place = {time: moment for moment, time in enumerate(times)}
+    moment = np.array([place[each.timestamp] for each in updates], np.int64)[update]
+
     # Several sensors may update an object at one time. The last holds what all of them saw.
-    last = np.append((owner[1:] != owner[:-1]) | (times[1:] != times[:-1]), True)[:len(owner)]
+    last = np.append((np.diff(owner) != 0) | (np.diff(moment) != 0), True)[:len(owner)]
     state, detected = last.cumsum() - last, steps.detection_index >= 0
     detections, links = np.full(last.sum(), None), np.full(last.sum(), np.nan)
     detections[state[detected]] = steps.detection[detected]
     np.fmin.at(links, state, steps.probability)
     shifts = np.zeros((len(links), steps.mean.shape[1]))
-    for row, update in enumerate(steps.when):
-        if update.shift is not None:
-            shifts[state[row]] = update.shift
+    for step in np.array([each.shift is not None for each in updates], bool)[update].nonzero()[0]:
+        shifts[state[step]] = updates[update[step]].shift
     start = starts(np.bincount(owner[last], minlength=len(forest.members)))
-    smoothed, predicted = smooth(start, times[last], (steps.mean[last], steps.covar[last]), shifts,
-                                 steps.modes[last], motion)
-    states = make_states(smoothed, predicted, times[last], detections)
+    elapsed = np.array([time - times[0] for time in times], "timedelta64[us]")[moment[last]]
+    modes = steps.modes[last]
+    posterior, predicted = smooth(start, elapsed, (steps.mean[last], steps.covar[last]), shifts,
+                                  modes, motion)
+    modes[start[1:] - 1] = forest.steps.modes[forest.start[1:] - 1]
+    states = States(moment[last], *posterior, *predicted, modes, detections, steps.shared[last],
+                    links)
+
     # What was known before the first scan is left out, unless it is all there is of a parent.
     lone_parent = (sizes(start) == 1) & np.isin(np.arange(len(start) - 1), forest.parents)
-    first = start[:-1] + ((steps.detection_index[last][start[:-1]] == ROOT) & ~lone_parent)
-    chances, shared = links.tolist(), steps.shared[last].tolist()
-    return [(states[span],
-             {each.timestamp: chance for each, chance in zip(states[span], chances[span])
-              if chance == chance},
-             {each.timestamp: other for each, other in zip(states[span], shared[span])
-              if other is not None})
-            for span in map(slice, first.tolist(), start[1:].tolist())]
+    before_scans = (steps.detection_index[last][start[:-1]] == ROOT) & ~lone_parent
+    if before_scans.any():
+        states = States(*(np.delete(column, start[:-1][before_scans], 0) for column in states))
+    lengths = sizes(start) - before_scans
+    return Trajectories(starts(lengths[lengths > 0]),
+                        [each for each, length in zip(forest.members, lengths) if length],
+                        times, states, forest.merging)
+
+
+def parent_chances(member: Member) -> tuple[float | None, Candidates]:
+    """Return the probability of an object's parent, if it has one, and that of each candidate."""
+    parent = None if member.label.parent is None else str(member.label.parent)
+    candidates = dict(member.candidates) or {parent: 1.0}
+    return None if parent is None else candidates.get(parent, 0.0), candidates
+
+
+def as_tracks(trajectories: Trajectories) -> list[Track]:
+    """Return a new track for each object."""
+    own = trajectories.states
+    times = [trajectories.times[moment] for moment in own.moment.tolist()]
+    states = make_states((own.mean.copy(), own.covar.copy()),
+                         (own.predicted_mean.copy(), own.predicted_covar.copy()), times,
+                         own.detection)
+    chances, others, tracks = own.probability.tolist(), own.shared.tolist(), []
+    for member, first, end in zip(trajectories.members, trajectories.start.tolist(),
+                                  trajectories.start[1:].tolist()):
+        span = slice(first, end)
+        metadata = lineage_metadata(member.label, member.origin) | member.metadata
+        metadata["parent_probability"], metadata["parent_probabilities"] = parent_chances(member)
+        metadata["link_probabilities"] = {time: chance for time, chance
+                                          in zip(times[span], chances[span]) if chance == chance}
+        if trajectories.merging:
+            metadata["merged_into"] = member.merged_into and str(member.merged_into)
+            metadata["merge_probability"] = member.merge_probability
+        if shared := {time: as_detection(other) for time, other in zip(times[span], others[span])
+                      if other is not None}:
+            metadata["shared_detections"] = shared
+        if own.modes.shape[1]:
+            metadata["mode_probabilities"] = own.modes[end - 1].tolist()
+        tracks.append(make_track(states[span], metadata))
+    return tracks

@@ -19,6 +19,7 @@ from ..models.linearise import check_model
 from ..models.reports import ProbDetection
 from ..models.spatial import SpatialDensity
 from ..types.instants import as_instants
+from ..types.rows import RowScan, as_detection
 from ..types.scan import Rows, SensorScan
 
 # What may differ between the measurement models of one sensor's detections.
@@ -27,8 +28,12 @@ _PLAIN = frozenset((Detection, TrueDetection, Clutter))
 _FLOATS = {np.dtype(float)}
 
 
-def by_source(detections: Iterable[Detection]) -> dict[tuple[Any, Any], list[Detection]]:
+def by_source(detections: Iterable[Detection]) -> dict[tuple[Any, Any], Any]:
     """Sort detections by their measurement model and named sensor."""
+    if isinstance(detections, RowScan):
+        if detections and "sensor" not in detections.table.columns:
+            return {(None, None): detections}
+        detections = map(as_detection, detections)
     listed = list(detections)
     if not (plain := _PLAIN.issuperset(map(type, listed))):
         for example in dict(zip(map(type, listed), listed)).values():
@@ -86,7 +91,11 @@ def make_sensor_scan(time: datetime, parts: list[tuple[MeasurementModel, list[De
     times = times_of(detections, time, plain)
     distinct = set(times)
     timestamp = max(distinct, default=time)
-    values = _values(_column(detections, "state_vector", plain), model.ndim_meas, timestamp)
+    rows: Any = parts[0][1]
+    if isinstance(rows, RowScan) and rows.table.values.shape[1] == model.ndim_meas:
+        values = rows.values
+    else:
+        values = _values(_column(detections, "state_vector", plain), model.ndim_meas, timestamp)
     noises = np.array([_noise(each) for each, _ in parts])
     keys, lags = values, None
     if len(distinct) > 1:

@@ -1,17 +1,27 @@
 """Where independent jobs run: in local processes, or on a Dask cluster."""
+import logging
 import multiprocessing
 import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    CancelledError,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
 from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar
 
 from ..base import as_count, check_type, missing_extra
 
+K = TypeVar("K")
+_PATIENCE = 15  # Seconds without a result, after which a scheduler is asked if it is there.
 # The workers fill the cores already. Libraries read these once, as they are imported.
 _ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS",
                              "MKL_NUM_THREADS"), "1")
@@ -26,7 +36,7 @@ def open_executor(workers: int | None = None, scheduler: str | None = None) -> I
     if scheduler is not None:
         if workers is not None:
             raise ValueError("Give workers or scheduler, not both: a cluster has its own workers.")
-        with _connect(check_type("scheduler", scheduler, str)) as client:
+        with _quiet_dask(), _connect(check_type("scheduler", scheduler, str)) as client:
             yield client.get_executor(pure=False)
         return
     pool = _Processes(_cores() if workers is None else as_count("workers", workers))
@@ -36,6 +46,51 @@ def open_executor(workers: int | None = None, scheduler: str | None = None) -> I
     except BaseException:
         pool.abandon()
         raise
+
+
+def completed(executor: Executor, function: Callable[[Any], Any], jobs: Iterable[tuple[K, Any]],
+              remote: bool) -> Iterator[tuple[K, Future]]:
+    """Call a function for each job, which is a key and an argument. Yield each that comes back.
+
+    If a ``remote`` scheduler is lost, or cancels the work, the rest never come.
+    """
+    pending: dict[Future, K] = {}
+    try:
+        # A Dask client that has lost its scheduler cancels what it can, and refuses new work.
+        with suppress(*[Exception] * remote):
+            for key, argument in jobs:
+                pending[executor.submit(function, argument)] = key
+        while pending:
+            finished = wait(pending, _PATIENCE, FIRST_COMPLETED).done
+            if remote and not finished:
+                try:  # A result that was on its way when the scheduler went never arrives.
+                    executor.submit(int)
+                except Exception:
+                    return
+            while finished:
+                key = pending.pop(future := finished.pop())
+                if not future.cancelled():
+                    yield key, future
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+@contextmanager
+def _quiet_dask() -> Iterator[None]:
+    """Hold back the tracebacks that Dask's client logs when it loses its scheduler."""
+    def drop(_: logging.LogRecord) -> bool:
+        return False
+
+    loggers = [logging.getLogger(name) for name in (
+        "distributed.client", "distributed.batched", "tornado.application", "asyncio")]
+    for logger in loggers:
+        logger.addFilter(drop)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeFilter(drop)
 
 
 class _Processes(Executor):

@@ -17,6 +17,8 @@ from stonesoup.types.prediction import GaussianStatePrediction
 from stonesoup.types.track import Track
 from stonesoup.types.update import GaussianStateUpdate
 
+from .rows import as_detection
+
 LINEAGE_KEYS = frozenset(("label", "parent_id", "root_id", "generation", "origin_time",
                           "parent_probability", "parent_probabilities", "link_probabilities",
                           "mode_probabilities", "shared_detections", "merged_into",
@@ -36,21 +38,13 @@ def make_states(posterior: Gaussians, predicted: Gaussians, timestamps: Iterable
             continue
         hypothesis: Any = object.__new__(SingleHypothesis)
         hypothesis._property_prediction = _prediction(prior[0], prior[1], timestamp)
-        hypothesis._property_measurement = _without_lineage(detection)
+        hypothesis._property_measurement = _without_lineage(as_detection(detection))
         hypothesis._property_measurement_prediction = None
         state: Any = object.__new__(GaussianStateUpdate)
         state._property_state_vector, state._property_covar = mean, covar
         state._property_hypothesis, state._property_timestamp = hypothesis, timestamp
         states.append(state)
     return states
-
-
-def make_detection(vector: StateVector, time: datetime, metadata: dict[str, Any]) -> Detection:
-    """Return a detection that has no measurement model."""
-    detection: Any = object.__new__(Detection)
-    detection._property_state_vector, detection._property_timestamp = vector, time
-    detection._property_measurement_model, detection._property_metadata = None, metadata
-    return detection
 
 
 def make_track(states: Sequence[Any], metadata: dict[str, Any]) -> Track:

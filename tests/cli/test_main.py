@@ -11,6 +11,7 @@ import pytest
 from commands import CONFIG, SCENE
 
 from stonesoup_glmb_spawn import GLMBTracker
+from stonesoup_glmb_spawn.reporting.hindsight import Hindsight
 
 MODULE = [sys.executable, "-m", "stonesoup_glmb_spawn"]
 TRACK = f"track in.csv {CONFIG} -o out.csv"
@@ -104,7 +105,7 @@ def fill_disk(*_):
 
 @pytest.mark.parametrize("owner, name, fault, status, message", [
     (GLMBTracker, "update_tracker", interrupt, 130, "interrupted."),
-    (GLMBTracker, "trajectories", interrupt_compiled_code, 130, "interrupted."),
+    (Hindsight, "best", interrupt_compiled_code, 130, "interrupted."),
     (os, "fsync", interrupt, 130, "interrupted."),
     (os, "fsync", fill_disk, 1, "error: out.csv: No space left on device."),
 ])

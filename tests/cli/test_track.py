@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 from commands import CHILD, CONFIG, OTHER, PARENT, ROWS, SCENE, table
 
-from stonesoup_glmb_spawn import DetectionTableReader, GLMBTracker
+from stonesoup_glmb_spawn import DetectionTableReader
 from stonesoup_glmb_spawn.cli import batch
 from stonesoup_glmb_spawn.io.config import load_config
+from stonesoup_glmb_spawn.reporting.hindsight import Hindsight
+from stonesoup_glmb_spawn.study import executors
 
 
 def test_tracks_have_the_true_rows_and_lineage(run):
@@ -171,7 +173,7 @@ def test_lost_scheduler_leaves_a_list_of_what_is_done(run, monkeypatch, fate):
             return future
 
     monkeypatch.setattr(batch, "open_executor", lambda *_: Lost())
-    monkeypatch.setattr(batch, "_PATIENCE", 0.01)
+    monkeypatch.setattr(executors, "_PATIENCE", 0.01)
     status, _, err = run(f"track in.csv b.csv {CONFIG} -o all --scheduler stand-in")
     assert (status, os.listdir("all")) == (1, ["in.csv"])
     assert err.endswith(f"Done: {Path.cwd() / 'in.csv'}. Not done: {Path.cwd() / 'b.csv'}.\n")
@@ -187,9 +189,9 @@ def test_result_that_does_not_fit_the_models_is_written_with_a_warning(run):
 
 
 def test_time_limit_reaches_the_search(run, monkeypatch):
-    limits, search = [], GLMBTracker.trajectories
-    monkeypatch.setattr(GLMBTracker, "trajectories",
-                        lambda self, limit=None: limits.append(limit) or search(self, limit))
+    limits, search = [], Hindsight.__init__
+    monkeypatch.setattr(Hindsight, "__init__",
+                        lambda self, *given: limits.append(given[1]) or search(self, *given))
     assert run(f"track in.csv {CONFIG} -o out.csv --time-limit 2.5")[0] == 0
     assert limits == [2.5]
     assert all(float(row["link_probability"]) > 0.5 for row in table("out.csv")

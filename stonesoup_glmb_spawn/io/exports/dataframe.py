@@ -3,7 +3,7 @@ import io
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from .table import Column, cell_text, csv_bytes
+from .table import Column, csv_blocks
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
@@ -20,7 +20,7 @@ def to_dataframe(columns: Sequence[Column]) -> "DataFrame":
     """
     from pandas import read_csv
 
-    content = csv_bytes(columns, cell_text)
+    content = b"".join(csv_blocks(columns))
     frame = read_csv(io.BytesIO(content), low_memory=False)
     if carried := [place for place, column in enumerate(columns) if column.carried]:
         texts = read_csv(io.BytesIO(content), usecols=carried, dtype=str, keep_default_na=False,

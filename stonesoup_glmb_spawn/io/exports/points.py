@@ -120,15 +120,16 @@ def make_points(tracks: Iterable[Track], reader: RecordingReader | None,
     states = [state for _, track_states in ordered for state in track_states]
     times = as_instants((state.timestamp for state in states), "The timestamp of a state")
     lengths = np.array([len(track_states) for _, track_states in ordered], np.int64)
-    values, axes = (_coordinates(states, recording, mapping, model) if coordinates
-                    else (np.empty((len(states), 0)), []))
+    means = np.array([state.state_vector for state in states] if coordinates else [], float)
+    values, axes = (as_coordinates(means[..., 0] if states else means, recording, mapping, model)
+                    if coordinates else (np.empty((len(states), 0)), []))
     return Points(
         list(numbers), parents, [each.get("parent_probability") for each in metadata],
         np.arange(1, len(ordered) + 1).repeat(lengths), times, values,
         [_input_row(getattr(getattr(state, "hypothesis", None), "measurement", None), recording)
          for state in states],
         [_shared_row(shared, recording) for shared in _of_states(ordered, "shared_detections")],
-        _links(times, lengths, parents), _of_states(ordered, "link_probabilities"),
+        link_points(times, lengths, parents), _of_states(ordered, "link_probabilities"),
         axes, Clock("time", {}) if recording is None else recording.clock, recording,
         hosts if any(MERGED_INTO in each for each in metadata) else None,
         [each.get("merge_probability") for each in metadata])
@@ -185,15 +186,16 @@ def _in_order(tracks: Iterable[Track]) -> list[tuple[Track, list[Any]]]:
         if states:
             pairs.append((track, [states[time] for time in sorted(states)]))
     return sorted(pairs, key=lambda pair: (as_instant(pair[1][0].timestamp),
-                                           _natural(str(pair[0].id))))
+                                           natural_order(str(pair[0].id))))
 
 
-def _natural(text: str) -> tuple[str, str]:
-    """A key that puts b1.2 before b1.10."""
+def natural_order(text: str) -> tuple[str, str]:
+    """Return a key that puts b1.2 before b1.10."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(18), text), text
 
 
-def _links(times: list[datetime], lengths: np.ndarray, parents: list[int]) -> np.ndarray:
+def link_points(times: list[datetime], lengths: np.ndarray, parents: list[int]) -> np.ndarray:
+    """Return the point that leads to each, or -1. A child follows its parent's latest."""
     start = [0, *lengths.cumsum().tolist()]
     before = np.arange(len(times)) - 1
     for first, parent in zip(start, parents):
@@ -232,18 +234,19 @@ def _input_row(detection: Detection | None, recording: Recording | None) -> int 
     return row
 
 
-def _coordinates(states: list[Any], recording: Recording | None, mapping: Sequence[int] | None,
-                 model: MeasurementModel | None) -> tuple[np.ndarray, list[str]]:
+def as_coordinates(means: np.ndarray, recording: Recording | None, mapping: Sequence[int] | None,
+                   model: MeasurementModel | None) -> tuple[np.ndarray, list[str]]:
+    """Return the coordinates of some states as the input has them, and their names."""
     if mapping is not None and model is not None:
         raise ValueError("Give mapping or measurement_model, not both.")
-    if not states:
+    if not len(means):
         values = np.empty((0, len(recording.axes) if recording else model.ndim_meas if model
                            else 2 if mapping is None else len(mapping)))
     elif model is not None:
         check_type("measurement_model", model, MeasurementModel)
-        values = measure(model, np.array([state.state_vector for state in states], float)[:, :, 0])
+        values = measure(model, means)
     else:
-        values = np.array([state.state_vector for state in states], float)[:, :, 0]
+        values = means
         if mapping is None and recording is not None and values.shape[1] == len(recording.axes):
             mapping = range(values.shape[1])
         if mapping is None and values.shape[1] not in (4, 6):

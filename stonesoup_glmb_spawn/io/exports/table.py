@@ -1,8 +1,7 @@
 """Tracks as a table: its columns, and its CSV file."""
-import csv
-import io
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +17,8 @@ from .target import check_not_source
 
 _FORMULA = re.compile(r"\s*[-+=@\uff0d\uff0b\uff1d\uff20]|[\t\n]")
 _NUMBER = re.compile(r"[-+]((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf)", re.IGNORECASE)
+_SPECIAL = re.compile('[,"\n]')
+_BLOCK = 20_000  # Rows that are spelt out at once.
 
 
 class Column(NamedTuple):
@@ -26,6 +27,24 @@ class Column(NamedTuple):
     name: str
     cells: Sequence[Any]  # None where there is no value.
     carried: bool = False  # Whether it is one of the input's other columns.
+    plain: bool = False  # Whether it holds only numbers, which need no quoting or guarding.
+
+
+class _Picked(Sequence[Any]):
+    """Some cells in some order, which are looked up and spelt a slice at a time."""
+
+    def __init__(self, cells: Any, places: np.ndarray,
+                 spell: Callable[[Any], Any] | None = None) -> None:
+        self.cells, self.places, self.spell = cells, places, spell
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def __getitem__(self, span: Any) -> Any:
+        places = self.places[span]
+        found = (self.cells[places].tolist() if isinstance(self.cells, np.ndarray)
+                 else map(self.cells.__getitem__, places.tolist()))
+        return list(found if self.spell is None else map(self.spell, found))
 
 
 def write_tracks(tracks: Iterable[Track], path: PathLike, *,
@@ -62,11 +81,16 @@ def write_tracks(tracks: Iterable[Track], path: PathLike, *,
                extra_columns=extra_columns)
 
 
-def save_table(points: Points, path: PathLike, **choices: bool) -> None:
-    """Write the CSV file of some points. The choices are those of `track_columns`."""
-    content = csv_bytes(track_columns(points, **choices), _guarded)
-    with atomic_path(path) as temporary:
-        temporary.write_bytes(content)
+def save_table(points: Points, path: PathLike, report: Callable[[float], None] = lambda _: None,
+               **choices: bool) -> None:
+    """Write the CSV file of some points, and ``report`` the share of them that is written.
+
+    The choices are those of `track_columns`.
+    """
+    with atomic_path(path) as temporary, temporary.open("wb") as file:
+        for number, block in enumerate(csv_blocks(track_columns(points, **choices), _guarded)):
+            file.write(block)
+            report(min(number * _BLOCK / max(len(points.track), 1), 1.0))
 
 
 def track_columns(points: Points, *, extra_columns: bool = True, ctc_ids: bool = False,
@@ -75,35 +99,41 @@ def track_columns(points: Points, *, extra_columns: bool = True, ctc_ids: bool =
 
     ``ctc_ids`` and ``masks`` add the numbers that those two exports give each point.
     """
-    recording, owners = points.recording, (points.track - 1).tolist()
+    recording, order = points.recording, np.argsort(points.frames(), kind="stable")
+    owners = points.track[order] - 1
+
+    def of_points(name: str, cells: Any, spell: Callable[[Any], Any] | None = None) -> Column:
+        return Column(name, _Picked(cells, order, spell), plain=True)
+
+    def of_tracks(column: Column) -> Column:
+        return column._replace(cells=_Picked(column.cells, owners))
+
     spelling = {time: points.clock.spell(time) for time in set(points.times)}
-    columns = [Column(points.clock.name, [spelling[time] for time in points.times])]
-    for axis, values in zip(points.axes, points.coordinates.T.tolist()):
-        columns.append(Column(axis, [f"{value:.14g}" for value in values]))
+    columns = [Column(points.clock.name, _Picked(points.times, order, spelling.get)),
+               *(of_points(axis, values, "{:.14g}".format)
+                 for axis, values in zip(points.axes, points.coordinates.T))]
     if recording is not None and recording.level is not None:
         name = recording.sources[3] if recording.globe else "z"
         columns.append(Column(name, [f"{recording.level:.14g}"] * len(owners)))
-    columns.append(Column("track_id", points.track.tolist()))
-    for name, of_tracks in (("parent_id", points.parents), ("label", points.labels),
-                            ("parent_probability", _probabilities(points.probabilities))):
-        columns.append(Column(name, [of_tracks[owner] for owner in owners]))
-    columns.append(Column(INPUT_ROW, points.rows))
+    columns += [of_tracks(Column(name, [cell_text(cell) for cell in cells])) for name, cells in (
+        ("track_id", range(1, len(points.parents) + 1)), ("parent_id", points.parents),
+        ("label", points.labels), ("parent_probability", map(_probability, points.probabilities)))]
+    columns.append(of_points(INPUT_ROW, points.rows))
     if ctc_ids:
-        columns.append(Column("ctc_id", segments(points)[0].tolist()))
+        columns.append(of_points("ctc_id", segments(points)[0]))
     if any(probability is not None for probability in points.link_probabilities):
-        columns.append(Column("link_probability", _probabilities(points.link_probabilities)))
+        columns.append(of_points("link_probability", points.link_probabilities, _probability))
     if masks:
-        columns.append(Column("mask_label", [label or None for label
-                                             in mask_labels(points).of_points.tolist()]))
+        columns.append(of_points("mask_label", mask_labels(points).of_points,
+                                 lambda label: label or None))
     if points.has_shared_rows():
-        columns.append(Column(SHARED_ROW, points.shared_rows))
-    columns += [column._replace(cells=[column.cells[owner] for owner in owners])
-                for column in merge_columns(points)]
+        columns.append(of_points(SHARED_ROW, points.shared_rows))
+    columns += map(of_tracks, merge_columns(points))
     for name, cells in recording.extras.items() if recording else ():
         if extra_columns or (recording and recording.film and name == IMAGE_LABEL):
-            columns.append(Column(name, points.of_rows(cells), carried=True))
-    order = np.argsort(points.frames(), kind="stable").tolist()
-    return [column._replace(cells=[column.cells[point] for point in order]) for column in columns]
+            columns.append(Column(name, _Picked(points.rows, order, partial(_carried, cells)),
+                                  carried=True))
+    return columns
 
 
 def merge_columns(points: Points) -> list[Column]:
@@ -111,28 +141,47 @@ def merge_columns(points: Points) -> list[Column]:
     if points.hosts is None:
         return []
     return [Column(MERGED_INTO, points.hosts),
-            Column("merge_probability", _probabilities(points.merge_probabilities))]
+            Column("merge_probability", list(map(_probability, points.merge_probabilities)))]
 
 
-def csv_bytes(columns: Sequence[Column], spell: Callable[[Any], str]) -> bytes:
-    """Return columns as CSV in UTF-8, with the text that ``spell`` gives each name and cell."""
-    text = io.StringIO(newline="")
-    csv.writer(text, lineterminator="\n").writerows(
-        zip(*(map(spell, (column.name, *column.cells)) for column in columns)))
-    return text.getvalue().encode("utf-8", "backslashreplace")
+def csv_blocks(columns: Sequence[Column], spell: Callable[[str], str] = str) -> Iterator[bytes]:
+    """Yield columns as CSV in UTF-8: the header, and then some rows at a time.
+
+    ``spell`` may change the text of each name and cell.
+    """
+    def texts(cells: Sequence[Any]) -> Iterable[str]:
+        if set(map(type, cells)) != {str}:
+            cells = list(map(cell_text, cells))
+        spelt = {cell: _quoted(spell(cell_text(cell))) for cell in set(cells)}
+        return map(spelt.__getitem__, cells)
+
+    def encoded(rows: Iterable[Iterable[str]]) -> bytes:
+        return ("\n".join(map(",".join, rows)) + "\n").encode("utf-8", "backslashreplace")
+
+    yield encoded([texts([column.name for column in columns])])
+    for first in range(0, len(columns[0].cells), _BLOCK):
+        blocks = (column.cells[first:first + _BLOCK] for column in columns)
+        yield encoded(zip(*(["" if cell is None else str(cell) for cell in cells] if column.plain
+                            else texts(cells) for column, cells in zip(columns, blocks))))
 
 
 def cell_text(value: Any) -> str:
     """Return a value as the text of a cell."""
-    # With our line ends, the csv module of some Pythons would leave a carriage return unquoted.
     return "" if value is None else str(value).replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _guarded(value: Any) -> str:
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if _SPECIAL.search(text) else text
+
+
+def _guarded(text: str) -> str:
     """Return text that a spreadsheet shows, and does not run as a formula."""
-    text = cell_text(value)
     return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
 
 
-def _probabilities(values: Iterable[float | None]) -> list[str | None]:
-    return [None if value is None else f"{float(value):.6g}" for value in values]
+def _carried(cells: Sequence[Any], row: int | None) -> Any:
+    return None if row is None else cells[row]
+
+
+def _probability(value: float | None) -> str | None:
+    return None if value is None else f"{float(value):.6g}"

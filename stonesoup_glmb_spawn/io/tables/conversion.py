@@ -1,5 +1,6 @@
 """From a table's cells to a recording."""
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ def make_recording(table: Table, wanted: Wanted, *, decimal: str | None, time_fo
                                                                 or looks_like_date(first))
     mark = decimal or decimal_mark(table, cells if dated else {**cells, columns.time: times})
     values, level = _positions(table, cells, mark), None
+    del cells
     if not named:
         values, level = _flattened(table, values, sources)
     decimals = [justified_decimals(column) for column in values.T]
@@ -42,8 +44,9 @@ def make_recording(table: Table, wanted: Wanted, *, decimal: str | None, time_fo
         values[placed] = globe.to_map(values[placed])
 
     # A row with a time and no position still shows that there was a scan.
-    timed = [row for row, cell in enumerate(times) if placed[row] or not is_missing(cell)]
-    part, times = table.only(timed), [times[row] for row in timed]
+    timed = placed.copy()
+    timed[~placed] = [not is_missing(times[row]) for row in (~placed).nonzero()[0]]
+    part, times = table.only(timed.nonzero()[0]), list(compress(times, timed))
     scans = np.zeros(len(values), np.int64)
     clock, scans[timed] = (date_clock(part, times, time_format) if dated
                            else number_clock(part, times, mark))
@@ -123,15 +126,12 @@ def _axes(names: list[str], clock: Clock) -> list[str]:
             for low, other in zip(plain, extra_names(names, [clock.name]))]
 
 
-def _extras(table: Table, mark: str, taken: Sequence[str]) -> dict[str, list[Any]]:
+def _extras(table: Table, mark: str, taken: Sequence[str]) -> dict[str, Sequence[Any]]:
     used = {table.columns.time, *table.columns.coordinates}
     places = [place for place in range(len(table.header)) if place not in used]
     names = extra_names([table.header[place] or f"column_{place + 1}" for place in places], taken)
-    if table.delimiter is None:
-        return {name: [row[place] for row in table.rows] for name, place in zip(names, places)}
-    extras: dict[str, list[Any]] = {name: table.text(place)
-                                    for name, place in zip(names, places)}
-    if mark == ",":
+    extras = {name: table.cells[place] for name, place in zip(names, places)}
+    if mark == "," and table.delimiter is not None:
         # The output has decimal points, so a column of numbers must follow.
         for name, cells in extras.items():
             if any("," in cell for cell in cells):

@@ -7,6 +7,7 @@ import numpy as np
 _MOT = ["frame", "id", "bb_left", "bb_top", "bb_width", "bb_height", "conf"]
 _MOT_ENDINGS = {7: [], 9: ["class", "visibility"], 10: ["world_x", "world_y", "world_z"]}
 _IMAGEJ_SUMMARY = ("Mean", "SD", "Min", "Max")
+SUMMARY_ROWS = len(_IMAGEJ_SUMMARY)  # The most that a table's summary takes.
 # CellProfiler numbers the images of all its films in one run. These columns tell them apart.
 FILM_COLUMN = re.compile(r"(image_)?metadata_(plate|well|site|series|position|field)", re.I)
 
@@ -41,10 +42,9 @@ def check_not_wide(name: str, row_names: Iterable[object]) -> None:
 
 def summary_rows(rows: Sequence[Sequence[str]]) -> int:
     """Return how many of the last rows are statistics: ImageJ's four, or a spreadsheet's total."""
-    count = len(_IMAGEJ_SUMMARY)
-    if len(rows) > count and all(name in row[:2]
-                                 for name, row in zip(_IMAGEJ_SUMMARY, rows[-count:])):
-        return count
+    if len(rows) > SUMMARY_ROWS and all(name in row[:2] for name, row
+                                        in zip(_IMAGEJ_SUMMARY, rows[-SUMMARY_ROWS:])):
+        return SUMMARY_ROWS
     totals = [row[0].strip(" :").casefold() in ("total", "sum", "average") for row in rows[-2:]]
     return int(totals == [False, True])
 

@@ -70,7 +70,8 @@ def parse_numbers(table: Table, column: int, cells: Sequence[str], mark: str, *,
     values = None
     if not re.search(rf"[^-+0-9eE{mark}]", "".join(cells)):
         with suppress(ValueError):
-            values = np.array([float(cell.replace(",", ".")) for cell in cells])
+            plain = cells if mark == "." else (cell.replace(",", ".") for cell in cells)
+            values = np.fromiter(map(float, plain), float, len(cells))
     if values is None:
         values = np.array([float(plain_number(cell, mark) or "nan") for cell in cells])
     bad = ~(np.abs(values) <= limits.MAGNITUDE)

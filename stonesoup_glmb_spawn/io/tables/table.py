@@ -2,6 +2,7 @@
 import csv
 import io
 import re
+from array import array
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from itertools import islice
@@ -10,20 +11,34 @@ from typing import Any, NamedTuple
 from .. import limits
 from ..messages import note, quote
 from ..names import words_of
+from .cells import BLOCK, Cells, add_rows
 from .columns import Columns, MissingColumn, Wanted, choose_columns, is_caption
-from .layouts import check_not_wide, mot_header, summary_rows
+from .layouts import SUMMARY_ROWS, check_not_wide, mot_header, summary_rows
 
 _CAPTION_ROWS = 3  # TrackMate's: long names, short names and units.
 _LONGEST_HEADER = 1_000_000
 
 
+class _Chosen(Sequence[Any]):
+    """Some of a column's cells."""
+
+    def __init__(self, cells: Sequence[Any], rows: Sequence[int]) -> None:
+        self.cells, self.rows = cells, rows
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, place: Any) -> Any:
+        return self.cells[self.rows[place]]
+
+
 class Table(NamedTuple):
-    """The data rows of a source. A row may be shorter than the header."""
+    """The data rows of a source, column by column."""
 
     name: str
     header: list[str]
     columns: Columns
-    rows: Sequence[Sequence[Any]]
+    cells: Sequence[Sequence[Any]]  # (columns, rows)
     lines: Sequence[int]  # Where each row starts in its file, or its position in a frame.
     delimiter: str | None  # None for a frame, whose cells may be any object.
     units: Sequence[str] = ()  # By column, where the source gives them apart from the names.
@@ -31,13 +46,15 @@ class Table(NamedTuple):
     def text(self, column: int) -> list[str]:
         """Return a column's cells as trimmed text."""
         if self.delimiter is None:
-            return [_as_text(row[column]) for row in self.rows]
-        return [row[column].strip() if column < len(row) else "" for row in self.rows]
+            return list(map(_as_text, self.cells[column]))
+        return list(self.cells[column])
 
-    def only(self, rows: Sequence[int]) -> "Table":
-        """Return the table of some rows, which keep their lines."""
-        return self._replace(rows=[self.rows[row] for row in rows],
-                             lines=[self.lines[row] for row in rows])
+    def only(self, rows: Any) -> "Table":
+        """Return the table of some rows, which are in order and keep their lines."""
+        if len(rows) == len(self.lines):
+            return self
+        return self._replace(cells=[_Chosen(column, rows) for column in self.cells],
+                             lines=_Chosen(self.lines, rows))
 
     def where(self, rows: Sequence[int]) -> str:
         """Say where the first few of some rows are."""
@@ -62,20 +79,22 @@ def table_from_frame(frame: Any, wanted: Wanted, name: str = "The data frame") -
     series = [frame.index.get_level_values(level).to_series() for level in levels]
     series += [column for _, column in frame.items()]
     cells = [column.astype(object).where(column.notna(), None).tolist() for column in series]
-    rows = list(zip(*cells))
+    rows = list(islice(zip(*cells), _CAPTION_ROWS))
     captions = 0
-    while captions < min(len(rows), _CAPTION_ROWS) and _is_captions(
+    while captions < len(rows) and _is_captions(
             [_as_text(cell) for cell in rows[captions]], columns):
         captions += 1
     if captions:
         note(name, f"skipped the first {captions} of its rows (names or units).")
-    return Table(name, header, columns, rows[captions:], range(captions, len(rows)), None,
-                 _units(rows[captions - 1]) if captions else ())
+    return Table(name, header, columns, [column[captions:] for column in cells],
+                 range(captions, len(frame)), None, _units(rows[captions - 1]) if captions else ())
 
 
 def table_from_text(name: str, text: str, wanted: Wanted) -> Table:
     """Find the header and delimiter of a file's text, and read the rows below."""
-    stream = io.StringIO(text, newline="")
+    # A StringIO would take four bytes for each character.
+    stream = io.TextIOWrapper(io.BytesIO(text.encode(errors="surrogatepass")), "utf-8",
+                              "surrogatepass", newline="")
     top = list(islice(stream, limits.LINES_ABOVE_HEADER + 1))
     try:
         above, delimiter, header, columns = _find_header(name, top, wanted)
@@ -85,8 +104,9 @@ def table_from_text(name: str, text: str, wanted: Wanted) -> Table:
     skipped = [line for line, title in enumerate(top[:max(above, 0)], 1)
                if re.search(r"\w", title)]
     stream.seek(0)
-    rows: list[list[str]] = []
-    lines, short, captions, width = [], [], 0, len(header)
+    rows: list[list[str]] = []  # The latest, which have not yet joined the columns.
+    cells: list[Cells] = []
+    lines, short, captions, width = array("q"), {}, 0, len(header)
     units: list[str] = []
     first_used = 0 in (columns.time, *columns.coordinates)
     for line, row in _records(name, islice(stream, above + 1, None), above + 1, delimiter):
@@ -101,21 +121,27 @@ def table_from_text(name: str, text: str, wanted: Wanted) -> Table:
             header = header + [""] * (len(row) - width) * bool(row[-1].strip())  # Unnamed columns.
             width = len(header)
         if len(row) < width:
-            short.append(line)
+            short[line] = len(row)
         elif len(row) > width and "".join(row[width:]).strip():
             hint = " Are there decimal commas, or commas in unquoted text?" * (delimiter == ",")
             raise ValueError(f"{name}, line {line}, column {width + 1}: the row has {len(row)} "
                              f"cells, but the header has {width}.{hint}")
         rows.append(row)
         lines.append(line)
+        if len(rows) > BLOCK + SUMMARY_ROWS:
+            add_rows(cells, rows[:BLOCK], width)
+            del rows[:BLOCK]
     if summary := summary_rows(rows):
         note(name, f"skipped {_some_lines(lines[-summary:])} (a summary of the rest).")
         del rows[-summary:], lines[-summary:]
+    for first in (0, BLOCK):
+        add_rows(cells, rows[first:first + BLOCK], width)
     if skipped:
         note(name, f"skipped {_some_lines(skipped)} (titles, units or comments).")
-    if short and min(map(len, rows)) > max(columns.time, *columns.coordinates):
-        note(name, f"the last cells are absent from {_some_lines(short)}, and taken as empty.")
-    return Table(name, header, columns, rows, lines, delimiter, units)
+    if short and all(length > max(columns.time, *columns.coordinates)
+                     for line, length in short.items() if line <= lines[-1]):
+        note(name, f"the last cells are absent from {_some_lines([*short])}, and taken as empty.")
+    return Table(name, header, columns, cells, lines, delimiter, units)
 
 
 def _find_header(name: str, top: list[str], wanted: Wanted) -> tuple[int, str, list[str], Columns]:
@@ -206,6 +232,6 @@ def _as_text(cell: Any) -> str:
     return "" if cell is None else str(cell).strip()
 
 
-def _some_lines(lines: list[int], word: str = "line") -> str:
+def _some_lines(lines: Sequence[int], word: str = "line") -> str:
     more = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
     return f"{word}{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:5]))}{more}"

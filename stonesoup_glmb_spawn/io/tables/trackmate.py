@@ -33,7 +33,7 @@ def table_from_trackmate(name: str, text: str, wanted: Wanted) -> Table:
         columns = choose_columns(header, wanted)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
-    return Table(name, header, columns, [[spot.get(key, "") for key in header] for spot in spots],
+    return Table(name, header, columns, [[spot.get(key, "") for spot in spots] for key in header],
                  range(len(spots)), None, [unit] * len(header))
 
 

@@ -12,6 +12,7 @@ from stonesoup.types.track import Track
 from stonesoup.types.update import GaussianStateUpdate
 
 import stonesoup_glmb_spawn as glmb
+from stonesoup_glmb_spawn.pipeline.coordinates import points_of
 
 tifffile = pytest.importorskip("tifffile")
 
@@ -48,7 +49,8 @@ def wanted(run, monkeypatch):
     tifffile.imwrite("in.tif", given, imagej=True, metadata={"axes": "TYX"})
     tracks = made(glmb.LabelImageReader(given), a=((2.5, 2.5), [1, 0, 1], {1: 2}),
                   b=((6.5, 2.5), [2, 2, 2], {}), c=((13.5, 2.5), [3, 3, 3], {1: 4}))
-    monkeypatch.setattr(glmb.GLMBTracker, "trajectories", lambda *_: tracks)
+    monkeypatch.setattr("stonesoup_glmb_spawn.pipeline.run._points",
+                        lambda _, source, tracker: points_of(tracks, source, tracker))
     return film
 
 

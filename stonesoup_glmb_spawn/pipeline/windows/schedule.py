@@ -1,0 +1,90 @@
+"""Get every window tracked, in this process or on workers, and keep each as it is finished."""
+import logging
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor
+from typing import NamedTuple
+
+from ...study.executors import completed
+from ..messages import notes_to, some
+from ..progress import FILTERING, Progress
+from .plan import Window
+from .solved import Arrays
+from .solving import Task, solve
+from .store import Store
+
+_TRIES = 3  # A window that kills so many workers would kill any.
+
+
+class Means(NamedTuple):
+    """Where windows are tracked, and where they are kept."""
+
+    executor: Executor | None = None  # Default: this process.
+    remote: bool = False  # Whether the executor is a Dask client's.
+    store: Store = Store()
+
+
+def solve_windows(windows: Sequence[Window], task_of: Callable[[Window], Task], means: Means,
+                  progress: Progress, tell: Callable[[str], None]) -> list[Arrays]:
+    """Return the arrays of each window."""
+    names = {window: means.store.name_of(window, task_of) for window in windows}
+    solved = {window: found for window in windows
+              if (found := means.store.find(names[window])) is not None}
+    if solved:
+        tell(f"Resuming with {len(solved)} of {some(len(windows), 'window')} already tracked.")
+    lengths = {window: window.end - window.first for window in windows}
+
+    def report(scans: float = 0) -> None:
+        progress.reach((sum(map(lengths.__getitem__, solved)) + scans) / sum(lengths.values()),
+                       f"{len(solved)}/{len(windows)} windows")
+
+    progress.begin("Tracking", f"{len(solved)}/{len(windows)} windows")
+    waiting = [window for window in windows if window not in solved]
+    results = (_on_workers(waiting, task_of, means) if means.executor is not None else (
+        (window, solve(task_of(window), lambda scans: report(FILTERING * scans)))
+        for window in waiting))
+    for window, arrays in results:
+        solved[window] = means.store.keep(names[window], arrays)
+        del arrays
+        report()
+    return [solved[window] for window in windows]
+
+
+def prepare() -> None:
+    """Do nothing. A worker that is sent this imports the library while the tracker is fitted."""
+
+
+def _on_workers(waiting: list[Window], task_of: Callable[[Window], Task],
+                means: Means) -> Iterator[tuple[Window, Arrays]]:
+    assert means.executor is not None
+    left, told = dict.fromkeys(waiting), set()
+    # Dask warns of a task of over 10 MB, but each of these is sent once and is soon done with.
+    warnings.filterwarnings("ignore", "Sending large graph")
+    for _ in range(_TRIES):
+        died = False
+        for window, future in completed(means.executor, _work,
+                                        ((each, task_of(each)) for each in [*left]), means.remote):
+            if isinstance(future.exception(), BrokenExecutor):
+                died = True
+                continue
+            arrays, notes = future.result()
+            for kind, _, message in (note.partition(": ") for note in notes if note not in told):
+                logging.getLogger(__name__).warning("%s", message, extra={"kind": kind})
+            told.update(notes)
+            del left[window]
+            yield window, arrays
+        if not left:
+            return
+        if not died:
+            break
+    cause = (f"A worker died {_TRIES} times, perhaps for lack of memory," if died
+             else "The scheduler was lost, or cancelled the work,")
+    raise ConnectionError(f"{cause} with {some(len(left), 'window')} not tracked. Run the same "
+                          "command again to resume.")
+
+
+def _work(task: Task) -> tuple[Arrays, list[str]]:
+    """Return a window, and what was logged meanwhile, since a worker has no terminal."""
+    notes: list[str] = []
+    with notes_to(notes.append):
+        return solve(task), notes

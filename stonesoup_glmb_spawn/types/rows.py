@@ -1,0 +1,77 @@
+"""Detections that are rows of a table. Each becomes a ``Detection`` only if one is asked for."""
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
+from itertools import repeat
+from typing import Any, NamedTuple
+
+import numpy as np
+from stonesoup.types.array import StateVector
+from stonesoup.types.detection import Detection
+
+
+class RowTable(NamedTuple):
+    """The measurements of some rows, and the columns that make their metadata."""
+
+    values: np.ndarray  # (rows, m)
+    columns: Mapping[str, Sequence[Any]]
+
+
+class Row:
+    """Stands for a detection, and has all its attributes, at a tenth of its time and memory."""
+
+    __slots__ = ("_detection", "place", "table", "timestamp")
+
+    def __init__(self, table: RowTable, place: int, timestamp: datetime) -> None:
+        self.table, self.place, self.timestamp = table, place, timestamp
+        self._detection: Any = None
+
+    def detection(self) -> Detection:
+        """Return the detection, which is always the same object."""
+        if self._detection is None:
+            # Its constructor would check and convert what needs neither.
+            made: Any = object.__new__(Detection)
+            made._property_state_vector = self.table.values[self.place, :, None].copy().view(
+                StateVector)
+            made._property_timestamp, made._property_measurement_model = self.timestamp, None
+            made._property_metadata = {name: cells[self.place]
+                                       for name, cells in self.table.columns.items()}
+            self._detection = made
+        return self._detection
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self.detection(), name)
+
+
+class RowScan(Sequence[Any]):
+    """The rows of one scan."""
+
+    def __init__(self, table: RowTable, places: np.ndarray, timestamp: datetime) -> None:
+        self.table, self.places, self.timestamp = table, places, timestamp
+
+    @property
+    def values(self) -> np.ndarray:
+        """The measurements, a row for each."""
+        return self.table.values[self.places]
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def __getitem__(self, place: Any) -> Any:
+        return Row(self.table, int(self.places[place]), self.timestamp)
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(Row, repeat(self.table), self.places.tolist(), repeat(self.timestamp))
+
+
+def as_detection(detection: Any) -> Any:
+    """Return the detection that a row stands for, and anything else as it is."""
+    return detection.detection() if type(detection) is Row else detection
+
+
+def metadata_values(detections: Iterable[Any], key: str) -> list[Any]:
+    """Return one value of each detection's metadata, or ``None`` where it has none."""
+    return [(each.metadata or {}).get(key) if type(each) is not Row
+            else None if (cells := each.table.columns.get(key)) is None else cells[each.place]
+            for each in detections]
