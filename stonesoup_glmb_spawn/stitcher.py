@@ -85,5 +85,5 @@ def reconsider(stitcher: LineageStitcher, points: Points, answers: Answers,
     """Return the events of a finished history, and its mending by some answers."""
     choices = Choices(points, answers, lambda stretches: candidate_events(
         stretches, hypothesiser, stitcher.max_gap, stitcher.size_key, merging=False,
-        shedding=False, sharing=False))
+        shedding=False, sharing=False, thorough=True))
     return choices, mend(choices, monotonic() + seconds)

@@ -18,6 +18,11 @@ def maturity(stretches: Stretches, leaving: np.ndarray) -> Mixture:
     began = np.maximum.accumulate(np.where(points.follows, 0, np.arange(len(points))))
     age = np.where(points.tick[began] >= points.ticks_an_update[0] + 1,
                    points.tick - points.tick[began] + 1, np.inf)
-    shapes = np.column_stack([np.ones(len(age)), 1 / (1 + (_AGES / age[:, None])**6)])
-    shapes /= shapes[points.owner >= 0].mean(axis=0)
-    return Mixture(np.log(shapes[stretches.last[leaving]].min(axis=1)), _PRIOR_EVENTS * _PRIOR)
+    ages, counts = np.unique(age[points.owner >= 0], return_counts=True)
+    youngest = age[stretches.last[leaving]].min(axis=1)
+    usual = _shapes(ages) @ counts / counts.sum()
+    return Mixture(np.log(_shapes(youngest).T / usual), _PRIOR_EVENTS * _PRIOR)
+
+
+def _shapes(age: np.ndarray) -> np.ndarray:
+    return np.vstack([np.ones(len(age)), 1 / (1 + (_AGES[:, None] / age)**6)])

@@ -101,11 +101,11 @@ def _where(stretches: Stretches, possible: np.ndarray, margin: np.ndarray,
     """Return how much likelier an event is at some of the possible points than at any of them."""
     points = stretches.points
     rims = np.ptp(points.box, axis=0).min() * _RIMS
-    depth, ticks = points.depth[possible, None], margin[possible, None]
-    shapes = np.column_stack([np.ones(len(possible)), 1 / (1 + (depth / rims)**4),
-                              np.exp(-ticks / _MARGINS) * (ticks >= 1)])
-    others = shapes.shape[1] - 1
-    return Mixture(np.log(shapes[chosen] * len(shapes) / (shapes.sum(axis=0) + 1) + 1e-300),
+    depth, ticks = points.depth[possible], margin[possible]
+    shapes = np.vstack([np.ones(len(possible)), 1 / (1 + np.square((depth / rims[:, None])**2)),
+                        np.exp(-ticks / _MARGINS[:, None]) * (ticks >= 1)])
+    others, usual = len(shapes) - 1, (shapes.sum(axis=1, keepdims=True) + 1) / len(possible)
+    return Mixture(np.log(shapes[:, chosen] / usual + 1e-300).T,
                    PRIOR_EVENTS * np.array([1 / 2, *[1 / 2 / others] * others]))
 
 
@@ -118,9 +118,12 @@ def _log_density_of_starts(stretches: Stretches) -> np.ndarray:
     places, even_density = points.position[stretches.first], 1 / np.ptp(points.box, axis=0).prod()
     if count <= 2 * _NEIGHBOURS:
         return np.full(count, np.log(even_density))
-    reach = np.maximum(KDTree(places).query(places, [_NEIGHBOURS + 1])[0][:, 0], points.spacing)
+    tree = KDTree(places)
+    reach, around = tree.query(places, [_NEIGHBOURS + 1])[0][:, 0], np.full(count, _NEIGHBOURS)
+    crowded = reach < points.spacing
+    reach[crowded] = points.spacing
+    around[crowded] = tree.query_ball_point(places[crowded], points.spacing, return_length=True) - 1
     log_ball = points.ndim * np.log(reach * np.pi**0.5) - gammaln(points.ndim / 2 + 1)
-    around = KDTree(places).query_ball_point(places, reach, return_length=True) - 1
     return np.log((around / count / np.exp(log_ball) + even_density) / 2)
 
 

@@ -23,14 +23,17 @@ class Candidates(NamedTuple):
 
 def candidate_events(stretches: Stretches, hypothesiser: GLMBHypothesiser, max_gap: int,
                      size_key: str | None, merging: bool, shedding: bool,
-                     sharing: bool = True) -> Candidates:
-    """Return the events. Objects divide only if the tracker's own model lets them."""
+                     sharing: bool = True, thorough: bool = False) -> Candidates:
+    """Return the events. Objects divide only if the tracker's own model lets them.
+
+    With ``thorough``, even gaps that are far less likely than the history's own links are listed.
+    """
     # Other sizes mostly repeat what the stitcher's own says.
     features = [model for model in hypothesiser.updater.features if size_key is None or not (
         isinstance(model, Feature) and (model.kind == "size" or model.key == size_key))]
     continuity = Continuity(stretches, features)
     may_divide = Offspring.of(hypothesiser.predictor.spawn_model).division is not None
-    events = [*link_events(continuity, max_gap),
+    events = [*link_events(continuity, max_gap, thorough),
               *split_events(continuity, may_divide, merging, shedding,
                             sharing and stretches.points.is_film),
               *boundary_events(continuity)]

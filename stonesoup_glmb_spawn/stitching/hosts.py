@@ -70,8 +70,8 @@ def _evidence(continuity: Continuity, point: np.ndarray,
     them that comes of the sizes.
     """
     points, log_size = continuity.points, continuity.points.log_size
-    apart, near = points.tree.query(points.tree.data, [*range(2, _RIVALS + 2)],
-                                    distance_upper_bound=points.far / 2)
+    apart, near = (found[:, 1:] for found  # The nearest of all is the point itself.
+                   in points.neighbours.nearest(points.position, points.tick, _RIVALS + 1))
     near = np.minimum(near, len(points) - 1)
     reach = np.nan_to_num(apart / np.exp(log_size[near] / points.ndim), nan=np.inf, posinf=np.inf)
     usual = np.sort(reach.min(axis=1)[points.owner >= 0])

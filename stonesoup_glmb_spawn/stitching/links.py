@@ -1,21 +1,15 @@
 """One stretch goes on as another: in the next scan, or after a gap."""
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from .continuity import Continuity
 from .events import MENDING, OVERRULING, PRIOR_EVENTS, Events, Holds, Kind, among
 from .mixture import Mixture, even
-from .motion import moved
+from .pairs import likely_pairs
 from .trios import SEPARATIONS, separations
 
-_NEAREST = 3  # The starts that each end considers, in each span of time.
-# Gaps up to this are searched one by one, and longer ones in spans of a quarter of their length.
-_SINGLY, _SPANS_AN_OCTAVE = 8, 4
-_MOST_GAPS = 6  # Of those, each end keeps the likeliest few.
-_GATE = 1000.0  # A squared distance, in standard deviations, that even the worst jump stays within.
+_NEAREST = 3  # The starts that each end may jump to.
 _WEIGHED_GAP = 3  # The filter itself follows an object over gaps up to this.
 _FIRST_GAP_RATE = 0.03  # Before it is learnt, an object is taken to vanish this often.
 _FIRST_LASTING = 0.1  # And a false detection to recur in the next scan.
@@ -24,11 +18,11 @@ _FIRST_JUMPING, _JUMP_BURDEN = 0.003, 0.5
 _GAP_SHAPES_AN_OCTAVE, _GAP_WIDTH = 1.5, 0.4  # Log-normal bumps that overlap into any smooth curve.
 
 
-def link_events(continuity: Continuity, max_gap: int) -> list[Events]:
+def link_events(continuity: Continuity, max_gap: int, thorough: bool) -> list[Events]:
     """Return the steps and the gaps."""
     stretches = continuity.stretches
     given = stretches.given.links
-    pairs = np.unique(np.vstack([given, _nearby(continuity, max_gap)]), axis=0)
+    pairs = likely_pairs(continuity, max_gap, thorough)
     gap = stretches.gap(*pairs.T)
 
     # The filter weighed a link if it is short, or if it gave one of its two sides to another.
@@ -63,11 +57,10 @@ def _jumps(continuity: Continuity) -> Events:
     """Return the links from each track that the filter ended to the nearest that it then began."""
     stretches, points = continuity.stretches, continuity.points
     tracked, descents = (points.owner[stretches.first] >= 0).nonzero()[0], stretches.given.descents
-    ended, begun = (np.setdiff1d(tracked, linked) for linked in descents.T)
+    ended, begun = (tracked[~np.isin(tracked, linked)] for linked in descents.T)
     here, there = stretches.last[ended], stretches.first[begun]
-    apart, near = KDTree(points.in_time(points.position[there], points.tick[there])).query(
-        points.in_time(points.position[here], points.tick[here] + 1), _NEAREST,
-        distance_upper_bound=min(SEPARATIONS[-1] * points.spacing, points.far / 2))
+    apart, near = points.among(there).nearest(points.position[here], points.tick[here] + 1,
+                                              _NEAREST, SEPARATIONS[-1] * points.spacing)
     found = near < len(begun)
     earlier, later = ended[found.nonzero()[0]], begun[near[found]]
     properties = [even(separations(apart[found], points.spacing, points.ndim), PRIOR_EVENTS)]
@@ -86,48 +79,3 @@ def _lengths(gap: np.ndarray, max_gap: int) -> Mixture:
     prior = np.exp(-centres / 2)
     return Mixture(np.log(shapes / shapes.sum(axis=0) + 1e-300)[gap - 2],
                    PRIOR_EVENTS * prior / prior.sum())
-
-
-def _spans(max_gap: int) -> Iterator[tuple[int, range]]:
-    """Yield the width of some spans of time, and how many of them ahead to look."""
-    yield 1, range(min(_SINGLY, max_gap) + 1)
-    width = _SINGLY // _SPANS_AN_OCTAVE
-    while width * _SPANS_AN_OCTAVE < max_gap:
-        yield width, range(_SPANS_AN_OCTAVE, 2 * _SPANS_AN_OCTAVE + 1)
-        width *= 2
-
-
-def _nearby(continuity: Continuity, max_gap: int) -> np.ndarray:
-    """Return the likeliest pairs of an end and a later start, by their positions alone."""
-    stretches, points, tails = continuity.stretches, continuity.points, continuity.tails
-    axes, count = points.mapping, len(stretches)
-    here, there = tails.mean[:, axes], continuity.heads.mean[:, axes]
-    unsure = continuity.heads.covar[:, axes, axes].mean(axis=1)
-    found = []
-    for width, ahead in _spans(max_gap):
-        tree = KDTree(points.in_time(there, points.tick[stretches.first] / width))
-        for spans in ahead[points.is_film and not ahead[0]:]:
-            seconds = max(spans * width, 1 / 2) * points.interval
-            expected = moved(points, tails._replace(seconds=np.zeros(count)),
-                             np.full(count, seconds))
-            later = tree.query(
-                points.in_time(expected.mean[:, axes], points.tick[stretches.last] / width + spans),
-                [*range(1, _NEAREST + 1)], distance_upper_bound=points.far / 2)[1]
-            earlier, later = (later < count).nonzero()[0], later[later < count]
-            elapsed = continuity.heads.seconds[later] - tails.seconds[earlier]
-            place = here[earlier] + (expected.mean[:, axes] - here)[earlier] * (
-                elapsed / seconds)[:, None]
-            variance = expected.covar[:, axes, axes].mean(axis=1)[earlier] + unsure[later]
-            distance = ((there[later] - place)**2).sum(axis=1) / variance
-            gap = stretches.gap(earlier, later)
-            # Student's density, and a prior that falls with the length of the gap.
-            cost = ((len(axes) + 3) * np.log1p(distance / 3) + len(axes) * np.log(variance)
-                    ) / 2 + np.log(gap)
-            kept = (elapsed > 0) & (gap <= max_gap) & (distance < _GATE)
-            found.append((earlier[kept], later[kept], np.where(gap > 1, cost, -np.inf)[kept]))
-    earlier, later, cost = map(np.concatenate, zip(*found))
-    distinct = np.unique(earlier * count + later, return_index=True)[1]
-    earlier, later, cost = earlier[distinct], later[distinct], cost[distinct]
-    order = np.lexsort((np.where(cost > -np.inf, cost, np.inf), earlier))
-    rank = np.arange(len(order)) - earlier[order].searchsorted(earlier[order])
-    return np.column_stack([earlier, later])[order[(rank < _MOST_GAPS) | (cost[order] == -np.inf)]]

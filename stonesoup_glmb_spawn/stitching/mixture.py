@@ -1,6 +1,7 @@
 """The one kind of distribution that is learnt: a mixture of fixed shapes, with free weights."""
 import numpy as np
-from scipy.sparse import csr_array
+
+from ..core.numerics.ragged import totals
 
 _FLOOR = 1e-300
 
@@ -23,31 +24,38 @@ class Mixture:
 
     def __init__(self, log_densities: np.ndarray, prior: np.ndarray,
                  group: np.ndarray | None = None) -> None:
-        count = len(log_densities)
-        self._peak = np.maximum(log_densities.max(axis=1, initial=-np.inf), np.log(_FLOOR))
-        self._densities = np.exp(log_densities - self._peak[:, None])
-        self._group = np.zeros(count, np.int64) if group is None else group
-        self._prior = np.atleast_2d(prior)
-        self._members = csr_array((np.ones(count), (self._group, np.arange(count))),
-                                  shape=(len(self._prior), count))
-        self._weigh(self._prior[self._group])
+        by_shape = np.ascontiguousarray(log_densities.T)  # The long axis is faster to work along.
+        self._peak = by_shape.max(axis=0, initial=np.log(_FLOOR))
+        self._densities = np.exp(by_shape - self._peak)
+        self._group = np.zeros(len(log_densities), np.int64) if group is None else group
+        self._prior = np.atleast_2d(prior).T
+        self._weigh(self._prior, self._group)
 
     def learn(self, probability: np.ndarray) -> np.ndarray:
-        """Take one step of expectation-maximisation, and return the counts of each shape."""
-        shares = self._terms * (probability / self._total)[:, None]
-        counts = self._members @ shares
-        self._weigh(np.maximum(counts[self._group] - shares, 0) + self._prior[self._group])
-        return counts
+        """Take one step of expectation-maximisation, and return each group's counts by shape."""
+        events, groups = probability.nonzero()[0], self._prior.shape[1]
+        group, shares = self._group[events], self._shares(events) * probability[events]
+        counts = np.array([totals(group, each, groups) for each in shares])
+        # Only the events that were counted need weights of their own, without themselves.
+        column = self._group.copy()
+        column[events] = groups + np.arange(len(events))
+        others = np.maximum(counts[:, group] - shares, 0) + self._prior[:, group]
+        self._weigh(np.hstack([counts + self._prior, others]), column)
+        return counts.T
 
     def shares(self) -> np.ndarray:
         """Return the probability that each event has each shape."""
-        return self._terms / self._total[:, None]
+        return self._shares(np.arange(len(self._group))).T
 
-    def _weigh(self, weights: np.ndarray) -> None:
-        ones = np.ones(weights.shape[1])
-        self._terms = self._densities * weights
-        self._total = self._terms @ ones + _FLOOR
-        self.log_density = self._peak + np.log(self._total / (weights @ ones))
+    def _shares(self, events: np.ndarray) -> np.ndarray:
+        terms = self._densities[:, events] * self._weights[:, self._column[events]]
+        return terms / (terms.sum(axis=0) + _FLOOR)
+
+    def _weigh(self, weights: np.ndarray, column: np.ndarray) -> None:
+        """Judge each event by its column of some ``(shapes, columns)`` weights."""
+        self._weights, self._column = weights / weights.sum(axis=0), column
+        total = np.einsum("sn,sn->n", self._densities, self._weights.take(column, 1))
+        self.log_density = self._peak + np.log(total + _FLOOR)
 
 
 def even(log_densities: np.ndarray, events: float) -> Mixture:

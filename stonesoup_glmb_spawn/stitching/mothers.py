@@ -14,6 +14,7 @@ from .appearance import radii
 from .assembly import Life
 from .events import OVERRULING, PRIOR_EVENTS
 from .mixture import Mixture, even, log_normal
+from .neighbours import Neighbours
 from .points import Points
 from .sightings import Sightings
 
@@ -73,10 +74,10 @@ def _pairs(lives: list[Life], seen: Sightings, first: np.ndarray, points: Points
     """Return the children whose parent is seen with them, each with its older neighbours."""
     child = first[[life.parent_point >= 0 and not life.shed for life in lives]]
     child = child[seen.point[child] >= 0]
-    older = ((seen.point >= 0) & ~np.isin(np.arange(len(seen.life)), first)).nonzero()[0]
-    places = points.in_time(seen.position, seen.update)
-    near = KDTree(places[older]).query(places[child], _RIVALS,
-                                       distance_upper_bound=points.far / 2)[1]
+    older = ((seen.point >= 0) & ~np.isin(np.arange(len(seen.life)), first)
+             & np.isin(seen.update, seen.update[child])).nonzero()[0]
+    near = Neighbours(seen.position[older], seen.update[older]).nearest(
+        seen.position[child], seen.update[child], _RIVALS)[1]
     valid = near < len(older)
     parent = np.append(older, 0)[np.where(valid, near, near[:, :1])]
     chosen = points.owner[[lives[life].parent_point for life in seen.life[child].tolist()]]

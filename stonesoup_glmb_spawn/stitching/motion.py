@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..models.linearise import Branch, Motion
+from ..models.linearise import Branch
 from ..smoother import invertible_covar
 from .mixture import log_normal
 from .points import Points
@@ -32,7 +32,7 @@ class Ends(NamedTuple):
 
     def take(self, which: np.ndarray) -> "Ends":
         """Return some of the ends."""
-        return Ends(*(column[which] for column in self))
+        return Ends(*(column.take(which, 0) for column in self))
 
 
 class Mismatch(NamedTuple):
@@ -55,29 +55,47 @@ class Mismatch(NamedTuple):
                  + self.ndim * np.log(2 * np.pi * levels * self.variance[:, None])) / 2
 
 
-def transition(motion: Motion, means: np.ndarray, covars: np.ndarray, seconds: np.ndarray,
+def transition(points: Points, means: np.ndarray, covars: np.ndarray, seconds: np.ndarray,
                modes: np.ndarray) -> Branch:
-    """Return the motion of each state over its own interval."""
-    matrix, covar = np.zeros((2, *covars.shape))
-    offset = np.zeros(means.shape)
+    """Return the motion of each state over its own interval. All may share one matrix."""
+    if len(seconds) and (seconds == seconds[0]).all():
+        return _over(points, means, covars, float(seconds[0]), modes)
     knots = np.unique(seconds)
-    if len(knots) > _MOST_INTERVALS:
+    if interpolated := len(knots) > _MOST_INTERVALS:
         knots = np.append(0, np.geomspace(knots[knots > 0][0], knots[-1], _MOST_INTERVALS))
     place = np.interp(seconds, knots, np.arange(len(knots))) if len(knots) else seconds
+    whole = Branch(np.zeros(covars.shape), np.zeros(means.shape), np.zeros(covars.shape))
     for number, knot in enumerate(knots.tolist()):
         near = (np.abs(place - number) < 1).nonzero()[0]
-        share = (1 - np.abs(place[near] - number))[:, None, None]
-        if not knot:
-            matrix[near] += share * np.eye(means.shape[1])
-        elif len(near):
-            interval, chances = timedelta(seconds=knot), None
-            if motion.switching:  # Over a long gap, an object spends time in other modes too.
-                chances = (modes[near] + modes[near] @ motion.switches(interval)) / 2
-            step = motion(means[near], covars[near], interval, chances)
-            matrix[near] += share * step.matrix
-            offset[near] += share[:, 0] * step.offset
-            covar[near] += share * step.covar
-    return Branch(matrix, offset, covar)
+        if not len(near):
+            continue
+        step = points.transitions.get(knot) or _over(points, means[near], covars[near], knot,
+                                                     modes[near])
+        if interpolated:
+            share = (1 - np.abs(place[near] - number))[:, None, None]
+            whole.matrix[near] += share * step.matrix
+            whole.offset[near] += share[:, 0] * step.offset
+            whole.covar[near] += share * step.covar
+        else:
+            whole.matrix[near], whole.offset[near], whole.covar[near] = step[:3]
+    return whole
+
+
+def _over(points: Points, means: np.ndarray, covars: np.ndarray, seconds: float,
+          modes: np.ndarray) -> Branch:
+    """Return the motion of some states over one interval."""
+    motion, ndim = points.motion, means.shape[1]
+    if not seconds:
+        return Branch(np.eye(ndim), np.zeros(ndim), np.zeros((ndim, ndim)))
+    if seconds in points.transitions:
+        return points.transitions[seconds]
+    interval, chances = timedelta(seconds=seconds), None
+    if motion.switching:  # Over a long gap, an object spends time in other modes too.
+        chances = (modes + modes @ motion.switches(interval)) / 2
+    step = motion(means, covars, interval, chances)
+    if step.matrix.ndim == step.covar.ndim == 2:
+        points.transitions[seconds] = step
+    return step
 
 
 def tails(points: Points, last: np.ndarray, length: np.ndarray) -> Ends:
@@ -93,50 +111,74 @@ def heads(points: Points, first: np.ndarray, length: np.ndarray) -> Ends:
 
 def newborn(points: Points, position: np.ndarray, noise: np.ndarray,
             vagueness: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
-    """Return the state of any object that is detected at each position."""
+    """Return the state of any object that is detected at each position.
+
+    There are as many covariances as noises.
+    """
     (usual, variance), axes = points.usual_state, np.array(points.mapping)
     mean = np.tile(usual, (len(position), 1))
-    covar = np.tile(np.diag(vagueness * variance), (len(position), 1, 1))
+    covar = np.tile(np.diag(vagueness * variance), (len(noise), 1, 1))
     mean[:, axes], covar[:, axes[:, None], axes] = position, noise
     return mean, covar
 
 
 def _filtered(points: Points, first: np.ndarray, length: np.ndarray, at_start: bool) -> Ends:
-    """Run a Kalman filter along the runs, and with it smooth each one's first state."""
-    axes = np.array(points.mapping)
-    mean, covar = newborn(points, points.position[first], points.noise[first],
+    """Run a Kalman filter along the runs, and with it smooth each one's first state.
+
+    While runs have had the same noise and the same motion, one covariance is broadcast to all.
+    """
+    def noise(at: np.ndarray) -> np.ndarray:
+        return points.noise[at[:1] if points.has_one_noise else at]
+
+    # The longest come first, so that those still going are always the first few.
+    axes, order = np.array(points.mapping), (-length).argsort(kind="stable")
+    mean, covar = newborn(points, points.position[first[order]], noise(first[order]),
                           _VAGUE if at_start else 1.0)
-    first_mean, first_covar, cross = mean.copy(), covar.copy(), covar.copy()
-    surprise = np.zeros(len(first))
+    first_covar = cross = covar
+    end_mean, end_covar = mean.copy(), np.empty((len(first), *covar.shape[1:]))
+    end_covar[:], surprise = covar, np.zeros(len(first))
     for depth in range(1, int(length.max(initial=0))):
-        run = (length > depth).nonzero()[0]
-        at = first[run] + depth
-        step = transition(points.motion, points.state[at - 1], 0 * covar[run],
+        run = slice(np.count_nonzero(length > depth))
+        at = first[order[run]] + depth
+        step = transition(points, points.state[at - 1], np.broadcast_to(0.0, end_covar[run].shape),
                           points.seconds[at] - points.seconds[at - 1], points.modes[at])
         expected, spread = step.apply(mean[run]), step.spread(covar[run])
-        error = (points.position[at] - expected[:, axes])[:, :, None]
-        precision = np.linalg.inv(invertible_covar(spread[:, axes[:, None], axes]
-                                                   + points.noise[at]))
+        error = points.position[at] - expected[:, axes]
+        precision = np.linalg.inv(invertible_covar(spread[:, axes[:, None], axes] + noise(at)))
         gain = spread[:, :, axes] @ precision
-        mean[run] = expected + (gain @ error)[:, :, 0]
-        covar[run] = spread - gain @ spread[:, axes]
+        mean, covar = expected + _times(gain, error), spread - gain @ spread[:, axes]
         if depth > 1:  # The first step only finds the velocity.
-            surprise[run] += (error * (precision @ error)).sum(axis=(1, 2)) / len(axes)
+            surprise[run] += np.einsum("ni,ni->n", error, _times(precision, error)) / len(axes)
         if at_start:
-            moved = cross[run] @ np.swapaxes(step.matrix, 1, 2)
+            moved = cross[run] @ np.swapaxes(step.matrix, -1, -2)
             gain = moved[:, :, axes] @ precision
-            first_mean[run] += (gain @ error)[:, :, 0]
-            first_covar[run] -= gain @ np.swapaxes(moved[:, :, axes], 1, 2)
-            cross[run] = moved - gain @ spread[:, axes]
-    end = first if at_start else first + length - 1
-    return Ends(*((first_mean, first_covar) if at_start else (mean, covar)), points.modes[end],
-                points.seconds[end], surprise, np.maximum(length - 2, 0))
+            first_covar = first_covar[run] - gain @ np.swapaxes(moved[:, :, axes], 1, 2)
+            cross = moved - gain @ spread[:, axes]
+            end_mean[run] += _times(gain, error)
+            end_covar[run] = first_covar
+        else:
+            end_mean[run], end_covar[run] = mean, covar
+    end, back = first if at_start else first + length - 1, order.argsort()
+    return Ends(end_mean[back], end_covar[back], points.modes[end], points.seconds[end],
+                surprise[back], np.maximum(length - 2, 0))
+
+
+def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Multiply each vector by its own matrix, or all by the only one."""
+    if len(matrices) == 1:
+        return vectors @ matrices[0].T
+    return np.einsum("nij,nj->ni", matrices, vectors)
 
 
 def moved(points: Points, ends: Ends, seconds: np.ndarray) -> Ends:
     """Return some ends as they are expected at later times."""
-    step = transition(points.motion, ends.mean, ends.covar, seconds - ends.seconds, ends.modes)
-    return ends._replace(mean=step.apply(ends.mean), covar=step.spread(ends.covar), seconds=seconds)
+    step = transition(points, ends.mean, ends.covar, seconds - ends.seconds, ends.modes)
+    if step.matrix.ndim == 2:  # One product for all is far faster than two for each.
+        flat = ends.covar.reshape(-1, step.matrix.size) @ np.kron(step.matrix, step.matrix).T
+        covar = flat.reshape(ends.covar.shape) + step.covar
+    else:
+        covar = step.spread(ends.covar)
+    return ends._replace(mean=step.apply(ends.mean), covar=covar, seconds=seconds)
 
 
 def centre(one: Ends, other: Ends, share: np.ndarray) -> Ends:
@@ -151,27 +193,32 @@ def centre(one: Ends, other: Ends, share: np.ndarray) -> Ends:
 
 def mismatch(points: Points, expected: Ends, found: Ends) -> Mismatch:
     """Compare states that have been `moved` with the `heads` that are found then."""
-    axes = np.array(points.mapping)
-    rest = np.setdiff1d(np.arange(expected.mean.shape[1]), axes)
-    covar, error = expected.covar + found.covar, found.mean - expected.mean
-    spread = invertible_covar(covar[:, axes[:, None], axes])
-    precision = np.linalg.inv(spread)
+    axes = points.mapping
+    rest = np.delete(np.arange(expected.mean.shape[1]), axes)
+    # The states run along the last axis, which is much faster than many small matrices.
+    covar = np.ascontiguousarray((expected.covar + found.covar).transpose(1, 2, 0))
+    error = np.ascontiguousarray((found.mean - expected.mean).T)
+    least = np.where(covar[axes, axes] > 0, 1e-12 * covar[axes, axes], 1)
+    distance, log_determinant = np.zeros((2, len(found.mean)))
+    for axis, jitter in zip(axes, least):  # Condition on one coordinate at a time.
+        spread = np.maximum(covar[axis, axis], 0) + jitter
+        distance += error[axis]**2 / spread
+        log_determinant += np.log(spread)
+        gain = covar[:, axis] / spread
+        error -= gain * error[axis]
+        covar -= gain[:, None] * covar[axis]
     roughness = (_MODEL_STEPS + expected.surprise + found.surprise) / (
         _MODEL_STEPS + expected.steps + found.steps)
-    distance = np.einsum("ni,nij,nj->n", error[:, axes], precision, error[:, axes])
-    variance = np.exp(np.linalg.slogdet(spread)[1] / len(axes))
 
-    usual, usual_variance = (each[rest] for each in points.usual_state)
-    cross = covar[:, rest[:, None], axes]
-    gain = cross @ precision
-    residual = error[:, rest] - np.einsum("nij,nj->ni", gain, error[:, axes])
+    usual, usual_variance = (each[rest, None] for each in points.usual_state)
+    own_variance = np.ascontiguousarray(found.covar[:, rest, rest].T)
     floor = np.where(usual_variance > 0, 1e-9 * usual_variance, 1)
-    remaining = np.maximum(covar[:, rest, rest] - (gain * cross).sum(axis=2), floor)
+    remaining = np.maximum(covar[rest, rest], floor)
     # What the later run leaves open does not grow with the level of noise.
-    unknown = np.clip(found.covar[:, rest, rest] - usual_variance, 0, remaining)
-    anyone = log_normal(found.mean[:, rest] - usual,
-                        usual_variance + np.abs(found.covar[:, rest, rest]) + floor).sum(axis=1)
-    velocity = [log_normal(residual, unknown + level * (remaining - unknown) + floor).sum(axis=1)
+    unknown = np.clip(own_variance - usual_variance, 0, remaining)
+    anyone = log_normal(found.mean.T[rest] - usual,
+                        usual_variance + np.abs(own_variance) + floor).sum(axis=0)
+    velocity = [log_normal(error[rest], unknown + level * (remaining - unknown) + floor).sum(axis=0)
                 - anyone for level in _VELOCITY_LEVELS]
-    return Mismatch(distance / roughness, variance * roughness,
-                    np.column_stack([*velocity, np.zeros(len(error))]), len(axes))
+    return Mismatch(distance / roughness, np.exp(log_determinant / len(axes)) * roughness,
+                    np.array([*velocity, np.zeros(len(distance))]).T, len(axes))

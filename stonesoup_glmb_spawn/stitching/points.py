@@ -11,10 +11,11 @@ from ..core.history.lattice import ROOT
 from ..core.numerics.ragged import owners
 from ..hypothesiser import GLMBHypothesiser
 from ..models.features import numbers
-from ..models.linearise import Motion
+from ..models.linearise import Branch, Motion
 from ..models.switching import long_run
 from ..state.forest import Forest
 from ..state.scan_log import LoggedScan
+from .neighbours import Neighbours
 
 LENGTHS = ("radius", "diameter")
 """Sizes with these names add up as the areas or volumes that they stand for."""
@@ -70,6 +71,16 @@ class Points:
     def follows(self) -> np.ndarray:
         """Whether each point continues the filter's track of the one before it."""
         return np.append(False, (self.owner[1:] == self.owner[:-1]) & (self.owner[1:] >= 0))
+
+    @cached_property
+    def has_one_noise(self) -> bool:
+        """Whether all the points are measured alike."""
+        return bool((self.noise == self.noise[0]).all())
+
+    @cached_property
+    def transitions(self) -> dict[float, Branch]:
+        """The motion over each interval in seconds that has been met, if all objects share it."""
+        return {}
 
     @cached_property
     def link_probability(self) -> np.ndarray:
@@ -134,10 +145,19 @@ class Points:
         """All the points, each tick apart from the others."""
         return KDTree(self.in_time(self.position, self.tick))
 
+    def among(self, chosen: np.ndarray) -> Neighbours:
+        """Return some of the points, to be searched tick by tick."""
+        return Neighbours(self.position[chosen], self.tick[chosen])
+
+    @cached_property
+    def neighbours(self) -> Neighbours:
+        """All the points, to be searched tick by tick."""
+        return Neighbours(self.position, self.tick)
+
     @cached_property
     def to_nearest(self) -> np.ndarray:
         """The distance from each point to the nearest other of its tick, or infinity."""
-        return self.tree.query(self.tree.data, [2], distance_upper_bound=self.far / 2)[0][:, 0]
+        return self.neighbours.nearest(self.position, self.tick, 2)[0][:, 1].copy()
 
     @cached_property
     def spacing(self) -> float:
@@ -200,7 +220,7 @@ def read_points(forest: Forest, scans: Sequence[LoggedScan], hypothesiser: GLMBH
     _, tracked, same = np.intersect1d(
         update * width + index, logged.update * width + logged.detection_index, return_indices=True)
     position[tracked], noise[tracked] = logged.position[same], logged.noise[same]
-    clutter = np.setdiff1d(np.arange(len(logged.update)), same)
+    clutter = np.delete(np.arange(len(logged.update)), same)
     update, index, detection, position, noise = (
         np.concatenate([ours, others[clutter]]) for ours, others
         in zip((update, index, steps.detection[step], position, noise), logged))

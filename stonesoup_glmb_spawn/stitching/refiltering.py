@@ -48,8 +48,7 @@ def refilter(steps: Steps, layout: Layout, seen: Sightings, points: Points) -> N
     start, order = group_by(depth[later], 0) if len(later) else (later, later)
     for at in np.split(later[order], start[1:-1]):
         mean, covar = steps.mean[at - 1] - drift[at - 1], steps.covar[at - 1]
-        step = transition(points.motion, mean, covar, seconds[at] - seconds[at - 1],
-                          steps.modes[at - 1])
+        step = transition(points, mean, covar, seconds[at] - seconds[at - 1], steps.modes[at - 1])
         mean, covar = step.apply(mean), step.spread(covar)
         sighted = layout.at_sighting[at]
         sighting = layout.sighting[at[sighted]]

@@ -4,12 +4,14 @@ Three things look like a division: a true one, two objects that part after shari
 a cut through one object. They differ in what else must happen, and each learns its own shape.
 """
 import numpy as np
+from scipy.spatial import KDTree
 
 from .ages import maturity
 from .appearance import total_size
 from .continuity import Continuity
 from .events import MENDING, OVERRULING, PRIOR_EVENTS, Events, Holds, Kind, among
 from .mixture import even
+from .points import Points
 from .returning import return_evidence
 from .trios import SEPARATIONS, Trios, find_trios, in_pieces, rejoin, separations
 
@@ -20,6 +22,7 @@ _FIRST_RATE, _FIRST_ENDING = 0.01, 0.3
 _PACKED = 2.0
 _REJOINING = 3.0  # Against sisters that come together again at once, as the pieces of a cut do.
 _MISSED = 1.3  # The further burden on sharing a detection, where the filter found only a miss.
+_COUNTED = 8000  # About so many points show how often two lie close.
 
 
 def split_events(continuity: Continuity, may_divide: bool, merging: bool,
@@ -109,7 +112,7 @@ def _joining(continuity: Continuity, trios: Trios, kind: Kind, before: Holds,
     chances = closeness(trios.separation)
     if before is Holds.OBJECT:
         radii = np.append(0, points.spacing * np.geomspace(SEPARATIONS[0] / 2, SEPARATIONS[-1], 32))
-        pairs = np.diff(points.tree.count_neighbors(points.tree, radii)) / 2
+        pairs = _count_pairs(points, radii)
         chances = chances * len(points) / (pairs @ closeness((radii[1:] + radii[:-1]) / 2)
                                            + len(whole) ** 0.5 + 1)
     properties = [*trios.fit(), even(np.log(chances + 1e-300), PRIOR_EVENTS)]
@@ -121,6 +124,16 @@ def _joining(continuity: Continuity, trios: Trios, kind: Kind, before: Holds,
     return Events(kind, trios.parts, trios.whole, before, after, fixed, properties, before,
                   _FIRST_RATE if before is Holds.OBJECT else _FIRST_ENDING,
                   burden=_burden(trios.separation / points.spacing))
+
+
+def _count_pairs(points: Points, radii: np.ndarray) -> np.ndarray:
+    """Return about how many pairs of one tick lie between each two radii, from a few ticks."""
+    tick = np.floor(points.tick).astype(np.int64)
+    ticks = np.bincount(tick).nonzero()[0]
+    sampled = max(len(ticks) * _COUNTED // len(points), 1)
+    chosen = np.isin(tick, ticks[((np.arange(sampled) + 1 / 2) / sampled * len(ticks)).astype(int)])
+    tree = KDTree(np.column_stack([points.position[chosen], 2 * radii[-1] * tick[chosen]]))
+    return np.diff(tree.count_neighbors(tree, radii)) / 2 / chosen.mean()
 
 
 def _burden(spacings: np.ndarray) -> np.ndarray:

@@ -4,7 +4,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..core.numerics.ragged import owners
 from ..models.offspring import Offspring
@@ -95,9 +94,9 @@ class Stretches:
         born = np.setdiff1d((points.owner[self.first] >= 0).nonzero()[0], np.concatenate(
             [given.descents[:, 1], given.spawnings[:, 1], given.settled_heads]))
         going_on = points.follows[1:].nonzero()[0]
-        near = KDTree(points.tree.data[going_on]).query(
-            points.in_time(points.position[self.first[born]], points.tick[self.first[born]] - 1),
-            distance_upper_bound=points.far / 2)[1]
+        first = self.first[born]
+        near = points.among(going_on).nearest(points.position[first], points.tick[first] - 1,
+                                              1)[1][:, 0]
         found = near < len(going_on)
         return np.vstack([given.spawnings, np.column_stack([going_on[near[found]], born[found]])])
 
@@ -151,6 +150,6 @@ def _sisters(points: Points, child: np.ndarray, parent_point: np.ndarray,
 
 def _beside(points: Points, chosen: np.ndarray, ticks: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the distances and the points nearest to some others, so many ticks later."""
-    places = points.in_time(points.position[chosen], points.tick[chosen] + ticks)
-    apart, nearest = points.tree.query(places, distance_upper_bound=points.spacing)
+    apart, nearest = points.neighbours.nearest(points.position[chosen], points.tick[chosen] + ticks,
+                                               1, points.spacing)
     return apart[nearest < len(points)], nearest[nearest < len(points)]

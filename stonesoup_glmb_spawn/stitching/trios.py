@@ -1,9 +1,9 @@
 """Find each whole whose two parts follow it or precede it, and say how well the three fit."""
-from itertools import combinations
-from typing import NamedTuple
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.special import gammaln
 
 from .appearance import first_share
@@ -28,7 +28,8 @@ _MISSING, _MISSING_PRIOR = np.array([0.01, 0.1, 0.3]), np.array([0.6, 0.3, 0.1])
 _LONGEST_CUT = 6  # A longer stretch is not tried as a piece of a mother.
 
 
-class Trios(NamedTuple):
+@dataclass(frozen=True)
+class Trios:
     """A whole and its two parts, which come after it or before it."""
 
     whole: np.ndarray  # (trios, 1), or (trios, 2) if it is itself in two pieces
@@ -39,6 +40,10 @@ class Trios(NamedTuple):
 
     def fit(self) -> list[Mixture]:
         """Return the distributions of the centre's place and velocity, and of the parts' misses."""
+        return [copy(each) for each in self._fit]  # Each kind of event learns its own weights.
+
+    @cached_property
+    def _fit(self) -> list[Mixture]:
         levels = _LEVELS + (_SHARES * self.separation[:, None])**2 / self.mismatch.variance[:, None]
         missed = (self.gaps - 1).sum(axis=1)[:, None]
         return [even(self.mismatch.position(levels), PRIOR_EVENTS),
@@ -113,13 +118,13 @@ def _around(continuity: Continuity, direction: int) -> np.ndarray:
     """Return each stretch with every two of the nearest that start after it, or end before it."""
     stretches, points = continuity.stretches, continuity.points
     ours, theirs = (stretches.last, stretches.first)[::direction]
-    tree, count = KDTree(points.in_time(points.position[theirs], points.tick[theirs])), len(ours)
-    reach = min(points.spacing * SEPARATIONS[-1] / 2, points.far / 2)
+    others, count = points.among(theirs), len(ours)
     # The nearest few of the next scan, and the nearest one of each scan after it.
-    near = np.hstack([tree.query(
-        points.in_time(points.position[ours], points.tick[ours] + direction * gap),
-        [*range(1, 1 + (_NEAREST if gap == 1 else 1))], distance_upper_bound=reach)[1]
-        for gap in range(1, _LONGEST_GAP + 1)])
-    rows = np.vstack([np.column_stack([np.arange(count), np.sort(near[:, pair])])
-                      for pair in combinations(range(near.shape[1]), 2)])
-    return rows[rows[:, 2] < count]
+    near = np.hstack([others.nearest(points.position[ours], points.tick[ours] + direction * gap,
+                                     _NEAREST if gap == 1 else 1,
+                                     points.spacing * SEPARATIONS[-1] / 2)[1]
+                      for gap in range(1, _LONGEST_GAP + 1)])
+    one, other = (near[:, columns] for columns in np.triu_indices(near.shape[1], 1))
+    found = (one < count) & (other < count)
+    one, other = one[found], other[found]
+    return np.column_stack([found.nonzero()[0], np.minimum(one, other), np.maximum(one, other)])

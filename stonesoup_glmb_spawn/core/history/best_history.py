@@ -5,16 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import LinearConstraint, linprog, milp
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from ..numerics.ragged import totals
 from .beliefs import believe
 from .flows import Flows
 from .lattice import Lattice
+from .prices import improvable, independent_parts
 from .program import build_program
 
 # A step is in doubt unless its log odds pass this and the flows, to within a share, agree.
 _SURE, _AGREED = 8.0, 0.002
+_PRICINGS = 2
 _BATCH, _LARGEST_BATCH = 2000, 6000
 _REPAIR_REACH, _LARGEST_REPAIR, _ATTEMPTS = 2, 1500, 4
 # The solver cannot be interrupted, so Ctrl-C may wait this many seconds.
@@ -55,27 +56,30 @@ def improve(gain: np.ndarray, matrix: csr_array, limit: np.ndarray, chosen: np.n
             free: np.ndarray, update: np.ndarray, deadline: float) -> bool:
     """Raise the gain of a valid choice in place, by its ``free`` steps; return if in time."""
     slack, columns = limit - matrix @ chosen, matrix.tocsc()
-    for batch in _batches(columns[:, free], free, slack, chosen, update):
+
+    def contested(steps: np.ndarray) -> tuple[csr_array, np.ndarray]:
+        """Return the rules that some steps could break, and the room that the others leave."""
+        own = csr_array(columns[:, steps])
+        room = slack + own @ chosen[steps]
+        rules = ((own > 0).sum(axis=1) > room).nonzero()[0]
+        return own[rules], room[rules]
+
+    for _ in range(_PRICINGS):
+        free = free[improvable(gain[free], *contested(free), chosen[free])]
+    for batch in _batches(independent_parts(contested(free)[0]), free, update):
         if monotonic() > deadline:
             return False
-        own = columns[:, batch]
-        rules, renamed = np.unique(own.indices, return_inverse=True)
-        own = type(own)((own.data, renamed.astype(np.int32), own.indptr),
-                        shape=(len(rules), len(batch))).tocsr()
-        room = slack[rules] + own @ chosen[batch]
+        own, room = contested(batch)
         better = _solve(gain[batch], own, room, deadline)
-        if gain[batch] @ (1.0 * better - chosen[batch]) > 1e-9 and (own @ better <= room).all():
-            chosen[batch], slack[rules] = better, room - own @ better
+        change = 1.0 * better - chosen[batch]
+        if gain[batch] @ change > 1e-9 and (own @ better <= room).all():
+            chosen[batch] = better
+            slack -= columns[:, batch] @ change
     return monotonic() <= deadline
 
 
-def _batches(matrix: csr_array, steps: np.ndarray, slack: np.ndarray, chosen: np.ndarray,
-             update: np.ndarray) -> list[np.ndarray]:
+def _batches(part: np.ndarray, steps: np.ndarray, update: np.ndarray) -> list[np.ndarray]:
     """Put small independent parts together, and cut a huge one into overlapping spans of time."""
-    links = abs(matrix.tocsr()[(matrix > 0).sum(axis=1) > slack + matrix @ chosen[steps]]).tocoo()
-    size = len(steps) + links.shape[0]
-    part = connected_components(csr_array((links.data, (links.col, len(steps) + links.row)),
-                                          shape=(size, size)), directed=False)[1][:len(steps)]
     sizes = np.bincount(part)
     huge = sizes > _LARGEST_BATCH
     batch = np.where(huge, -1 - np.arange(len(sizes)), (sizes * ~huge).cumsum() // _BATCH)[part]

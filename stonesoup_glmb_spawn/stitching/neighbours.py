@@ -1,0 +1,71 @@
+"""Find the nearest places of one period of time, such as a scan.
+
+A period holds few places, and is asked about very often. So a walk along one sorted axis is several
+times as fast as a k-d tree.
+"""
+import numpy as np
+
+from ..core.numerics.jit import kernel
+
+
+class Neighbours:
+    """Some places, each in a period of time. A period is a time rounded down."""
+
+    def __init__(self, position: np.ndarray, time: np.ndarray) -> None:
+        # The widest axis comes first, since it tells the most places apart.
+        spread = [float(np.std(axis)) if len(axis) else 0 for axis in position.T]
+        self._axes = np.argsort(spread, kind="stable")[::-1]
+        period, by_place = _period(time), position[:, self._axes[0]].argsort(kind="stable")
+        self._order = by_place[period[by_place].argsort(kind="stable")]
+        self._position = position.take(self._order, 0).take(self._axes, 1)
+        self._period = period[self._order]
+
+    def nearest(self, position: np.ndarray, time: np.ndarray, count: int,
+                reach: np.ndarray | float = np.inf) -> tuple[np.ndarray, np.ndarray]:
+        """Return the distances to the nearest places within reach, and their numbers.
+
+        Both are ``(positions, count)``, nearest first. Where there are fewer, they end in infinity
+        and in the number of places.
+        """
+        squares, found = np.empty((len(position), count)), np.full((len(position), count), -1)
+        squares[:] = np.reshape(reach, (-1, 1))**2
+        _walk(self._position, self._period, position.take(self._axes, 1), _period(time), squares,
+              found)
+        squares[found < 0] = np.inf
+        return np.sqrt(squares), np.append(self._order, len(self._order))[found]
+
+
+def _period(time: np.ndarray) -> np.ndarray:
+    return np.floor(time).astype(np.int64)
+
+
+@kernel
+def _walk(places: np.ndarray, periods: np.ndarray, asked: np.ndarray, asked_periods: np.ndarray,
+          squares: np.ndarray, found: np.ndarray) -> None:
+    """Go each way along the first axis, until that alone is further than the last of the best."""
+    last = found.shape[1] - 1
+    for query in range(len(asked)):
+        period, along = asked_periods[query], asked[query, 0]
+        low, high = 0, len(places)
+        while low < high:
+            middle = (low + high) // 2
+            if periods[middle] < period or (periods[middle] == period
+                                            and places[middle, 0] < along):
+                low = middle + 1
+            else:
+                high = middle
+        for side in range(2):
+            place = low - side
+            while (0 <= place < len(places) and periods[place] == period
+                   and (places[place, 0] - along)**2 < squares[query, last]):
+                square = 0.0
+                for axis in range(places.shape[1]):
+                    square += (places[place, axis] - asked[query, axis])**2
+                if square < squares[query, last]:
+                    rank = last
+                    while rank > 0 and square < squares[query, rank - 1]:
+                        squares[query, rank] = squares[query, rank - 1]
+                        found[query, rank] = found[query, rank - 1]
+                        rank -= 1
+                    squares[query, rank], found[query, rank] = square, place
+                place += 1 - 2 * side

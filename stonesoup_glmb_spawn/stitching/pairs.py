@@ -1,0 +1,94 @@
+"""Find the later stretches that each stretch may go on as, by their positions alone."""
+from collections.abc import Iterator
+
+import numpy as np
+
+from .continuity import Continuity
+from .events import among
+from .motion import moved
+from .neighbours import Neighbours
+
+_NEAREST = 3  # The starts that each end considers, in each span of time.
+# Gaps up to this are searched one by one, and longer ones in spans of a quarter of their length.
+_SINGLY, _SPANS_AN_OCTAVE = 8, 4
+_MOST_GAPS = 6  # Of those, each end keeps the likeliest few.
+_GATE = 1000.0  # A squared distance, in standard deviations, that even the worst jump stays within.
+_FREEDOM = 3  # The degrees of freedom of Student's density, which allows for such jumps.
+# A longer gap is not looked for if it costs this much more than the link that the filter chose.
+_HOPELESS = 7.0
+
+
+def likely_pairs(continuity: Continuity, max_gap: int, thorough: bool) -> np.ndarray:
+    """Return the filter's links, and the likeliest other pairs of an end and a later start."""
+    stretches, count = continuity.stretches, len(continuity.stretches)
+    earlier, later, cost = map(np.concatenate, zip(*_search(continuity, max_gap, thorough)))
+    pair, distinct = np.unique(earlier * count + later, return_index=True)
+    earlier, later, cost = earlier[distinct], later[distinct], cost[distinct]
+    is_step = stretches.gap(earlier, later) == 1
+    order = np.lexsort((np.where(is_step, np.inf, cost), earlier))
+    rank = np.arange(len(order)) - earlier.searchsorted(earlier)
+    pair = np.sort(np.append(pair[order[(rank < _MOST_GAPS) | is_step[order]]],
+                             stretches.given.links @ [count, 1]))
+    return np.column_stack(np.divmod(pair[np.diff(pair, prepend=-1) > 0], count))
+
+
+def _search(continuity: Continuity, max_gap: int,
+            thorough: bool) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Yield some ends, the starts near to where they are expected, and the cost of each pair."""
+    stretches, points, heads = continuity.stretches, continuity.points, continuity.heads
+    axes, count, descents = points.mapping, len(stretches), stretches.given.descents
+    tails = continuity.tails._replace(seconds=np.zeros(count))
+    here, there = tails.mean[:, axes], heads.mean[:, axes]
+    ended, begun = points.tick[stretches.last], points.tick[stretches.first]
+    unsure = _variance(heads.covar, axes)
+    usually_unsure, most_cost = np.median(unsure), np.full(count, np.inf)
+    for width, ahead in _spans(max_gap):
+        starts = Neighbours(there, begun / width)
+        for spans in ahead[points.is_film and not ahead[0]:]:
+            seconds = max(spans * width, 1 / 2) * points.interval
+            expected = moved(points, tails, np.full(count, seconds))
+            target, spread = expected.mean[:, axes], _variance(expected.covar, axes)
+            reach = _reach(most_cost, spread + usually_unsure, max(spans * width, 1), len(axes))
+            asking = reach.nonzero()[0]
+            near = starts.nearest(target[asking], ended[asking] / width + spans, _NEAREST,
+                                  reach[asking])[1]
+            earlier, later = asking[(near < count).nonzero()[0]], near[near < count]
+
+            elapsed = heads.seconds[later] - continuity.tails.seconds[earlier]
+            error = (there.take(later, 0) - here.take(earlier, 0)
+                     - (target - here).take(earlier, 0) * (elapsed / seconds)[:, None])
+            variance, gap = spread[earlier] + unsure[later], stretches.gap(earlier, later)
+            distance = np.einsum("ni,ni->n", error, error) / variance
+            kept = (elapsed > 0) & (gap <= max_gap) & (distance < _GATE)
+            earlier, later = earlier[kept], later[kept]
+            cost = _cost(distance, variance, gap, len(axes))[kept]
+            yield earlier, later, cost
+            if not thorough:
+                given = among(np.column_stack([earlier, later]), descents)
+                most_cost[earlier[given]] = cost[given] + _HOPELESS
+
+
+def _spans(max_gap: int) -> Iterator[tuple[int, range]]:
+    """Yield the width of some spans of time, and how many of them ahead to look."""
+    yield 1, range(min(_SINGLY, max_gap) + 1)
+    width = _SINGLY // _SPANS_AN_OCTAVE
+    while width * _SPANS_AN_OCTAVE < max_gap:
+        yield width, range(_SPANS_AN_OCTAVE, 2 * _SPANS_AN_OCTAVE + 1)
+        width *= 2
+
+
+def _variance(covar: np.ndarray, axes: list[int]) -> np.ndarray:
+    """Return the mean variance of each position's coordinates."""
+    return np.mean([covar[:, axis, axis] for axis in axes], axis=0)
+
+
+def _cost(distance: np.ndarray, variance: np.ndarray, gap: np.ndarray, ndim: int) -> np.ndarray:
+    """Return minus the log of Student's density, and of a prior that falls with the gap."""
+    return ((ndim + _FREEDOM) * np.log1p(distance / _FREEDOM)
+            + ndim * np.log(variance)) / 2 + np.log(gap)
+
+
+def _reach(cost: np.ndarray, variance: np.ndarray, gap: int, ndim: int) -> np.ndarray:
+    """Return how far from its expected place a start has this `_cost`, or 0 if all cost more."""
+    spare = np.maximum(2 * (cost - np.log(gap)) - ndim * np.log(variance), 0)
+    return np.sqrt(variance * _FREEDOM * np.expm1(spare / (ndim + _FREEDOM)))
