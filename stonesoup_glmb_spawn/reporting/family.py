@@ -30,7 +30,7 @@ def read_family(lattice: Lattice, flows: Flows, choice: Choice) -> Family:
     before, number = np.full(count, -1), np.zeros(count, np.int64)
     before[targets] = flows.source[choice.arcs].repeat(sizes(start))
     number[targets] = lattice.members.number[members]
-    used = np.union1d(targets, choice.begun)
+    used = np.bincount(np.append(targets, choice.begun)).nonzero()[0]
     first = used[(number[used] > 0) | (before[used] < 0)]
     head = before.copy()
     head[first] = first

@@ -50,8 +50,9 @@ def assemble(solution: Solution, stretches: Stretches, continuity: Continuity) -
         return lives[-1]
 
     order = stretches.points.update[stretches.first].argsort(kind="stable")
-    for stretch in order[holds[order] != Holds.NOTHING].tolist():
-        held, event = Holds(holds[stretch]), entry.get(stretch)
+    order = order[holds[order] != Holds.NOTHING]
+    for stretch, held in zip(order.tolist(), np.fromiter(Holds, object)[holds[order]]):
+        event = entry.get(stretch)
         probability, given = (np.nan, False) if event is None else (event.probability, event.given)
         if event is None:
             inside = [begin() for _ in range(2 if held is Holds.TWO_OBJECTS else 1)]

@@ -3,17 +3,21 @@
 Rival events share two or three stretches, so the graph is full of short loops, on which plain
 belief propagation is sure of whatever it first believed. The fractional kind errs towards doubt.
 """
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import expit
 
 from ..core.numerics.ragged import totals
-from .events import Holds
-from .graph import Graph, Values
+from .graph import ENTRY, EXIT, Graph, Values
 
 _FRACTION = 0.5  # Of each stretch's entropy that is counted. A link lies in two stretches.
 _DAMPING = 0.6  # The share of a message that is kept, since events that overlap make it swing.
 _SUREST = 1e-13  # A rival's weight is lost in rounding below this share, so it counts for no less.
 _TINY, _LARGEST_LOG = 1e-300, 300  # Within these, no product leaves the range of a float.
+# An event with a smaller share of each of its stretches hardly moves the others. It is passed over
+# in so many sweeps, and then catches up in one.
+_SLIGHT, _PASSED_OVER = 1e-4, 6
 
 
 class Beliefs:
@@ -24,19 +28,62 @@ class Beliefs:
 
     def probabilities(self, scores: Values, sweeps: int) -> Values:
         """Pass messages so many times, and return the probabilities."""
-        event, slot, count = self.graph.event, self.graph.slot, self.graph.n_stretches
-        stretch, messages = slot % count, self.messages
+        event, slot = self.graph.event, self.graph.slot
         weight = np.exp((scores.holdings - scores.holdings.max(axis=0)) / _FRACTION)
-        for _ in range(sweeps):
-            belief = scores.events + totals(event, messages, len(scores.events))
-            offer = np.exp(np.clip(belief[event] - messages / _FRACTION, -_LARGEST_LOG,
-                                   _LARGEST_LOG))
-            entries, exits = totals(slot, offer, 2 * weight.size).reshape(2, len(Holds), count)
-            holding = weight * entries * exits + _TINY
-            total = holding.sum(axis=0)
-            rest = (weight * np.array([exits, entries])).ravel()[slot] + _TINY
-            without = np.maximum(total[stretch] - offer * rest, _SUREST * total[stretch])
-            messages *= _DAMPING
-            messages += (1 - _DAMPING) * _FRACTION * (np.log(rest) - np.log(without))
-        return Values(expit(scores.events + totals(event, messages, len(scores.events))),
-                      holding / total)
+        every = _Touches(event, slot, self.messages, scores.events, weight, 0.0)
+        sweep = every.sweep(_DAMPING)
+        for done in range(1, sweeps, _PASSED_OVER + 1):
+            passed_over = min(_PASSED_OVER, sweeps - done - 1)
+            matters = np.zeros(len(scores.events), bool)
+            matters[event[sweep.share > _SLIGHT]] = True
+            slight = ~matters[event]
+            touch = (~slight).nonzero()[0]
+            some = _Touches((matters.cumsum() - 1)[event[touch]], slot[touch], self.messages[touch],
+                            scores.events[matters], weight,
+                            totals(slot, sweep.offer * slight, 2 * weight.size))
+            for _ in range(passed_over):
+                some.sweep(_DAMPING)
+            self.messages[touch] = some.messages
+            sweep = every.sweep(np.where(slight, _DAMPING**(passed_over + 1), _DAMPING))
+        return Values(expit(every.beliefs()), sweep.holdings)
+
+
+class _Sweep(NamedTuple):
+    """What the stretches were offered, and what they made of it."""
+
+    offer: np.ndarray  # (touches,) the odds from the event to the stretch
+    share: np.ndarray  # (touches,) the probability of the event, as that stretch sees it
+    holdings: np.ndarray  # (things held, stretches) probabilities
+
+
+class _Touches(NamedTuple):
+    """Some events, with all their touches on stretches."""
+
+    event: np.ndarray
+    slot: np.ndarray
+    messages: np.ndarray
+    scores: np.ndarray  # (events,)
+    weight: np.ndarray  # (things held, stretches)
+    others: np.ndarray | float  # (slots,) the offers of the events that are left out
+
+    def beliefs(self) -> np.ndarray:
+        """Return each event's log odds."""
+        return self.scores + totals(self.event, self.messages, len(self.scores))
+
+    def sweep(self, kept: np.ndarray | float) -> _Sweep:
+        """Change all the messages in place, but for the share that is ``kept`` of each."""
+        slot, messages, weight = self.slot, self.messages, self.weight
+        offer = self.beliefs().take(self.event)
+        offer -= messages / _FRACTION
+        np.exp(offer.clip(-_LARGEST_LOG, _LARGEST_LOG, out=offer), out=offer)
+        sides = (totals(slot, offer, 2 * weight.size) + self.others).reshape(2, *weight.shape)
+        holding = weight * sides[ENTRY] * sides[EXIT] + _TINY
+        total = holding.sum(axis=0)
+        # The weight of the rest of the stretch, given the event, as a share of all.
+        with np.errstate(over="ignore"):  # Only in a slot that no event touches.
+            rest = ((weight * sides[::-1] + _TINY) / total + _TINY).take(slot)
+        share = offer * rest
+        rest /= np.maximum(1 - share, _SUREST)
+        messages *= kept
+        messages += (1 - kept) * _FRACTION * np.log(rest, out=rest)
+        return _Sweep(offer, share, holding / total)

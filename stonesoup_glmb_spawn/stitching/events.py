@@ -103,4 +103,5 @@ class Events:
 def among(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Return whether each row of stretches is one of the other rows."""
     places = (1 + max(rows.max(initial=0), others.max(initial=0))) ** np.arange(rows.shape[1])
-    return np.isin(rows @ places, others @ places)
+    keys, known = rows @ places, np.sort(np.append(others @ places, -1))
+    return known[known.searchsorted(keys, side="right") - 1] == keys

@@ -1,18 +1,16 @@
 """What the motion before a cut expects of the motion after it."""
-from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
 
-from ..models.linearise import Branch
 from ..smoother import invertible_covar
 from .mixture import log_normal
 from .points import Points
+from .transitions import transition
 
 WINDOW = 24
 """The detections on each side of a cut that are used. Earlier ones add next to nothing."""
 
-_MOST_INTERVALS = 64  # With more distinct intervals, the motion is interpolated between so many.
 _VAGUE = 100.0  # Times the variance over all objects: a prior that lets a stretch speak for itself.
 # An object may be calmer or rougher than the model says. The model counts for this many steps.
 _MODEL_STEPS = 4.0
@@ -53,49 +51,6 @@ class Mismatch(NamedTuple):
         """Return the log density of the position, with its variance scaled by each level."""
         return -(self.distance[:, None] / levels
                  + self.ndim * np.log(2 * np.pi * levels * self.variance[:, None])) / 2
-
-
-def transition(points: Points, means: np.ndarray, covars: np.ndarray, seconds: np.ndarray,
-               modes: np.ndarray) -> Branch:
-    """Return the motion of each state over its own interval. All may share one matrix."""
-    if len(seconds) and (seconds == seconds[0]).all():
-        return _over(points, means, covars, float(seconds[0]), modes)
-    knots = np.unique(seconds)
-    if interpolated := len(knots) > _MOST_INTERVALS:
-        knots = np.append(0, np.geomspace(knots[knots > 0][0], knots[-1], _MOST_INTERVALS))
-    place = np.interp(seconds, knots, np.arange(len(knots))) if len(knots) else seconds
-    whole = Branch(np.zeros(covars.shape), np.zeros(means.shape), np.zeros(covars.shape))
-    for number, knot in enumerate(knots.tolist()):
-        near = (np.abs(place - number) < 1).nonzero()[0]
-        if not len(near):
-            continue
-        step = points.transitions.get(knot) or _over(points, means[near], covars[near], knot,
-                                                     modes[near])
-        if interpolated:
-            share = (1 - np.abs(place[near] - number))[:, None, None]
-            whole.matrix[near] += share * step.matrix
-            whole.offset[near] += share[:, 0] * step.offset
-            whole.covar[near] += share * step.covar
-        else:
-            whole.matrix[near], whole.offset[near], whole.covar[near] = step[:3]
-    return whole
-
-
-def _over(points: Points, means: np.ndarray, covars: np.ndarray, seconds: float,
-          modes: np.ndarray) -> Branch:
-    """Return the motion of some states over one interval."""
-    motion, ndim = points.motion, means.shape[1]
-    if not seconds:
-        return Branch(np.eye(ndim), np.zeros(ndim), np.zeros((ndim, ndim)))
-    if seconds in points.transitions:
-        return points.transitions[seconds]
-    interval, chances = timedelta(seconds=seconds), None
-    if motion.switching:  # Over a long gap, an object spends time in other modes too.
-        chances = (modes + modes @ motion.switches(interval)) / 2
-    step = motion(means, covars, interval, chances)
-    if step.matrix.ndim == step.covar.ndim == 2:
-        points.transitions[seconds] = step
-    return step
 
 
 def tails(points: Points, last: np.ndarray, length: np.ndarray) -> Ends:

@@ -3,8 +3,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..core.numerics.ragged import group_by
 from .continuity import Continuity
-from .events import among
 from .motion import moved
 from .neighbours import Neighbours
 
@@ -14,8 +14,9 @@ _SINGLY, _SPANS_AN_OCTAVE = 8, 4
 _MOST_GAPS = 6  # Of those, each end keeps the likeliest few.
 _GATE = 1000.0  # A squared distance, in standard deviations, that even the worst jump stays within.
 _FREEDOM = 3  # The degrees of freedom of Student's density, which allows for such jumps.
-# A longer gap is not looked for if it costs this much more than the link that the filter chose.
-_HOPELESS = 7.0
+# A longer gap is not looked for if it costs this much more than the link that the filter chose,
+# since it would bear the burden of overruling that link as well.
+_HOPELESS = 5.0
 
 
 def likely_pairs(continuity: Continuity, max_gap: int, thorough: bool) -> np.ndarray:
@@ -25,8 +26,9 @@ def likely_pairs(continuity: Continuity, max_gap: int, thorough: bool) -> np.nda
     pair, distinct = np.unique(earlier * count + later, return_index=True)
     earlier, later, cost = earlier[distinct], later[distinct], cost[distinct]
     is_step = stretches.gap(earlier, later) == 1
-    order = np.lexsort((np.where(is_step, np.inf, cost), earlier))
-    rank = np.arange(len(order)) - earlier.searchsorted(earlier)
+    by_cost = np.where(is_step, np.inf, cost).argsort()
+    start, order = group_by(earlier[by_cost], count)
+    order, rank = by_cost[order], np.arange(len(order)) - start[earlier]
     pair = np.sort(np.append(pair[order[(rank < _MOST_GAPS) | is_step[order]]],
                              stretches.given.links @ [count, 1]))
     return np.column_stack(np.divmod(pair[np.diff(pair, prepend=-1) > 0], count))
@@ -37,21 +39,22 @@ def _search(continuity: Continuity, max_gap: int,
     """Yield some ends, the starts near to where they are expected, and the cost of each pair."""
     stretches, points, heads = continuity.stretches, continuity.points, continuity.heads
     axes, count, descents = points.mapping, len(stretches), stretches.given.descents
+    given_earlier = np.full(count, -1)
+    given_earlier[descents[:, 1]] = descents[:, 0]
     tails = continuity.tails._replace(seconds=np.zeros(count))
     here, there = tails.mean[:, axes], heads.mean[:, axes]
-    ended, begun = points.tick[stretches.last], points.tick[stretches.first]
     unsure = _variance(heads.covar, axes)
     usually_unsure, most_cost = np.median(unsure), np.full(count, np.inf)
     for width, ahead in _spans(max_gap):
-        starts = Neighbours(there, begun / width)
+        starts = Neighbours(there, stretches.began / width)
         for spans in ahead[points.is_film and not ahead[0]:]:
             seconds = max(spans * width, 1 / 2) * points.interval
             expected = moved(points, tails, np.full(count, seconds))
             target, spread = expected.mean[:, axes], _variance(expected.covar, axes)
             reach = _reach(most_cost, spread + usually_unsure, max(spans * width, 1), len(axes))
             asking = reach.nonzero()[0]
-            near = starts.nearest(target[asking], ended[asking] / width + spans, _NEAREST,
-                                  reach[asking])[1]
+            near = starts.nearest(target.take(asking, 0), stretches.ended[asking] / width + spans,
+                                  _NEAREST, reach[asking])[1]
             earlier, later = asking[(near < count).nonzero()[0]], near[near < count]
 
             elapsed = heads.seconds[later] - continuity.tails.seconds[earlier]
@@ -64,7 +67,7 @@ def _search(continuity: Continuity, max_gap: int,
             cost = _cost(distance, variance, gap, len(axes))[kept]
             yield earlier, later, cost
             if not thorough:
-                given = among(np.column_stack([earlier, later]), descents)
+                given = given_earlier[later] == earlier
                 most_cost[earlier[given]] = cost[given] + _HOPELESS
 
 

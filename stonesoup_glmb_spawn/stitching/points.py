@@ -120,7 +120,7 @@ class Points:
     @cached_property
     def box(self) -> np.ndarray:
         """The lowest and the highest corner of the field of view."""
-        seen = self.position + self.updates.drift[self.update][:, self.mapping]
+        seen = self.position + self.updates.drift[:, self.mapping][self.update]
         low, high = seen.min(axis=0), seen.max(axis=0)
         padding = np.maximum(_THINNEST * ((high - low).max() or 1) - (high - low), 0) / 2
         return np.array([low - padding, high + padding])
@@ -128,7 +128,7 @@ class Points:
     @cached_property
     def depth(self) -> np.ndarray:
         """How far inside the field of view each point lies."""
-        seen = self.position + self.updates.drift[self.update][:, self.mapping]
+        seen = self.position + self.updates.drift[:, self.mapping][self.update]
         return np.minimum(seen - self.box[0], self.box[1] - seen).min(axis=1)
 
     @cached_property
@@ -213,7 +213,7 @@ def read_points(forest: Forest, scans: Sequence[LoggedScan], hypothesiser: GLMBH
     update, index = updates.number.searchsorted(steps.update[step]), steps.detection_index[step]
     if ((np.diff(owner) == 0) & (np.diff(updates.seconds[update]) > 0)).sum() < _FEWEST_LINKS:
         return None
-    position, noise = steps.mean[step][:, axes], steps.covar[step][:, axes][:, :, axes]
+    position, noise = steps.mean[:, axes][step], steps.covar[:, np.c_[axes], axes][step]
 
     logged = _logged(scans, updates, axes, ndim)
     width = max(logged.detection_index.max(initial=0), index.max()) + 1
@@ -229,7 +229,7 @@ def read_points(forest: Forest, scans: Sequence[LoggedScan], hypothesiser: GLMBH
     if size_key is not None and size_key.casefold() in LENGTHS:
         size = np.maximum(size, 0)**len(axes)
     return Points(forest, Motion(hypothesiser.predictor), axes, updates, update, index, detection,
-                  position - updates.drift[update][:, axes], noise,
+                  position - updates.drift[:, axes][update], noise,
                   np.log(np.where(size > 0, size, np.nan)), step,
                   np.append(owner, np.full(len(clutter), -1)))
 
@@ -253,7 +253,7 @@ def _logged(scans: Sequence[LoggedScan], updates: Updates, axes: list[int], ndim
         if len(mean) and (covar[0].diagonal()[axes] > 0).all():
             parts.append(_Logged(np.full(len(mean), update), np.arange(len(mean)),
                                  np.fromiter(scan.detections, object, len(mean)), mean[:, axes],
-                                 covar[:, axes][:, :, axes]))
+                                 covar[:, np.c_[axes], axes]))
     return _Logged(*map(np.concatenate, zip(*parts)))
 
 

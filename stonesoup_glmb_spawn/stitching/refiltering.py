@@ -6,9 +6,10 @@ import numpy as np
 from ..core.numerics.ragged import group_by, sizes
 from ..smoother import invertible_covar
 from ..state.forest import Steps
-from .motion import newborn, transition
+from .motion import newborn
 from .points import Points
 from .sightings import Sightings
+from .transitions import transition
 
 _SETTLING = 6  # So many steps after a change, the filter's own states have forgotten it.
 # A sighting beyond this squared distance on each axis is a jump, and the prediction is widened.

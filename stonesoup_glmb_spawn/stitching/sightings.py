@@ -25,7 +25,7 @@ class Sightings(NamedTuple):
 
     def take(self, which: np.ndarray) -> "Sightings":
         """Return some of the sightings."""
-        return Sightings(*(column[which] for column in self))
+        return Sightings(*(column.take(which, 0) for column in self))
 
 
 def sightings_of(lives: list[Life], stretches: Stretches) -> Sightings:
@@ -35,10 +35,11 @@ def sightings_of(lives: list[Life], stretches: Stretches) -> Sightings:
         np.array, zip(*(part for life in lives for part in life.parts)))
     start, point = gather(stretches.start, stretch)
     part, life = owners(start), np.arange(len(lives)).repeat([len(each.parts) for each in lives])
-    is_first = np.isin(np.arange(len(point)), start)
+    is_first = np.diff(part, prepend=-1) > 0
     found = Sightings(
         life[part], points.update[point], np.where(hidden[part], -1, point),
-        np.where(hidden[part], point, -1), points.position[point], points.noise[point],
+        np.where(hidden[part], point, -1), points.position.take(point, 0),
+        points.noise.take(point, 0),
         holds[part] != Holds.OBJECT, np.where(is_first, probability[part], np.nan),
         np.where(is_first, given[part], holds[part] == Holds.OBJECT))
     # The larger of two pieces comes first.
@@ -80,4 +81,4 @@ def _with_pieces_joined(found: Sightings, log_size: np.ndarray) -> Sightings:
     found.position[larger] = share * found.position[larger] + (1 - share) * found.position[smaller]
     found.shared[larger] = found.point[smaller]
     found.probability[larger] = np.fmin(found.probability[larger], found.probability[smaller])
-    return found.take(~repeated)
+    return found.take((~repeated).nonzero()[0])

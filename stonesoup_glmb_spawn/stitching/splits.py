@@ -22,7 +22,7 @@ _FIRST_RATE, _FIRST_ENDING = 0.01, 0.3
 _PACKED = 2.0
 _REJOINING = 3.0  # Against sisters that come together again at once, as the pieces of a cut do.
 _MISSED = 1.3  # The further burden on sharing a detection, where the filter found only a miss.
-_COUNTED = 8000  # About so many points show how often two lie close.
+_COUNTED = 5000  # About so many points show how often two lie close.
 
 
 def split_events(continuity: Continuity, may_divide: bool, merging: bool,

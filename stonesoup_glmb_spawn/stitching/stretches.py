@@ -50,6 +50,16 @@ class Stretches:
         return self.start[1:] - 1
 
     @cached_property
+    def began(self) -> np.ndarray:
+        """The tick of each stretch's first point."""
+        return self.points.tick[self.first]
+
+    @cached_property
+    def ended(self) -> np.ndarray:
+        """The tick of each stretch's last point."""
+        return self.points.tick[self.last]
+
+    @cached_property
     def length(self) -> np.ndarray:
         """The number of points in each."""
         return np.diff(self.start)
@@ -61,7 +71,7 @@ class Stretches:
 
     def gap(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
         """Return the usual steps from the end of some stretches to the start of others."""
-        ticks = self.points.tick[self.first[later]] - self.points.tick[self.last[earlier]]
+        ticks = self.began[later] - self.ended[earlier]
         return np.maximum(np.rint(ticks), 1).astype(np.int64)
 
     @cached_property
@@ -93,7 +103,8 @@ class Stretches:
             return given.spawnings
         born = np.setdiff1d((points.owner[self.first] >= 0).nonzero()[0], np.concatenate(
             [given.descents[:, 1], given.spawnings[:, 1], given.settled_heads]))
-        going_on = points.follows[1:].nonzero()[0]
+        going_on = (points.follows[1:]
+                    & np.isin(points.tick[:-1], self.began[born] - 1)).nonzero()[0]
         first = self.first[born]
         near = points.among(going_on).nearest(points.position[first], points.tick[first] - 1,
                                               1)[1][:, 0]

@@ -15,7 +15,7 @@ from .program import build_program
 
 # A step is in doubt unless its log odds pass this and the flows, to within a share, agree.
 _SURE, _AGREED = 8.0, 0.002
-_PRICINGS = 2
+_PRICINGS = 2  # The first breaks large parts into small ones, most of which the second settles.
 _BATCH, _LARGEST_BATCH = 2000, 6000
 _REPAIR_REACH, _LARGEST_REPAIR, _ATTEMPTS = 2, 1500, 4
 # The solver cannot be interrupted, so Ctrl-C may wait this many seconds.
@@ -34,7 +34,8 @@ def best_history(lattice: Lattice, flows: Flows, deadline: float) -> Choice:
     """Return the best history found by ``deadline``, on the clock of `time.monotonic`.
 
     Belief propagation gives a valid one at once. The steps that it leaves in doubt are then chosen
-    again by linear programming, a batch at a time, with all others held.
+    again by linear programming, a batch at a time, with all others held, unless `prices` prove
+    that they cannot be bettered.
     """
     program = build_program(lattice, flows)
     if not len(program.gain):
@@ -55,37 +56,42 @@ def best_history(lattice: Lattice, flows: Flows, deadline: float) -> Choice:
 def improve(gain: np.ndarray, matrix: csr_array, limit: np.ndarray, chosen: np.ndarray,
             free: np.ndarray, update: np.ndarray, deadline: float) -> bool:
     """Raise the gain of a valid choice in place, by its ``free`` steps; return if in time."""
-    slack, columns = limit - matrix @ chosen, matrix.tocsc()
-
-    def contested(steps: np.ndarray) -> tuple[csr_array, np.ndarray]:
-        """Return the rules that some steps could break, and the room that the others leave."""
-        own = csr_array(columns[:, steps])
-        room = slack + own @ chosen[steps]
-        rules = ((own > 0).sum(axis=1) > room).nonzero()[0]
-        return own[rules], room[rules]
-
+    matrix, slack = _contested(matrix[:, free], limit - matrix @ chosen, chosen[free])
     for _ in range(_PRICINGS):
-        free = free[improvable(gain[free], *contested(free), chosen[free])]
-    for batch in _batches(independent_parts(contested(free)[0]), free, update):
+        still = improvable(gain[free], matrix, slack, chosen[free]).nonzero()[0]
+        free = free[still]
+        matrix, slack = _contested(matrix[:, still], slack, chosen[free])
+    columns = matrix.tocsc()
+    for batch in _batches(independent_parts(matrix), update[free]):
         if monotonic() > deadline:
             return False
-        own, room = contested(batch)
-        better = _solve(gain[batch], own, room, deadline)
-        change = 1.0 * better - chosen[batch]
-        if gain[batch] @ change > 1e-9 and (own @ better <= room).all():
-            chosen[batch] = better
-            slack -= columns[:, batch] @ change
+        steps, own = free[batch], columns[:, batch]
+        rules, renamed = np.unique(own.indices, return_inverse=True)
+        own = type(own)((own.data, renamed.astype(np.int32), own.indptr),
+                        shape=(len(rules), len(batch))).tocsr()
+        room = slack[rules] + own @ chosen[steps]
+        better = _solve(gain[steps], own, room, deadline)
+        if gain[steps] @ (1.0 * better - chosen[steps]) > 1e-9 and (own @ better <= room).all():
+            chosen[steps], slack[rules] = better, room - own @ better
     return monotonic() <= deadline
 
 
-def _batches(part: np.ndarray, steps: np.ndarray, update: np.ndarray) -> list[np.ndarray]:
+def _contested(matrix: csr_array, slack: np.ndarray,
+               chosen: np.ndarray) -> tuple[csr_array, np.ndarray]:
+    """Return only the rules that some other choice of these steps would break, and their slack."""
+    most = (matrix > 0) @ np.ones(len(chosen))
+    rules = (most - matrix @ chosen > np.maximum(slack, 0)).nonzero()[0]
+    return matrix[rules], slack[rules]
+
+
+def _batches(part: np.ndarray, update: np.ndarray) -> list[np.ndarray]:
     """Put small independent parts together, and cut a huge one into overlapping spans of time."""
     sizes = np.bincount(part)
     huge = sizes > _LARGEST_BATCH
     batch = np.where(huge, -1 - np.arange(len(sizes)), (sizes * ~huge).cumsum() // _BATCH)[part]
-    order = np.lexsort((update[steps], batch))
+    order = np.lexsort((update, batch))
     return [own[first:first + _LARGEST_BATCH + _BATCH]
-            for own in np.split(steps[order], np.diff(batch[order]).nonzero()[0] + 1) if len(own)
+            for own in np.split(order, np.diff(batch[order]).nonzero()[0] + 1) if len(own)
             for first in range(0, max(len(own) - _BATCH, 1), _LARGEST_BATCH)]
 
 
