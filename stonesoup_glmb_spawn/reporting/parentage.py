@@ -1,6 +1,5 @@
 """How sure a history's parents and links are."""
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
@@ -34,14 +33,16 @@ def probabilities(lattice: Lattice, ancestry: Ancestry, family: Family,
     together, then = np.ones((2, len(size) + len(young)))
     np.multiply.at(together, event, np.nan_to_num(links[first], nan=1))
     np.minimum.at(then, event, online[first])
-    for child, whole, early in zip(young.tolist(), together[event], then[event]):
-        name = str(family.labels[family.parents[child]])
-        if name in (own := parents.get(child, {})):
-            parents[child] = revised(own, name, _doubted(min(own[name], whole), early, scepticism))
+    names = [str(family.labels[parent]) for parent in family.parents[young].tolist()]
+    own = [parents.get(child, {}).get(name, np.nan) for child, name in zip(young.tolist(), names)]
+    chances = _doubted(np.minimum(own, together[event]), then[event], scepticism)
+    for child, name, chance in zip(young.tolist(), names, chances.tolist()):
+        if name in parents.get(child, {}):
+            parents[child] = revised(parents[child], name, chance)
     return parents, _doubted(links, online, scepticism)
 
 
-def _doubted(hindsight: Any, online: Any, scepticism: float) -> Any:
+def _doubted(hindsight: np.ndarray, online: np.ndarray, scepticism: float) -> np.ndarray:
     """Flatten the odds, and keep some of the doubt that later scans seemed to remove."""
     return flattened(hindsight, scepticism) * (1 - scepticism * (1 - online))
 

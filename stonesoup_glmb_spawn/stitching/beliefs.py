@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit
 
 from ..core.numerics.ragged import totals
-from .graph import ENTRY, EXIT, Graph, Values
+from .graph import ENTRY, Graph, Values
 
 _FRACTION = 0.5  # Of each stretch's entropy that is counted. A link lies in two stretches.
 _DAMPING = 0.6  # The share of a message that is kept, since events that overlap make it swing.
@@ -28,32 +28,23 @@ class Beliefs:
 
     def probabilities(self, scores: Values, sweeps: int) -> Values:
         """Pass messages so many times, and return the probabilities."""
-        event, slot = self.graph.event, self.graph.slot
         weight = np.exp((scores.holdings - scores.holdings.max(axis=0)) / _FRACTION)
-        every = _Touches(event, slot, self.messages, scores.events, weight, 0.0)
+        every = _Touches(self.graph.event, self.graph.slot, self.messages, scores.events, weight)
         sweep = every.sweep(_DAMPING)
         for done in range(1, sweeps, _PASSED_OVER + 1):
             passed_over = min(_PASSED_OVER, sweeps - done - 1)
-            matters = np.zeros(len(scores.events), bool)
-            matters[event[sweep.share > _SLIGHT]] = True
-            slight = ~matters[event]
-            touch = (~slight).nonzero()[0]
-            some = _Touches((matters.cumsum() - 1)[event[touch]], slot[touch], self.messages[touch],
-                            scores.events[matters], weight,
-                            totals(slot, sweep.offer * slight, 2 * weight.size))
-            for _ in range(passed_over):
-                some.sweep(_DAMPING)
-            self.messages[touch] = some.messages
+            slight = every.sweep_weighty(sweep, passed_over)
+            del sweep  # It is large.
             sweep = every.sweep(np.where(slight, _DAMPING**(passed_over + 1), _DAMPING))
-        return Values(expit(every.beliefs()), sweep.holdings)
+        return Values(expit(every.beliefs()), sweep.holdings / sweep.holdings.sum(axis=0))
 
 
 class _Sweep(NamedTuple):
     """What the stretches were offered, and what they made of it."""
 
     offer: np.ndarray  # (touches,) the odds from the event to the stretch
-    share: np.ndarray  # (touches,) the probability of the event, as that stretch sees it
-    holdings: np.ndarray  # (things held, stretches) probabilities
+    weighty: np.ndarray  # (touches,) whether the event has more than a slight share of the stretch
+    holdings: np.ndarray  # (things held, stretches) in proportion to their probabilities
 
 
 class _Touches(NamedTuple):
@@ -64,7 +55,7 @@ class _Touches(NamedTuple):
     messages: np.ndarray
     scores: np.ndarray  # (events,)
     weight: np.ndarray  # (things held, stretches)
-    others: np.ndarray | float  # (slots,) the offers of the events that are left out
+    others: np.ndarray | float = 0.0  # (slots,) the offers of the events that are left out
 
     def beliefs(self) -> np.ndarray:
         """Return each event's log odds."""
@@ -77,13 +68,31 @@ class _Touches(NamedTuple):
         offer -= messages / _FRACTION
         np.exp(offer.clip(-_LARGEST_LOG, _LARGEST_LOG, out=offer), out=offer)
         sides = (totals(slot, offer, 2 * weight.size) + self.others).reshape(2, *weight.shape)
-        holding = weight * sides[ENTRY] * sides[EXIT] + _TINY
-        total = holding.sum(axis=0)
-        # The weight of the rest of the stretch, given the event, as a share of all.
+        # The weight of all else that happens to the stretch, given an event in each slot.
+        rest = weight * sides[::-1]
+        holdings = rest[ENTRY] * sides[ENTRY] + _TINY
         with np.errstate(over="ignore"):  # Only in a slot that no event touches.
-            rest = ((weight * sides[::-1] + _TINY) / total + _TINY).take(slot)
-        share = offer * rest
-        rest /= np.maximum(1 - share, _SUREST)
+            rest = ((rest + _TINY) / holdings.sum(axis=0) + _TINY).take(slot)
+        without = 1 - offer * rest
+        weighty = without < 1 - _SLIGHT
+        rest /= without.clip(_SUREST, out=without)
+        # A step from the new message back towards the old, without another large array.
+        new = np.multiply(np.log(rest, out=rest), _FRACTION, out=rest)
+        messages -= new
         messages *= kept
-        messages += (1 - kept) * _FRACTION * np.log(rest, out=rest)
-        return _Sweep(offer, share, holding / total)
+        messages += new
+        return _Sweep(offer, weighty, holdings)
+
+    def sweep_weighty(self, last: _Sweep, sweeps: int) -> np.ndarray:
+        """Sweep only the events that were weighty somewhere, and return the others' touches."""
+        chosen = np.zeros(len(self.scores), bool)
+        chosen[self.event[last.weighty]] = True
+        slight = ~chosen.take(self.event)
+        touch = (~slight).nonzero()[0]
+        some = _Touches((chosen.cumsum() - 1)[self.event[touch]], self.slot[touch],
+                        self.messages[touch], self.scores[chosen], self.weight,
+                        totals(self.slot, last.offer * slight, 2 * self.weight.size))
+        for _ in range(sweeps):
+            some.sweep(_DAMPING)
+        self.messages[touch] = some.messages
+        return slight

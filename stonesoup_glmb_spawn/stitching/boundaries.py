@@ -118,7 +118,7 @@ def _log_density_of_starts(stretches: Stretches) -> np.ndarray:
     places, even_density = points.position[stretches.first], 1 / np.ptp(points.box, axis=0).prod()
     if count <= 2 * _NEIGHBOURS:
         return np.full(count, np.log(even_density))
-    tree = KDTree(places)
+    tree = KDTree(places, balanced_tree=False)
     reach, around = tree.query(places, [_NEIGHBOURS + 1])[0][:, 0], np.full(count, _NEIGHBOURS)
     crowded = reach < points.spacing
     reach[crowded] = points.spacing

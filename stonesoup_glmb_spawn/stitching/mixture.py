@@ -4,6 +4,7 @@ import numpy as np
 from ..core.numerics.ragged import totals
 
 _FLOOR = 1e-300
+_NEGLIGIBLE = -80.0  # The least log that single precision can take the exponential of.
 
 
 class Mixture:
@@ -26,7 +27,8 @@ class Mixture:
                  group: np.ndarray | None = None) -> None:
         by_shape = np.ascontiguousarray(log_densities.T)  # The long axis is faster to work along.
         self._peak = by_shape.max(axis=0, initial=np.log(_FLOOR))
-        self._densities = np.exp(by_shape - self._peak)
+        # As shares of each event's peak, seven digits are plenty.
+        self._densities = np.exp((by_shape - self._peak).clip(_NEGLIGIBLE), dtype=np.float32)
         self._group = np.zeros(len(log_densities), np.int64) if group is None else group
         self._prior = np.atleast_2d(prior).T
         self._weigh(self._prior, self._group)
@@ -54,7 +56,8 @@ class Mixture:
     def _weigh(self, weights: np.ndarray, column: np.ndarray) -> None:
         """Judge each event by its column of some ``(shapes, columns)`` weights."""
         self._weights, self._column = weights / weights.sum(axis=0), column
-        total = np.einsum("sn,sn->n", self._densities, self._weights.take(column, 1))
+        total = sum(each * weight.take(column)
+                    for each, weight in zip(self._densities, self._weights))
         self.log_density = self._peak + np.log(total + _FLOOR)
 
 

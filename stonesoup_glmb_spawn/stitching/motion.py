@@ -32,6 +32,10 @@ class Ends(NamedTuple):
         """Return some of the ends."""
         return Ends(*(column.take(which, 0) for column in self))
 
+    def variance(self, axes: list[int]) -> np.ndarray:
+        """Return each state's mean variance along some axes."""
+        return np.mean([self.covar[:, axis, axis] for axis in axes], axis=0)
+
 
 class Mismatch(NamedTuple):
     """How far the starts of some runs lie from where the ends of others expect them."""
@@ -95,10 +99,10 @@ def _filtered(points: Points, first: np.ndarray, length: np.ndarray, at_start: b
     for depth in range(1, int(length.max(initial=0))):
         run = slice(np.count_nonzero(length > depth))
         at = first[order[run]] + depth
-        step = transition(points, points.state[at - 1], np.broadcast_to(0.0, end_covar[run].shape),
+        step = transition(points, points.state.take(at - 1, 0), np.broadcast_to(0.0, end_covar[run].shape),
                           points.seconds[at] - points.seconds[at - 1], points.modes[at])
         expected, spread = step.apply(mean[run]), step.spread(covar[run])
-        error = points.position[at] - expected[:, axes]
+        error = points.position.take(at, 0) - expected[:, axes]
         precision = np.linalg.inv(invertible_covar(spread[:, axes[:, None], axes] + noise(at)))
         gain = spread[:, :, axes] @ precision
         mean, covar = expected + _times(gain, error), spread - gain @ spread[:, axes]
@@ -130,9 +134,10 @@ def moved(points: Points, ends: Ends, seconds: np.ndarray) -> Ends:
     step = transition(points, ends.mean, ends.covar, seconds - ends.seconds, ends.modes)
     if step.matrix.ndim == 2:  # One product for all is far faster than two for each.
         flat = ends.covar.reshape(-1, step.matrix.size) @ np.kron(step.matrix, step.matrix).T
-        covar = flat.reshape(ends.covar.shape) + step.covar
-    else:
-        covar = step.spread(ends.covar)
+        covar = flat.reshape(ends.covar.shape)
+    else:  # NumPy multiplies small matrices much faster if neither is a transposed view.
+        covar = step.matrix @ ends.covar @ step.matrix.swapaxes(1, 2).copy()
+    covar += step.covar
     return ends._replace(mean=step.apply(ends.mean), covar=covar, seconds=seconds)
 
 

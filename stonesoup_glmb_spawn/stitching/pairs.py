@@ -43,14 +43,14 @@ def _search(continuity: Continuity, max_gap: int,
     given_earlier[descents[:, 1]] = descents[:, 0]
     tails = continuity.tails._replace(seconds=np.zeros(count))
     here, there = tails.mean[:, axes], heads.mean[:, axes]
-    unsure = _variance(heads.covar, axes)
+    unsure = heads.variance(axes)
     usually_unsure, most_cost = np.median(unsure), np.full(count, np.inf)
     for width, ahead in _spans(max_gap):
         starts = Neighbours(there, stretches.began / width)
         for spans in ahead[points.is_film and not ahead[0]:]:
             seconds = max(spans * width, 1 / 2) * points.interval
             expected = moved(points, tails, np.full(count, seconds))
-            target, spread = expected.mean[:, axes], _variance(expected.covar, axes)
+            target, spread = expected.mean[:, axes], expected.variance(axes)
             reach = _reach(most_cost, spread + usually_unsure, max(spans * width, 1), len(axes))
             asking = reach.nonzero()[0]
             near = starts.nearest(target.take(asking, 0), stretches.ended[asking] / width + spans,
@@ -78,11 +78,6 @@ def _spans(max_gap: int) -> Iterator[tuple[int, range]]:
     while width * _SPANS_AN_OCTAVE < max_gap:
         yield width, range(_SPANS_AN_OCTAVE, 2 * _SPANS_AN_OCTAVE + 1)
         width *= 2
-
-
-def _variance(covar: np.ndarray, axes: list[int]) -> np.ndarray:
-    """Return the mean variance of each position's coordinates."""
-    return np.mean([covar[:, axis, axis] for axis in axes], axis=0)
 
 
 def _cost(distance: np.ndarray, variance: np.ndarray, gap: np.ndarray, ndim: int) -> np.ndarray:

@@ -25,12 +25,13 @@ class Program:
         self.graph, self.size = graph, len(Holds) * count
         self.joins = np.bincount(graph.event) > 1  # Of each event, whether it has two stretches.
         self.alone = ~self.joins[graph.event]  # Of each touch.
-        event, slot, held = graph.event[~self.alone], graph.slot[~self.alone], np.arange(self.size)
+        # Older SciPy's integer solver takes only 32-bit indices.
+        event, slot = (each[~self.alone].astype(np.int32) for each in (graph.event, graph.slot))
+        held = np.arange(self.size, dtype=np.int32)
         rules = np.concatenate([slot, held, self.size + held, 2 * self.size + held % count])
         variables = np.concatenate([self.size + event, held, held, held])
         values = np.repeat([1.0, -1.0, 1.0], [len(slot), 2 * self.size, self.size])
-        # Older SciPy's integer solver takes only 32-bit indices.
-        self.matrix = csr_array((values, (rules.astype(np.int32), variables.astype(np.int32))),
+        self.matrix = csr_array((values, (rules, variables)),
                                 shape=(2 * self.size + count, self.size + len(self.joins)))
         self.limit = np.repeat([0.0, 1.0], [2 * self.size, count])
 

@@ -30,8 +30,8 @@ def return_evidence(continuity: Continuity, joinings: Events, whole: np.ndarray,
                   for part in before.T)
     expected = (other.mean - one.mean)[:, axes]
     found = np.diff(continuity.heads.mean[:, axes][after], axis=1)[:, 0]
-    variance = (one.covar + other.covar + continuity.heads.covar[after].sum(axis=1))[
-        :, axes, axes].mean(axis=1)
+    variance = one.variance(axes) + other.variance(axes) + continuity.heads.variance(axes)[
+        after].sum(axis=1)
     lengths = np.linalg.norm(expected, axis=1) * np.linalg.norm(found, axis=1)
     variance = np.maximum(variance, lengths / _MOST_CONCENTRATION) + np.finfo(float).tiny
     # Von Mises and Fisher's density of a direction, over an even one.
