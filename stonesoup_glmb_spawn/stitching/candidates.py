@@ -26,14 +26,15 @@ def candidate_events(stretches: Stretches, hypothesiser: GLMBHypothesiser, max_g
                      sharing: bool = True, thorough: bool = False) -> Candidates:
     """Return the events. Objects divide only if the tracker's own model lets them.
 
-    With ``thorough``, even gaps that are far less likely than the history's own links are listed.
+    With ``thorough``, even hopeless rivals of the history's links are listed, since a person's
+    answer may overrule any link.
     """
     # Other sizes mostly repeat what the stitcher's own says.
     features = [model for model in hypothesiser.updater.features if size_key is None or not (
         isinstance(model, Feature) and (model.kind == "size" or model.key == size_key))]
-    continuity = Continuity(stretches, features)
+    continuity = Continuity(stretches, features, thorough)
     may_divide = Offspring.of(hypothesiser.predictor.spawn_model).division is not None
-    events = [*link_events(continuity, max_gap, thorough),
+    events = [*link_events(continuity, max_gap),
               *split_events(continuity, may_divide, merging, shedding,
                             sharing and stretches.points.is_film),
               *boundary_events(continuity)]

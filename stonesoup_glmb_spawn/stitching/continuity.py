@@ -18,12 +18,14 @@ _LENGTHS, _CUTS = np.array([1, 3, 8, 24]), 250
 # A real gap is rougher than one cut on purpose, so those count for no more than this many.
 _TRUSTED = np.array([200, 15, 15, 15])
 _ROUNDS = 10  # Of expectation-maximisation on the cuts, which settles in fewer.
+_FIRM = 0.9  # A link that is likelier than this is firm.
 
 
 class Continuity:
     """The two ends of every stretch, and the evidence that one goes on as another."""
 
-    def __init__(self, stretches: Stretches, features: Sequence[FeatureModel]) -> None:
+    def __init__(self, stretches: Stretches, features: Sequence[FeatureModel],
+                 thorough: bool = False) -> None:
         points, first, last = stretches.points, stretches.first, stretches.last
         self.stretches, self.points, self.sizes = stretches, points, Sizes(points)
         self.heads = heads(points, first, stretches.length)
@@ -32,6 +34,13 @@ class Continuity:
         self.tail_size = end_sizes(points, last, stretches.length, -1)
         self.looks = Looks(features, points, first, last)
         self._priors = self._learn_from_cuts()
+        self.thorough = thorough  # Whether to list even the hopeless rivals of the filter's links.
+        # Whether the filter surely linked each end. An event that needs a missed detection as well
+        # as the breaking of such links on all its sides is all but never chosen.
+        earlier, later = stretches.given.descents.T
+        firm = (points.link_probability[first[later]] > _FIRM) & (not thorough)
+        self.firm_tail, self.firm_head = np.zeros((2, len(stretches)), bool)
+        self.firm_tail[earlier[firm]] = self.firm_head[later[firm]] = True
 
     def across(self, earlier: np.ndarray, later: np.ndarray) -> tuple[np.ndarray, list[Mixture]]:
         """Return the fixed evidence for some links, and their properties that are learnt."""

@@ -18,11 +18,11 @@ _FIRST_JUMPING, _JUMP_BURDEN = 0.003, 0.5
 _GAP_SHAPES_AN_OCTAVE, _GAP_WIDTH = 1.5, 0.4  # Log-normal bumps that overlap into any smooth curve.
 
 
-def link_events(continuity: Continuity, max_gap: int, thorough: bool) -> list[Events]:
+def link_events(continuity: Continuity, max_gap: int) -> list[Events]:
     """Return the steps and the gaps."""
     stretches = continuity.stretches
     given = stretches.given.links
-    pairs = likely_pairs(continuity, max_gap, thorough)
+    pairs = likely_pairs(continuity, max_gap)
     gap = stretches.gap(*pairs.T)
 
     # The filter weighed a link if it is short, or if it gave one of its two sides to another.

@@ -6,6 +6,7 @@ times as fast as a k-d tree.
 import numpy as np
 
 from ..core.numerics.jit import kernel
+from ..core.numerics.ragged import starts
 
 
 class Neighbours:
@@ -18,7 +19,8 @@ class Neighbours:
         period, by_place = _period(time), position[:, self._axes[0]].argsort(kind="stable")
         self._order = by_place[period[by_place].argsort(kind="stable")]
         self._position = position.take(self._order, 0).take(self._axes, 1)
-        self._period = period[self._order]
+        self._periods, counts = np.unique(period, return_counts=True)
+        self._start = starts(counts)
 
     def nearest(self, position: np.ndarray, time: np.ndarray, count: int,
                 reach: np.ndarray | float = np.inf) -> tuple[np.ndarray, np.ndarray]:
@@ -29,8 +31,9 @@ class Neighbours:
         """
         squares, found = np.empty((len(position), count)), np.full((len(position), count), -1)
         squares[:] = np.reshape(reach, (-1, 1))**2
-        _walk(self._position, self._period, position.take(self._axes, 1), _period(time), squares,
-              found)
+        period = _period(time)
+        first, end = self._start[self._periods.searchsorted([period, period + 1])]
+        _walk(self._position, position.take(self._axes, 1), first, end, squares, found)
         squares[found < 0] = np.inf
         return np.sqrt(squares), np.append(self._order, len(self._order))[found]
 
@@ -40,32 +43,30 @@ def _period(time: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _walk(places: np.ndarray, periods: np.ndarray, asked: np.ndarray, asked_periods: np.ndarray,
+def _walk(places: np.ndarray, asked: np.ndarray, first: np.ndarray, end: np.ndarray,
           squares: np.ndarray, found: np.ndarray) -> None:
     """Go each way along the first axis, until that alone is further than the last of the best."""
     last = found.shape[1] - 1
     for query in range(len(asked)):
-        period, along = asked_periods[query], asked[query, 0]
-        low, high = 0, len(places)
-        while low < high:
-            middle = (low + high) // 2
-            if periods[middle] < period or (periods[middle] == period
-                                            and places[middle, 0] < along):
-                low = middle + 1
-            else:
-                high = middle
-        for side in range(2):
-            place = low - side
-            while (0 <= place < len(places) and periods[place] == period
-                   and (places[place, 0] - along)**2 < squares[query, last]):
-                square = 0.0
-                for axis in range(places.shape[1]):
+        along, low, count = asked[query, 0], first[query], end[query] - first[query]
+        while count > 1:  # Bisect, without a branch for the processor to guess.
+            half = count // 2
+            low += half * (places[low + half, 0] < along)
+            count -= half
+        bound = squares[query, last]
+        for step in range(-1, 2, 2):
+            stop = end[query] if step > 0 else first[query] - 1
+            for place in range(low + count - (step < 0), stop, step):
+                square = (places[place, 0] - along)**2
+                if square >= bound:
+                    break
+                for axis in range(1, places.shape[1]):
                     square += (places[place, axis] - asked[query, axis])**2
-                if square < squares[query, last]:
+                if square < bound:
                     rank = last
                     while rank > 0 and square < squares[query, rank - 1]:
                         squares[query, rank] = squares[query, rank - 1]
                         found[query, rank] = found[query, rank - 1]
                         rank -= 1
                     squares[query, rank], found[query, rank] = square, place
-                place += 1 - 2 * side
+                    bound = squares[query, last]

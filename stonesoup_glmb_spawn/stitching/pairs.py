@@ -19,10 +19,10 @@ _FREEDOM = 3  # The degrees of freedom of Student's density, which allows for su
 _HOPELESS = 5.0
 
 
-def likely_pairs(continuity: Continuity, max_gap: int, thorough: bool) -> np.ndarray:
+def likely_pairs(continuity: Continuity, max_gap: int) -> np.ndarray:
     """Return the filter's links, and the likeliest other pairs of an end and a later start."""
     stretches, count = continuity.stretches, len(continuity.stretches)
-    earlier, later, cost = map(np.concatenate, zip(*_search(continuity, max_gap, thorough)))
+    earlier, later, cost = map(np.concatenate, zip(*_search(continuity, max_gap)))
     pair, distinct = np.unique(earlier * count + later, return_index=True)
     earlier, later, cost = earlier[distinct], later[distinct], cost[distinct]
     is_step = stretches.gap(earlier, later) == 1
@@ -34,8 +34,8 @@ def likely_pairs(continuity: Continuity, max_gap: int, thorough: bool) -> np.nda
     return np.column_stack(np.divmod(pair[np.diff(pair, prepend=-1) > 0], count))
 
 
-def _search(continuity: Continuity, max_gap: int,
-            thorough: bool) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+def _search(continuity: Continuity,
+            max_gap: int) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Yield some ends, the starts near to where they are expected, and the cost of each pair."""
     stretches, points, heads = continuity.stretches, continuity.points, continuity.heads
     axes, count, descents = points.mapping, len(stretches), stretches.given.descents
@@ -56,19 +56,21 @@ def _search(continuity: Continuity, max_gap: int,
             near = starts.nearest(target.take(asking, 0), stretches.ended[asking] / width + spans,
                                   _NEAREST, reach[asking])[1]
             earlier, later = asking[(near < count).nonzero()[0]], near[near < count]
+            gap, given = stretches.gap(earlier, later), given_earlier[later] == earlier
+            firm = continuity.firm_tail[earlier] & continuity.firm_head[later]
+            kept = (gap <= max_gap) & (given | (gap == 1) | ~firm)
+            earlier, later, gap, given = earlier[kept], later[kept], gap[kept], given[kept]
 
             elapsed = heads.seconds[later] - continuity.tails.seconds[earlier]
             error = (there.take(later, 0) - here.take(earlier, 0)
                      - (target - here).take(earlier, 0) * (elapsed / seconds)[:, None])
-            variance, gap = spread[earlier] + unsure[later], stretches.gap(earlier, later)
+            variance = spread[earlier] + unsure[later]
             distance = np.einsum("ni,ni->n", error, error) / variance
-            kept = (elapsed > 0) & (gap <= max_gap) & (distance < _GATE)
-            earlier, later = earlier[kept], later[kept]
-            cost = _cost(distance, variance, gap, len(axes))[kept]
-            yield earlier, later, cost
-            if not thorough:
-                given = given_earlier[later] == earlier
-                most_cost[earlier[given]] = cost[given] + _HOPELESS
+            cost = _cost(distance, variance, gap, len(axes))
+            kept = (elapsed > 0) & (distance < _GATE)
+            yield earlier[kept], later[kept], cost[kept]
+            if not continuity.thorough:
+                most_cost[earlier[given & kept]] = cost[given & kept] + _HOPELESS
 
 
 def _spans(max_gap: int) -> Iterator[tuple[int, range]]:

@@ -115,7 +115,10 @@ def _distinct(rows: np.ndarray) -> np.ndarray:
 
 
 def _around(continuity: Continuity, direction: int) -> np.ndarray:
-    """Return each stretch with every two of the nearest that start after it, or end before it."""
+    """Return each stretch with every two of the nearest that start after it, or end before it.
+
+    A part that was missed is left out where all three are firmly linked.
+    """
     stretches, points = continuity.stretches, continuity.points
     ours, theirs = (stretches.last, stretches.first)[::direction]
     others, count = points.among(theirs), len(ours)
@@ -124,7 +127,10 @@ def _around(continuity: Continuity, direction: int) -> np.ndarray:
                                      _NEAREST if gap == 1 else 1,
                                      points.spacing * SEPARATIONS[-1] / 2)[1]
                       for gap in range(1, _LONGEST_GAP + 1)])
-    one, other = (near[:, columns] for columns in np.triu_indices(near.shape[1], 1))
-    found = (one < count) & (other < count)
-    one, other = one[found], other[found]
-    return np.column_stack([found.nonzero()[0], np.minimum(one, other), np.maximum(one, other)])
+    one, other = np.triu_indices(near.shape[1], 1)
+    found = (near < count)[:, one] & (near < count)[:, other]
+    firm_whole, firm_part = (continuity.firm_tail, continuity.firm_head)[::direction]
+    firm = np.append(firm_part, False)[near] & firm_whole[:, None]
+    whole, pair = (found & ~(firm[:, one] & firm[:, other] & (other >= _NEAREST))).nonzero()
+    one, other = near[whole, one[pair]], near[whole, other[pair]]
+    return np.column_stack([whole, np.minimum(one, other), np.maximum(one, other)])

@@ -16,7 +16,7 @@ from ..numerics.ragged import sizes, totals
 
 # Each sweep of the rules moves each price so many times its best step. Overshooting carries a
 # change along a chain of rules far sooner, and the last few sweeps let the prices settle.
-_STRIDES = np.repeat([1.0, 1.8, 1.0], [1, 47, 12])
+_STRIDES = np.repeat([1.0, 1.8, 1.0], [1, 59, 12])
 _NO_GAIN = 1e-6  # A smaller shortfall is rounding.
 
 
