@@ -99,7 +99,8 @@ def _filtered(points: Points, first: np.ndarray, length: np.ndarray, at_start: b
     for depth in range(1, int(length.max(initial=0))):
         run = slice(np.count_nonzero(length > depth))
         at = first[order[run]] + depth
-        step = transition(points, points.state.take(at - 1, 0), np.broadcast_to(0.0, end_covar[run].shape),
+        exact = np.broadcast_to(0.0, end_covar[run].shape)
+        step = transition(points, points.state.take(at - 1, 0), exact,
                           points.seconds[at] - points.seconds[at - 1], points.modes[at])
         expected, spread = step.apply(mean[run]), step.spread(covar[run])
         error = points.position.take(at, 0) - expected[:, axes]

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..core.history.lattice import ROOT
 from ..core.numerics.ragged import owners
@@ -135,15 +134,6 @@ class Points:
     def far(self) -> float:
         """A distance beyond any between two points."""
         return 4 * float(np.ptp(self.position, axis=0).sum() + np.ptp(self.box, axis=0).sum())
-
-    def in_time(self, position: np.ndarray, period: np.ndarray) -> np.ndarray:
-        """Return places with one more axis, on which whole periods lie `far` apart."""
-        return np.column_stack([position, self.far * np.floor(period)])
-
-    @cached_property
-    def tree(self) -> KDTree:
-        """All the points, each tick apart from the others."""
-        return KDTree(self.in_time(self.position, self.tick))
 
     def among(self, chosen: np.ndarray) -> Neighbours:
         """Return some of the points, to be searched tick by tick."""

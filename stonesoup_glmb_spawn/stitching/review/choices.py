@@ -126,6 +126,6 @@ def _cut(points: Points, answers: Answers, before: np.ndarray, overruled: np.nda
 
 def _around(points: Points, chosen: np.ndarray) -> np.ndarray:
     """Return some points, and their nearest neighbours of the same scans."""
-    near = points.tree.query(points.tree.data[chosen], _NEIGHBOURS + 1,
-                             distance_upper_bound=points.far / 2)[1]
+    near = points.neighbours.nearest(points.position[chosen], points.tick[chosen],
+                                     _NEIGHBOURS + 1)[1]
     return np.append(chosen, near[near < len(points)])
