@@ -1,6 +1,5 @@
 """The stitcher: a second look at whole tracks."""
 from collections.abc import Sequence
-from time import monotonic
 
 from .base import Component, as_count, as_mapping, check_type, prop
 from .hypothesiser import GLMBHypothesiser
@@ -13,9 +12,7 @@ from .stitching.merges import settle_merges
 from .stitching.mothers import choose_mothers
 from .stitching.points import Points, read_points
 from .stitching.rebuilding import rebuild
-from .stitching.review.answers import Answers
-from .stitching.review.choices import Choices
-from .stitching.review.mending import Mended, mend
+from .stitching.review.reviewer import Reviewer
 from .stitching.sightings import sightings_of
 from .stitching.stretches import cut_into_stretches
 
@@ -80,10 +77,9 @@ def stitch(stitcher: LineageStitcher, forest: Forest, scans: Sequence[LoggedScan
     return rebuild(lives, seen, stretches, scepticism), solution.finished
 
 
-def reconsider(stitcher: LineageStitcher, points: Points, answers: Answers,
-               hypothesiser: GLMBHypothesiser, seconds: float) -> tuple[Choices, Mended]:
-    """Return the events of a finished history, and its mending by some answers."""
-    choices = Choices(points, answers, lambda stretches: candidate_events(
+def reconsider(stitcher: LineageStitcher, points: Points, hypothesiser: GLMBHypothesiser,
+               seconds: float) -> Reviewer:
+    """Return the reviewer of a finished history."""
+    return Reviewer(points, seconds, lambda stretches: candidate_events(
         stretches, hypothesiser, stitcher.max_gap, stitcher.size_key, merging=False,
         shedding=False, sharing=False, thorough=True))
-    return choices, mend(choices, monotonic() + seconds)

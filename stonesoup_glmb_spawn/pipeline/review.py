@@ -13,10 +13,10 @@ from ..reporting.trajectories import Trajectories, smoothed
 from ..stitcher import LineageStitcher, reconsider
 from ..stitching.points import Points, read_points
 from ..stitching.review.answers import FALSE, OPEN, START, Answers
-from ..stitching.review.choices import Choices
-from ..stitching.review.doubts import Doubts, doubts_of
+from ..stitching.review.doubts import Doubts
 from ..stitching.review.mending import Mended
 from ..stitching.review.relinking import relink
+from ..stitching.review.reviewer import Reviewer
 from .corrections import Correction
 
 
@@ -100,9 +100,7 @@ class Review(Reviewable):
     def trajectories(self) -> Trajectories:
         if not self.corrections:
             return self.history.trajectories()
-        choices, mended = self._solved
-        return smoothed(relink(choices, mended, self._doubts.probability),
-                        choices.stretches.points.motion)
+        return smoothed(relink(self._mended), self._reviewer.points.motion)
 
     def paths(self) -> Paths:
         return paths_of(self.trajectories)
@@ -118,18 +116,24 @@ class Review(Reviewable):
                                                         doubts.reason, doubts.worth)))
 
     def with_answers(self, corrections: Sequence[Correction]) -> "Review":
-        return Review(self.history, corrections)
+        review = Review(self.history, corrections)
+        review.points, review._reviewer = self.points, self._reviewer  # Each is made only once.
+        return review
 
     @cached_property
-    def _solved(self) -> tuple[Choices, Mended]:
+    def _reviewer(self) -> Reviewer:
         if self.points is None:
             raise ValueError("The tracks have too few links to be solved again with corrections.")
-        return reconsider(self._stitcher, self.points, self._answers(self.points),
-                          self.history.hypothesiser, self.history.seconds)
+        return reconsider(self._stitcher, self.points, self.history.hypothesiser,
+                          self.history.seconds)
+
+    @cached_property
+    def _mended(self) -> Mended:
+        return self._reviewer.obey(self._answers(self._reviewer.points))
 
     @cached_property
     def _doubts(self) -> Doubts:
-        return doubts_of(*self._solved)
+        return self._reviewer.doubts(self._mended)
 
     def _answers(self, points: Points) -> Answers:
         point_of = {row: point for point, row in enumerate(self.rows.tolist())}

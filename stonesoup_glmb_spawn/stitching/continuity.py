@@ -28,10 +28,11 @@ class Continuity:
                  thorough: bool = False) -> None:
         points, first, last = stretches.points, stretches.first, stretches.last
         self.stretches, self.points, self.sizes = stretches, points, Sizes(points)
-        self.heads = heads(points, first, stretches.length)
-        self.tails = tails(points, last, stretches.length)
-        self.head_size = end_sizes(points, first, stretches.length, 1)
-        self.tail_size = end_sizes(points, last, stretches.length, -1)
+        ahead, behind = stretches.windows
+        self.heads = heads(points, first, ahead)
+        self.tails = tails(points, last, behind)
+        self.head_size = end_sizes(points, first, ahead, 1)
+        self.tail_size = end_sizes(points, last, behind, -1)
         self.looks = Looks(features, points, first, last)
         self._priors = self._learn_from_cuts()
         self.thorough = thorough  # Whether to list even the hopeless rivals of the filter's links.

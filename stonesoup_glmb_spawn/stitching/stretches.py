@@ -69,6 +69,11 @@ class Stretches:
         """The stretch that holds each point."""
         return owners(self.start)
 
+    @property
+    def windows(self) -> tuple[np.ndarray, np.ndarray]:
+        """How many points tell each one's beginning, and how many its end."""
+        return self.length, self.length
+
     def gap(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
         """Return the usual steps from the end of some stretches to the start of others."""
         ticks = self.began[later] - self.ended[earlier]

@@ -31,7 +31,7 @@ def followed(table):
 def test_doubts_include_clutter_and_starts_and_leave_out_what_is_answered(walkers):
     doubts = walkers.doubts()
     assert list(doubts) == ["row", "earlier_row", "probability", "other_row", "reason"]
-    assert doubts.probability.is_monotonic_increasing and doubts.row.is_unique
+    assert doubts.row[0] == ROWS.index(CHILD[0]) and doubts.row.is_unique
     assert doubts.set_index("row").reason[[FALSE_ALARM, ROWS.index(CHILD[0])]].tolist() == [
         "clutter", "parent"]
     assert FALSE_ALARM not in walkers.correct(answers(("false", FALSE_ALARM))).doubts().row.values
@@ -65,6 +65,34 @@ def test_one_answer_mends_both_sides_of_a_swap():
     wrong = [row for row, earlier in followed(result.table).items() if earlier != truth[row]]
     assert len(wrong) == 2
     assert followed(result.correct(answers(("link", wrong[0], truth[wrong[0]]))).table) == truth
+
+
+def test_a_crossing_is_asked_about_once_and_an_answer_settles_both_its_links():
+    # In each of three pairs, two objects meet at frame 10, where either may be taken for the other.
+    rows = [(frame, 50 + 100 * pair + side * (0.3 + abs(frame - 10)), 50 + frame + side / 5)
+            for pair in range(3) for side in (-1, 1) for frame in range(21)]
+    result = glmb.track(pd.DataFrame(rows, columns=["frame", "x", "y"]), config=cell_tracker())
+    doubts = result.doubts()
+    first = doubts.iloc[0]
+    twins = doubts[doubts.earlier_row == first.other_row]
+    assert sorted(doubts.row[:3] // 42) == [0, 1, 2]
+    assert twins.probability.item() == pytest.approx(first.probability, abs=0.02)
+    left = result.correct(answers(("link", first.row, first.earlier_row))).doubts()
+    doubt_left = (1 - left.probability[left.row == twins.row.item()]).sum()
+    assert doubt_left < (1 - twins.probability.item()) / 5
+
+
+def test_the_doubts_of_a_crowd_add_up_to_about_its_wrong_links():
+    random, frames, count = np.random.default_rng(0), 20, 80
+    steps = random.normal(0, 1.5, (count, frames, 2))
+    paths = random.uniform(0, 100, (count, 1, 2)) + steps.cumsum(axis=1)
+    film = pd.DataFrame(paths.reshape(-1, 2), columns=["x", "y"])
+    result = glmb.track(film.assign(frame=film.index % frames), config=cell_tracker(step=1.5))
+    wrong = {row for row, earlier in followed(result.table).items()
+             if earlier != (row - 1 if row % frames else None)}
+    doubts = result.doubts()
+    assert len(wrong) / 2 < (1 - doubts.probability).sum() < 2 * len(wrong)
+    assert len(wrong & set(doubts.row[doubts.probability < 0.99])) > 0.9 * len(wrong) > 20
 
 
 @pytest.mark.parametrize("stitcher", [None, glmb.LineageStitcher()])

@@ -18,6 +18,11 @@ class Answers(NamedTuple):
     ended: np.ndarray  # (points,) whether nothing follows it
     unlinked: np.ndarray  # (pairs, 2) a later point, and an earlier that it does not follow
 
+    @classmethod
+    def none(cls, count: int) -> "Answers":
+        """Return no answers about so many points."""
+        return cls(np.full(count, OPEN), np.zeros(count, bool), np.empty((0, 2), np.int64))
+
     @property
     def real(self) -> np.ndarray:
         """Whether an answer implies that each point is an object."""

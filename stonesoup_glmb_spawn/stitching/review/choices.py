@@ -1,22 +1,21 @@
 """The stitcher's events between the stretches of a finished history, bound by some answers."""
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ...models.offspring import Offspring
+from ...core.numerics.ragged import totals
+from ..beliefs import Beliefs
 from ..candidates import Candidates
 from ..continuity import Continuity
 from ..events import Events, Holds, Kind, among
 from ..graph import build_graph
 from ..learning import learnt_scores
-from ..points import Points
-from ..stretches import Given, Stretches, cut_into_stretches
-from .answers import FALSE, OPEN, START, Answers, origins_of, pieces_of
+from ..stretches import Stretches
+from .answers import FALSE, START, Answers, origins_of, pieces_of
+from .cutting import Reopened
 
-_SURE = 0.99  # A less likely link is a question of its own.
-_NEIGHBOURS = 4  # So many detections around a wrong link may have been misled with it.
+_SWEEPS = 30  # Of messages. Twice as many change little.
 _FORBIDDEN = -1e4  # A score that outweighs all others.
 _STRANGEST = -30.0  # The least score of a link that an answer asks for.
 # What it costs to obey a link by branching where no candidate does: as much as a rare event if the
@@ -25,28 +24,20 @@ _RARE_BRANCH, _UNHEARD_OF_BRANCH = -8.0, -60.0
 _WHOLE = (Holds.OBJECT, Holds.NOTHING)  # Shared detections and pieces stay as they were found.
 
 
-@dataclass(frozen=True)
-class _Reopened(Stretches):
-    """Stretches whose beginnings and ends are open to answers, even if they were settled."""
+class Arrivals(NamedTuple):
+    """Each event's way into each stretch that it enters."""
 
-    overruled: np.ndarray  # (points,)
-
-    @cached_property
-    def given(self) -> Given:
-        given = super().given
-        return given._replace(
-            settled_heads=given.settled_heads[~self.overruled[self.first[given.settled_heads]]])
+    event: np.ndarray
+    stretch: np.ndarray
 
 
 class Choices:
-    """Every way for each stretch to begin. An *arrival* is one event's way into one stretch."""
+    """Every way for each stretch to begin and end, with its score and probability."""
 
-    def __init__(self, points: Points, answers: Answers,
+    def __init__(self, stretches: Reopened, answers: Answers,
                  candidates: Callable[[Stretches], Candidates]) -> None:
-        self.answers, self.before = answers, origins_of(points)
-        self.overruled = answers.forbid(np.arange(len(points)), self.before)
-        self.stretches = stretches = _cut(points, answers, self.before, self.overruled)
-        self.offspring = Offspring.of(points.motion.predictor.spawn_model)
+        self.stretches, self.answers, self.before = stretches, answers, origins_of(stretches.points)
+        self.real = np.logical_or.reduceat(answers.real, stretches.first)  # Of each stretch.
         found = candidates(stretches)
         kinds = [each for each in found.events if each.before in _WHOLE and each.after in _WHOLE]
         scores = learnt_scores(kinds, stretches)
@@ -55,27 +46,38 @@ class Choices:
             kinds.append(events)
             origins.append(origin)
             scores = scores._replace(events=np.append(scores.events, events.fixed))
-        self.graph = graph = build_graph(kinds, len(stretches))
+        self.graph = build_graph(kinds, len(stretches))
+
+        # Of each event.
+        counts = np.diff(self.graph.start)
         self.given = np.concatenate([each.given for each in kinds])
-        self.kind = np.array([each.kind for each in kinds]).repeat(np.diff(graph.start))
-
-        # Of each arrival.
-        width = np.repeat([each.entering.shape[1] for each in kinds], np.diff(graph.start))
-        self.event = np.arange(len(width)).repeat(width)
-        self.stretch = np.concatenate([each.entering.ravel() for each in kinds])
-        self.origin = np.concatenate(origins)[self.event]
-
-        self.real = np.logical_or.reduceat(answers.real, stretches.first)
-        self.forbidden = np.bincount(self.event, self._ruled_out(), len(width)) > 0
-        # No event bears a burden of proof, which would hide the history's errors from the doubts.
+        self.kind = np.array([each.kind for each in kinds]).repeat(counts)
+        self.origin = np.concatenate(origins)
+        entered = np.repeat([each.entering.shape[1] for each in kinds], counts)
+        self.arrivals = Arrivals(np.arange(len(entered)).repeat(entered),
+                                 np.concatenate([each.entering.ravel() for each in kinds]))
+        self.forbidden = np.bincount(self.arrivals.event, self._ruled_out(), len(entered)) > 0
+        # No event bears a burden of proof, which would hide the history's errors.
         self.scores = scores._replace(events=np.where(self.forbidden, _FORBIDDEN, scores.events))
+        self.beliefs = Beliefs(self.graph).probabilities(self.scores, _SWEEPS)
+
+    def belief_in(self, origin: np.ndarray) -> np.ndarray:
+        """Return the probability of an origin for each point. Within a stretch it is 1."""
+        (event, stretch), first = self.arrivals, self.stretches.first
+        belief = self.beliefs.events[event] + np.finfo(float).tiny
+        agrees = self.origin[event] == origin[first[stretch]]
+        probability = np.ones(len(origin))
+        probability[first] = totals(stretch, belief * agrees, len(first)) / totals(
+            stretch, belief, len(first))
+        return probability
 
     def _ruled_out(self) -> np.ndarray:
         """Return whether each arrival goes against an answer, or takes a piece from its object."""
-        point, answers = self.stretches.first[self.stretch], self.answers
+        (event, stretch), answers = self.arrivals, self.answers
+        point, origin = self.stretches.first[stretch], self.origin[event]
         is_piece = (pieces_of(self.stretches.points) >= 0) & ~answers.real
-        return answers.forbid(point, self.origin) | np.where(
-            self.origin == FALSE, self.real[self.stretch], is_piece[point])
+        return answers.forbid(point, origin) | np.where(origin == FALSE, self.real[stretch],
+                                                        is_piece[point])
 
     def _asked_for(self, continuity: Continuity,
                    kinds: list[Events]) -> list[tuple[Events, np.ndarray]]:
@@ -109,23 +111,3 @@ def _origins(events: Events, stretches: Stretches) -> np.ndarray:
         return stretches.spawnings[:, 0]
     return (np.full(len(events), START) if events.kind is Kind.START
             else stretches.last[events.leaving[:, 0]])
-
-
-def _cut(points: Points, answers: Answers, before: np.ndarray, overruled: np.ndarray) -> Stretches:
-    """Cut where the stitcher would, at every doubt, and around each answer that disagrees."""
-    wrong = overruled.nonzero()[0]
-    sources = np.append(before[wrong], answers.origin[wrong])
-    heads, tails = _around(points, wrong), _around(points, sources[sources >= 0])
-    tails = np.concatenate([tails, (answers.ended | (answers.origin == FALSE)).nonzero()[0]])
-    doubtful = (points.link_probability < _SURE) & (np.diff(points.seconds, prepend=0) > 0)
-    start = np.unique(np.concatenate([
-        cut_into_stretches(points).start, heads, tails + 1, answers.unlinked[:, 0],
-        (doubtful | (answers.origin != OPEN)).nonzero()[0]]))
-    return _Reopened(points, start, overruled)
-
-
-def _around(points: Points, chosen: np.ndarray) -> np.ndarray:
-    """Return some points, and their nearest neighbours of the same scans."""
-    near = points.neighbours.nearest(points.position[chosen], points.tick[chosen],
-                                     _NEIGHBOURS + 1)[1]
-    return np.append(chosen, near[near < len(points)])

@@ -5,37 +5,38 @@ import numpy as np
 
 from ...core.density.glmb import MISSED
 from ...core.numerics.ragged import owners
+from ...models.offspring import Offspring
 from ...state.forest import Forest
 from ..assembly import Life, Part
 from ..events import Kind
 from ..rebuilding import rebuild
 from ..sightings import sightings_of
 from ..stretches import Stretches
-from .answers import FALSE, OPEN, START, pieces_of
-from .choices import Choices
+from .answers import FALSE, OPEN, START, origins_of, pieces_of
 from .mending import Mended
 
 
-def relink(choices: Choices, mended: Mended, chance: np.ndarray) -> Forest:
-    """Return the history, in which each new link has its point's ``chance``."""
-    stretches, forest = choices.stretches, choices.stretches.points.forest
-    if choices.overruled.any():
-        lives = _lives(choices, mended, chance)
+def relink(mended: Mended) -> Forest:
+    """Return the history with the mended origins."""
+    stretches, forest = mended.stretches, mended.stretches.points.forest
+    if (mended.origin != origins_of(stretches.points)).any():
+        lives = _lives(mended)
         if not lives:
             return forest.emptied()
         forest = rebuild(lives, sightings_of(lives, stretches), stretches, 0.0)
-    return _with_answers(forest, choices, mended)
+    return _with_answers(forest, mended)
 
 
-def _kinds(choices: Choices, mended: Mended) -> np.ndarray:
+def _kinds(mended: Mended) -> np.ndarray:
     """Return whether each stretch with an origin goes on from it, is a daughter, or is spawned."""
-    stretches, points = choices.stretches, choices.stretches.points
+    stretches, points = mended.stretches, mended.stretches.points
     kind = np.full(len(stretches), Kind.SPAWNING)
     kind[points.follows[stretches.first]] = Kind.STEP
     kind[stretches.given.divisions[:, 1:]] = Kind.DIVISION
     changed = mended.kind.astype(bool)
     kind[changed] = mended.kind[changed]
     origin, began = mended.origin[stretches.first], points.update[stretches.first]
+    may_divide = Offspring.of(points.motion.predictor.spawn_model).division is not None
     successors = defaultdict(list)
     for stretch in np.isin(origin, origin[changed & (origin >= 0)]).nonzero()[0].tolist():
         successors[origin[stretch]].append(stretch)
@@ -45,15 +46,15 @@ def _kinds(choices: Choices, mended: Mended) -> np.ndarray:
             continue
         if len(later) == 1:
             kind[later] = Kind.STEP
-        elif choices.offspring.division is not None or np.ptp(began[later]):
+        elif may_divide or np.ptp(began[later]):
             kind[later] = Kind.DIVISION
         elif (kind[later] == Kind.SPAWNING).all():
             kind[later[0]] = Kind.STEP
     return kind
 
 
-def _lives(choices: Choices, mended: Mended, chance: np.ndarray) -> list[Life]:
-    stretches, kinds = choices.stretches, _kinds(choices, mended)
+def _lives(mended: Mended) -> list[Life]:
+    stretches, kinds = mended.stretches, _kinds(mended)
     first, lives = stretches.first, []
     living: dict[int, Life] = {}  # In each stretch.
     order = stretches.points.update[first].argsort(kind="stable")
@@ -72,7 +73,7 @@ def _lives(choices: Choices, mended: Mended, chance: np.ndarray) -> list[Life]:
         given = mended.kind[stretch] is None and (
             bool(life.parts) == stretches.points.follows[first[stretch]])
         life.parts.append(Part(stretch, np.nan if given or origin == START
-                               else chance[first[stretch]], given))
+                               else mended.chance[first[stretch]], given))
         living[stretch] = life
     _keep_merges(living, stretches, mended.origin)
     return lives
@@ -95,9 +96,9 @@ def _keep_merges(living: dict[int, Life], stretches: Stretches, origin: np.ndarr
             life.host_point, life.merge_probability = later[0], member.merge_probability or 0.0
 
 
-def _with_answers(forest: Forest, choices: Choices, mended: Mended) -> Forest:
+def _with_answers(forest: Forest, mended: Mended) -> Forest:
     """Make what was answered certain, and give objects back the pieces that are still theirs."""
-    points, said = choices.stretches.points, choices.answers.origin
+    points, said = mended.stretches.points, mended.answers.origin
     steps = forest.steps._replace(probability=forest.steps.probability.copy(),
                                   shared=forest.steps.shared.copy())
     step_of = {id(each): step for step, each in enumerate(steps.detection.tolist())}
