@@ -134,8 +134,9 @@ def _false(continuity: Continuity, place: np.ndarray, duration: float,
     every, crowd = np.arange(len(stretches)), len(points) / (duration + 1)
     going_on = _FALSE_LENGTHS / (1 + _FALSE_LENGTHS)
     lengths = (stretches.length[:, None] - 1) * np.log(going_on) + np.log1p(-going_on)
-    beside = separations(np.minimum(points.to_nearest[stretches.first], points.far), points.spacing,
-                         points.ndim)[:, :-4] - np.log(crowd)
+    # What has no neighbour is beside none.
+    nearest = np.minimum(points.to_nearest[stretches.first], 8 * np.ptp(points.box, axis=0).sum())
+    beside = separations(nearest, points.spacing, points.ndim)[:, :-4] - np.log(crowd)
     starts = _starts(every, Holds.NOTHING, continuity.looks.false())
     starts.properties = [Mixture(lengths, PRIOR_EVENTS * _FALSE_PRIOR), Mixture(
         np.column_stack([place, beside]),

@@ -41,36 +41,39 @@ def _search(continuity: Continuity,
     axes, count, descents = points.mapping, len(stretches), stretches.given.descents
     given_earlier = np.full(count, -1)
     given_earlier[descents[:, 1]] = descents[:, 0]
-    tails = continuity.tails._replace(seconds=np.zeros(count))
-    here, there = tails.mean[:, axes], heads.mean[:, axes]
-    unsure = heads.variance(axes)
+    there, unsure = heads.mean[:, axes], heads.variance(axes)
     usually_unsure, most_cost = np.median(unsure), np.full(count, np.inf)
+    looking, tails = np.arange(count), continuity.tails._replace(seconds=np.zeros(count))
     for width, ahead in _spans(max_gap):
-        starts = Neighbours(there, stretches.began / width)
+        starts, here = Neighbours(there, stretches.began / width), tails.mean[:, axes]
         for spans in ahead[points.is_film and not ahead[0]:]:
             seconds = max(spans * width, 1 / 2) * points.interval
-            expected = moved(points, tails, np.full(count, seconds))
+            expected = moved(points, tails, np.full(len(looking), seconds))
             target, spread = expected.mean[:, axes], expected.variance(axes)
-            reach = _reach(most_cost, spread + usually_unsure, max(spans * width, 1), len(axes))
-            asking = reach.nonzero()[0]
-            near = starts.nearest(target.take(asking, 0), stretches.ended[asking] / width + spans,
-                                  _NEAREST, reach[asking])[1]
-            earlier, later = asking[(near < count).nonzero()[0]], near[near < count]
-            gap, given = stretches.gap(earlier, later), given_earlier[later] == earlier
-            firm = continuity.firm_tail[earlier] & continuity.firm_head[later]
-            kept = (gap <= max_gap) & (given | (gap == 1) | ~firm)
-            earlier, later, gap, given = earlier[kept], later[kept], gap[kept], given[kept]
+            reach = _reach(most_cost[looking], spread + usually_unsure, max(spans * width, 1),
+                           len(axes))
+            period = stretches.ended[looking] / width + spans
+            near = starts.nearest(target, period, _NEAREST, reach)[1]
 
+            row, later = (near < count).nonzero()[0], near[near < count]
+            earlier = looking[row]
+            gap, given = stretches.gap(earlier, later), given_earlier[later] == earlier
             elapsed = heads.seconds[later] - continuity.tails.seconds[earlier]
-            error = (there.take(later, 0) - here.take(earlier, 0)
-                     - (target - here).take(earlier, 0) * (elapsed / seconds)[:, None])
-            variance = spread[earlier] + unsure[later]
+            error = (there.take(later, 0) - here.take(row, 0)
+                     - (target - here).take(row, 0) * (elapsed / seconds)[:, None])
+            variance = spread[row] + unsure[later]
             distance = np.einsum("ni,ni->n", error, error) / variance
             cost = _cost(distance, variance, gap, len(axes))
-            kept = (elapsed > 0) & (distance < _GATE)
+
+            firm = continuity.firm_tail[earlier] & continuity.firm_head[later]
+            kept = ((elapsed > 0) & (gap <= max_gap) & (distance < _GATE)
+                    & (given | (gap == 1) | ~firm))
             yield earlier[kept], later[kept], cost[kept]
             if not continuity.thorough:
                 most_cost[earlier[given & kept]] = cost[given & kept] + _HOPELESS
+        # An end stops looking when all that is later would be hopeless, or nothing is later.
+        going_on = ((reach > 0) & (period - 1 <= stretches.began.max() / width)).nonzero()[0]
+        looking, tails = looking[going_on], tails.take(going_on)
 
 
 def _spans(max_gap: int) -> Iterator[tuple[int, range]]:

@@ -74,7 +74,7 @@ class Points:
     @cached_property
     def has_one_noise(self) -> bool:
         """Whether all the points are measured alike."""
-        return bool((self.noise == self.noise[0]).all())
+        return bool((self.noise[1:] == self.noise[:-1]).all())
 
     @cached_property
     def transitions(self) -> dict[float, Branch]:
@@ -119,21 +119,15 @@ class Points:
     @cached_property
     def box(self) -> np.ndarray:
         """The lowest and the highest corner of the field of view."""
-        seen = self.position + self.updates.drift[:, self.mapping][self.update]
-        low, high = seen.min(axis=0), seen.max(axis=0)
+        low, high = self._seen.min(axis=1), self._seen.max(axis=1)
         padding = np.maximum(_THINNEST * ((high - low).max() or 1) - (high - low), 0) / 2
         return np.array([low - padding, high + padding])
 
     @cached_property
     def depth(self) -> np.ndarray:
         """How far inside the field of view each point lies."""
-        seen = self.position + self.updates.drift[:, self.mapping][self.update]
-        return np.minimum(seen - self.box[0], self.box[1] - seen).min(axis=1)
-
-    @cached_property
-    def far(self) -> float:
-        """A distance beyond any between two points."""
-        return 4 * float(np.ptp(self.position, axis=0).sum() + np.ptp(self.box, axis=0).sum())
+        low, high = self.box[:, :, None]
+        return np.minimum(self._seen - low, high - self._seen).min(axis=0)
 
     def among(self, chosen: np.ndarray) -> Neighbours:
         """Return some of the points, to be searched tick by tick."""
@@ -160,9 +154,9 @@ class Points:
     def usual_state(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of each element of the state, over all objects."""
         steps = self.forest.steps
-        means = steps.mean[self.step]
-        return means.mean(axis=0), means.var(axis=0) + np.median(
-            steps.covar.diagonal(0, 1, 2)[self.step], axis=0)
+        means, variances = (np.ascontiguousarray(each[self.step].T)
+                            for each in (steps.mean, steps.covar.diagonal(0, 1, 2)))
+        return means.mean(axis=1), means.var(axis=1) + np.median(variances, axis=1)
 
     @cached_property
     def state(self) -> np.ndarray:
@@ -180,6 +174,12 @@ class Points:
         modes = np.tile(long_run(self.motion.switching), (len(self), 1))
         modes[:len(self.step)] = self.forest.steps.modes[self.step]
         return modes
+
+    @cached_property
+    def _seen(self) -> np.ndarray:
+        """The positions with the field's drift, as ``(m, points)``."""
+        drift = self.updates.drift[:, self.mapping].take(self.update, 0)
+        return np.ascontiguousarray((self.position + drift).T)
 
     def _steps(self, clock: np.ndarray) -> np.ndarray:
         steps = np.diff(clock[self.update], prepend=0)[self.follows]
