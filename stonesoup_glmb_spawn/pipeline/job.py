@@ -80,6 +80,7 @@ def run_job(job: Job, tell: Callable[[str], None], progress: bool = False,
                          f"nothing was written. {advice}")
 
 
+@seldom_collecting()
 def fit_file(path: Path, output: Path, settings: Settings, title: str, progress: bool) -> str:
     """Fit a tracker to a file and save it under a title. Return what was learnt."""
     check_outputs([("config", output)], [path])

@@ -25,13 +25,17 @@ class Row:
         self.table, self.place, self.timestamp = table, place, timestamp
         self._detection: Any = None
 
+    @property
+    def state_vector(self) -> StateVector:
+        """The measurement."""
+        return self.table.values[self.place, :, None].copy().view(StateVector)
+
     def detection(self) -> Detection:
         """Return the detection, which is always the same object."""
         if self._detection is None:
             # Its constructor would check and convert what needs neither.
             made: Any = object.__new__(Detection)
-            made._property_state_vector = self.table.values[self.place, :, None].copy().view(
-                StateVector)
+            made._property_state_vector = self.state_vector
             made._property_timestamp, made._property_measurement_model = self.timestamp, None
             made._property_metadata = {name: cells[self.place]
                                        for name, cells in self.table.columns.items()}

@@ -27,7 +27,7 @@ class Column(NamedTuple):
     name: str
     cells: Sequence[Any]  # None where there is no value.
     carried: bool = False  # Whether it is one of the input's other columns.
-    plain: bool = False  # Whether it holds only numbers, which need no quoting or guarding.
+    plain: bool = False  # Whether it holds the text of numbers, which needs no guarding.
 
 
 class _Picked(Sequence[Any]):
@@ -102,7 +102,7 @@ def track_columns(points: Points, *, extra_columns: bool = True, ctc_ids: bool =
     recording, order = points.recording, np.argsort(points.frames(), kind="stable")
     owners = points.track[order] - 1
 
-    def of_points(name: str, cells: Any, spell: Callable[[Any], Any] | None = None) -> Column:
+    def of_points(name: str, cells: Any, spell: Callable[[Any], str] = _whole) -> Column:
         return Column(name, _Picked(cells, order, spell), plain=True)
 
     def of_tracks(column: Column) -> Column:
@@ -115,9 +115,11 @@ def track_columns(points: Points, *, extra_columns: bool = True, ctc_ids: bool =
     if recording is not None and recording.level is not None:
         name = recording.sources[3] if recording.globe else "z"
         columns.append(Column(name, [f"{recording.level:.14g}"] * len(owners)))
-    columns += [of_tracks(Column(name, [cell_text(cell) for cell in cells])) for name, cells in (
-        ("track_id", range(1, len(points.parents) + 1)), ("parent_id", points.parents),
-        ("label", points.labels), ("parent_probability", map(_probability, points.probabilities)))]
+    columns += map(of_tracks, (
+        Column("track_id", list(map(str, range(1, len(points.parents) + 1))), plain=True),
+        Column("parent_id", list(map(str, points.parents)), plain=True),
+        Column("label", points.labels),
+        Column("parent_probability", list(map(_probability, points.probabilities)), plain=True)))
     columns.append(of_points(INPUT_ROW, points.rows))
     if ctc_ids:
         columns.append(of_points("ctc_id", segments(points)[0]))
@@ -125,7 +127,7 @@ def track_columns(points: Points, *, extra_columns: bool = True, ctc_ids: bool =
         columns.append(of_points("link_probability", points.link_probabilities, _probability))
     if masks:
         columns.append(of_points("mask_label", mask_labels(points).of_points,
-                                 lambda label: label or None))
+                                 lambda label: _whole(label or None)))
     if points.has_shared_rows():
         columns.append(of_points(SHARED_ROW, points.shared_rows))
     columns += map(of_tracks, merge_columns(points))
@@ -161,8 +163,8 @@ def csv_blocks(columns: Sequence[Column], spell: Callable[[str], str] = str) -> 
     yield encoded([texts([column.name for column in columns])])
     for first in range(0, len(columns[0].cells), _BLOCK):
         blocks = (column.cells[first:first + _BLOCK] for column in columns)
-        yield encoded(zip(*(["" if cell is None else str(cell) for cell in cells] if column.plain
-                            else texts(cells) for column, cells in zip(columns, blocks))))
+        yield encoded(zip(*(cells if column.plain else texts(cells)
+                            for column, cells in zip(columns, blocks))))
 
 
 def cell_text(value: Any) -> str:
@@ -183,5 +185,9 @@ def _carried(cells: Sequence[Any], row: int | None) -> Any:
     return None if row is None else cells[row]
 
 
-def _probability(value: float | None) -> str | None:
-    return None if value is None else f"{float(value):.6g}"
+def _probability(value: float | None) -> str:
+    return "" if value is None else f"{float(value):.6g}"
+
+
+def _whole(value: int | None) -> str:
+    return "" if value is None else str(value)

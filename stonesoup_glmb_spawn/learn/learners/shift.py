@@ -18,6 +18,7 @@ _FEWEST_OBJECTS = 8  # Fewer may all move one way by chance.
 # So many detections each vote for the offsets to their nearest few in the next scan. Votes agree
 # within this share of the spacing.
 _VOTERS, _VOTES_EACH, _AGREEMENT = 40, 24, 1 / 4
+_UNMOVED = 3 / 4  # With this share of the voters in place, no other offset could win.
 # In standard deviations. Chance must seldom reach it in a recording of thousands of scans.
 _SIGNIFICANT = 4.5
 # The variance of the median of n normal values is this over n, times their median squared
@@ -96,14 +97,16 @@ def _full_pairs(sample: Sample) -> list[tuple[int, int]]:
 
 def _offset(points: np.ndarray, following: np.ndarray, least_variance: np.ndarray) -> np.ndarray:
     """Let pairs of detections vote for an offset, and refine it by the nearest pairs."""
-    voters, tree = points[::len(points) // _VOTERS + 1], KDTree(following)
-    radius = median_spacing(following, len(following) // _VOTERS + 1) * _AGREEMENT
-    votes = following[tree.query(voters, min(_VOTES_EACH, tree.n))[1]] - voters[:, None]
-    votes = np.vstack([np.zeros(points.shape[1]), *votes])
-    support = KDTree(votes).query_ball_point(votes, radius, return_length=True)
-    moved = support.max() - support[0] > max(len(voters) / 2, _SIGNIFICANT)
-    centre = votes[support.argmax() * moved]
-    steps = following[tree.query(voters + centre)[1]] - voters
+    voters, tree = points[::len(points) // _VOTERS + 1], KDTree(following, balanced_tree=False)
+    radius = np.median(tree.query(following[::tree.n // _VOTERS + 1], [2])[0]) * _AGREEMENT
+    (apart, nearest), moved = tree.query(voters), False
+    if (apart <= radius).mean() < _UNMOVED:
+        votes = following[tree.query(voters, min(_VOTES_EACH, tree.n))[1]] - voters[:, None]
+        votes = np.vstack([np.zeros(points.shape[1]), *votes])
+        support = KDTree(votes).query_ball_point(votes, radius, return_length=True)
+        if moved := support.max() - support[0] > max(len(voters) / 2, _SIGNIFICANT):
+            nearest = tree.query(voters + votes[support.argmax()])[1]
+    steps = following[nearest] - voters
     offset = np.median(steps, axis=0)
     variance = (_MEDIAN_VARIANCE * np.median((steps - offset)**2, axis=0) / len(steps)
                 + least_variance)
@@ -120,7 +123,7 @@ def _suspected_jumps(sample: Sample, offsets: np.ndarray) -> Iterator[tuple[Comm
     pairs = _full_pairs(sample)
     if not pairs:
         return
-    gaps = np.array([np.median(KDTree(sample.points[scan]).query(
+    gaps = np.array([np.median(KDTree(sample.points[scan], balanced_tree=False).query(
         sample.points[before] + offsets[scan])[0]) for before, scan in pairs])
     usual = (median_filter(gaps, _USUAL_OVER, mode="mirror")
              + np.sqrt(sample.rounding_variance.sum()))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base import rebuilt
+from ...core.numerics.memory import return_freed_memory
 from ...io.exports.paths import paths_of
 from ...models.birth import AdaptiveBirthModel
 from ...tracker import GLMBTracker, faults_of
@@ -51,12 +52,23 @@ def task_for(window: Window, source: RecordedSource, tracker: GLMBTracker,
 
 def solve(task: Task, on_scan: Callable[[int], None] = lambda _: None) -> dict[str, np.ndarray]:
     """Filter a window and look back on it. ``on_scan`` is told how many scans are filtered."""
-    gc.collect()  # The window before this one.
+    _release_memory()
     with seldom_collecting():
-        tracker = fresh(task.tracker)
-        history = track_with_hindsight(tracker, task.scans(), task.time_limit, on_scan)
-        trajectories = history.trajectories()
-        return packed(history, paths_of(trajectories, task.times), faults_of(tracker, trajectories))
+        arrays = _tracked(task, on_scan)
+    _release_memory()
+    return arrays
+
+
+def _tracked(task: Task, on_scan: Callable[[int], None]) -> dict[str, np.ndarray]:
+    tracker = fresh(task.tracker)
+    history = track_with_hindsight(tracker, task.scans(), task.time_limit, on_scan)
+    trajectories = history.trajectories()
+    return packed(history, paths_of(trajectories, task.times), faults_of(tracker, trajectories))
+
+
+def _release_memory() -> None:
+    gc.collect()
+    return_freed_memory()
 
 
 def _joining_in(tracker: GLMBTracker, values: np.ndarray, present: int) -> GLMBTracker:
