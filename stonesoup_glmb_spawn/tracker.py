@@ -1,8 +1,9 @@
 """The tracker, which runs the three components and keeps the tracks."""
 import logging
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
+from functools import cached_property
 from os import PathLike
 from typing import Any
 
@@ -235,6 +236,13 @@ class GLMBTracker(Component, Tracker):
         self._timeline, self._resumed = timeline, True
         self._scans = self._hindsight = None
 
+    @cached_property
+    def _timeline(self) -> Timeline:
+        """Only a tracker that was given to `postpone` has none of its own yet."""
+        timeline = vars(self)["_postponed"]()._timeline  # noqa: SLF001
+        del vars(self)["_postponed"]
+        return timeline
+
     def _own_models(self) -> list[Any]:
         return [self.updater.measurement_model, *(each.sensor for each in self.updater.sensors)]
 
@@ -242,6 +250,12 @@ class GLMBTracker(Component, Tracker):
         if self._hindsight is None:
             self._hindsight = Hindsight(self._timeline.history)
         return self._hindsight
+
+
+def postpone(tracker: GLMBTracker, run: Callable[[], GLMBTracker]) -> None:
+    """Have a new tracker take its state from another, which is run only if that is needed."""
+    del vars(tracker)["_timeline"]
+    vars(tracker)["_postponed"] = run
 
 
 def settled_history(tracker: GLMBTracker, time_limit: float | None) -> Settled:

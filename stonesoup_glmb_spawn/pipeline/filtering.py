@@ -42,18 +42,18 @@ def track_online(tracker: GLMBTracker, scans: Iterable[Scan]) -> set[Track]:
 def track_with_hindsight(tracker: GLMBTracker, scans: Iterable[Scan], time_limit: float | None,
                          on_scan: Callable[[int], None]) -> Settled:
     """Return the best history of all the scans. ``on_scan`` is told how many are filtered."""
-    filter_for_hindsight(tracker, counted(scans, on_scan))
-    return settled_history(tracker, time_limit)
+    return settled_history(filter_for_hindsight(tracker, counted(scans, on_scan)), time_limit)
 
 
-def filter_for_hindsight(tracker: GLMBTracker, scans: Iterable[Scan]) -> None:
-    """Take all the scans, and keep what looking back will need."""
+def filter_for_hindsight(tracker: GLMBTracker, scans: Iterable[Scan]) -> GLMBTracker:
+    """Return the tracker once it has taken all the scans, and kept what looking back needs."""
     backfill, tracker.backfill = tracker.backfill, 0  # It serves only the online tracks.
     # Only a tracker with a stitcher keeps the clutter, which a review needs too.
     stitcher, tracker.stitcher = tracker.stitcher, tracker.stitcher or LineageStitcher()
     for time, detections in scans:
         tracker.update_tracker(time, detections)
     tracker.backfill, tracker.stitcher = backfill, stitcher
+    return tracker
 
 
 def counted(scans: Iterable[Scan], on_scan: Callable[[int], None]) -> Iterator[Scan]:

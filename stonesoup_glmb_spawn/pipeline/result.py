@@ -39,6 +39,8 @@ class TrackingResult:
     ----------
     tracker : GLMBTracker
         The tracker after the last scan. Pass it as ``config`` to track another source alike.
+        Of a recording that was tracked in windows, it filters all the scans in one pass when its
+        state is first needed, which takes time and memory, and gives labels of its own.
     warnings : list of str
         Reasons to doubt the tracks, each with its likely cause. A good run has none.
     """

@@ -1,5 +1,6 @@
 """The steps that Python and the command line share."""
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,11 +9,17 @@ from ..io.exports.paths import points_of_paths
 from ..io.exports.points import Points
 from ..reporting.trajectories import as_tracks
 from ..stitcher import LineageStitcher
-from ..tracker import GLMBTracker, faults_of
+from ..tracker import GLMBTracker, faults_of, postpone
 from .configuration import Configuration, fresh, matched, open_configuration, remember_origin
 from .coordinates import configured_models, points_of
 from .corrections import Correction, files_in, read_corrections
-from .filtering import counted, history_warning, track_online, track_with_hindsight
+from .filtering import (
+    counted,
+    filter_for_hindsight,
+    history_warning,
+    track_online,
+    track_with_hindsight,
+)
 from .progress import FILTERING, Progress
 from .review import Review, Reviewable
 from .settings import Settings
@@ -128,7 +135,12 @@ def _in_windows(source: RecordedSource, tracker: GLMBTracker, windows: list[Wind
     solved = solve_windows(windows, lambda window: task_for(window, source, tracker, limit), means,
                            progress, tell)
     review = WindowedReview(source, fresh(tracker), windows, solved)
+    postpone(tracker, partial(_filtered, fresh(tracker), source))
     return _points(review, source, tracker), review, review.faults()
+
+
+def _filtered(tracker: GLMBTracker, source: Source) -> GLMBTracker:
+    return filter_for_hindsight(fresh(tracker), source)
 
 
 def _points(review: Reviewable, source: Source, tracker: GLMBTracker) -> Points:

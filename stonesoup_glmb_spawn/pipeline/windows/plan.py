@@ -15,8 +15,9 @@ from ...reporting.diagnosis import longest_silence
 from ...tracker import GLMBTracker
 
 MOST_DETECTIONS = 130_000
-"""A recording with no more is one window, and so is each part of a longer one."""
+"""A recording with no more is one window."""
 
+_WINDOW = 90_000  # Detections. It is smaller, since a long recording's own rows take memory too.
 # An overlap has this many scans at least, so that both windows have settled by its middle, and
 # this share of a window's detections, which in a sparse scene spans the stitcher's longest gap.
 _FEWEST_SCANS, _LEAST_SHARE = 12, 1 / 12
@@ -53,7 +54,7 @@ def plan_windows(start: np.ndarray, times: Sequence[datetime],
                *(sensor.prob_detection for sensor in tracker.updater.sensors)]
     hidden = [each.mean_hidden for each in chances if isinstance(each, IntermittentDetection)]
     scans = max(_FEWEST_SCANS, ceil(_HIDINGS * max(hidden, default=0)))
-    silence, shared = _HIDINGS * longest_silence(chances), _LEAST_SHARE * MOST_DETECTIONS
+    silence, shared = _HIDINGS * longest_silence(chances), _LEAST_SHARE * _WINDOW
 
     def overlap_at(seam: int) -> Window:
         first, end = start.searchsorted(start[seam] + np.array([-shared, shared]) / 2).tolist()
@@ -61,7 +62,7 @@ def plan_windows(start: np.ndarray, times: Sequence[datetime],
             min(first, seam - scans // 2, bisect_left(times, times[seam] - silence / 2)),
             max(end, seam + (scans + 1) // 2, bisect_left(times, times[seam] + silence / 2)))
 
-    count = ceil((start[-1] - shared) / (MOST_DETECTIONS - shared))
+    count = ceil((start[-1] - shared) / (_WINDOW - shared))
     overlaps = [Window(0, 0)]
     for seam in start.searchsorted(start[-1] * np.arange(1, count) / count).tolist():
         first, end = overlap_at(min(seam, len(times) - 1))
