@@ -81,7 +81,8 @@ def test_the_tree_is_whole_across_the_seams_and_no_row_becomes_a_detection(truth
     assert (table.parent_probability.dropna() > 0.9).all()
 
     result.write("from_arrays.csv")
-    glmb.write_tracks(result.tracks, "from_tracks.csv", reader=glmb.DetectionTableReader("long.csv"))
+    reader = glmb.DetectionTableReader("long.csv")
+    glmb.write_tracks(result.tracks, "from_tracks.csv", reader=reader)
     assert Path("from_arrays.csv").read_text() == Path("from_tracks.csv").read_text()
     assert len(result.tracker.trajectories()) == truth.cell.nunique()
 
