@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from commands import CHILD, CONFIG, ROWS, SCENE
+from commands import CHILD, CONFIG, PARENT, ROWS, SCENE
+from detectors import cell_tracker
 
 import stonesoup_glmb_spawn as glmb
 from stonesoup_glmb_spawn.pipeline.report import contents
@@ -64,6 +65,33 @@ def test_answers_by_key_and_click_survive_a_reload_and_change_the_table(run, vis
     with visit("out.html").expect_download() as saved:  # The next round keeps these answers.
         page.click("#save")
     assert Path(saved.value.path()).read_text() == Path("fix.csv").read_text()
+
+
+def test_any_detection_can_be_ended_or_given_another_origin_from_the_keyboard(walkers, visit):
+    walkers.write("page.html")
+    page, child = visit("page.html"), walkers.summary.query("parent_id > 0").track_id.item()
+    page.press(f".life[data-track='{child}']", "Enter")
+    for key in "ArrowRight ArrowRight c f u e f".split():
+        page.keyboard.press(key)
+    row = ROWS.index(CHILD[2])
+    assert page.inner_text("#status") == f"Not taken, since you said that row {row} ends a track."
+    for key in "rb":
+        page.keyboard.press(key)
+    with page.expect_download() as saved:
+        page.click("#save")
+    assert Path(saved.value.path()).read_text().split()[1:] == [
+        f"end,{row},", f"link,{row},{ROWS.index(PARENT[6])}"]
+
+
+def test_a_merge_joins_two_trees_into_one_family(run, visit):
+    rows = [(frame, 50 + side * (12 - frame), 50 + frame)
+            for side in (-1, 1) for frame in range(10)]
+    rows += [(frame, 50, 50 + frame) for frame in range(10, 20)]
+    film = pd.DataFrame([(frame, x + 100 * pair, y) for pair in range(4) for frame, x, y in rows],
+                        columns=["frame", "x", "y"])
+    glmb.track(film, config=cell_tracker(), merging=True).report("page.html")
+    page = visit("page.html")
+    assert [page.locator(part).count() for part in ("option", ".life", ".merge")] == [4, 2, 1]
 
 
 def test_the_tree_and_the_tracks_lead_to_each_other(walkers, visit):

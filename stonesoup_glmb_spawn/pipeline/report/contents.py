@@ -22,7 +22,7 @@ def contents(run: Run, warnings: list[str]) -> dict[str, Any]:
     points, recording = run.points, run.points.recording
     times = sorted({*points.clock.spelling, *points.times})
     marks = _marks(points, times)
-    counts = np.bincount(points.scans(), minlength=len(times))
+    counts = _counts(points, len(times))
     notes = list(warnings)
     if len(marks["scan"]) > _MOST_MARKS:
         times = times[:marks["scan"][_MOST_MARKS - 1] + 1]
@@ -47,9 +47,19 @@ def contents(run: Run, warnings: list[str]) -> dict[str, Any]:
         "counts": counts[:len(times)].tolist(), "marks": shown,
         "labels": points.labels[:max(shown["track"], default=0)],
         "parents": points.parents[:max(shown["track"], default=0)],
+        "hosts": (points.hosts or [])[:max(shown["track"], default=0)],
         "outlines": outlines(recording, len(times)) if recording and film else [],
         "halfPixel": (film.voxel[:-3:-1] / 2).tolist() if film else None,
         "doubts": doubts[:_MOST_DOUBTS], "doubtCount": len(doubts), "held": held}
+
+
+def _counts(points: Points, scans: int) -> np.ndarray:
+    """Return the tracks that span each scan. In a feed, few of them have a point there."""
+    scan = points.scans()
+    first = scan[np.diff(points.track, prepend=0) != 0]
+    last = scan[np.diff(points.track, append=0) != 0]
+    changes = np.bincount(first, minlength=scans + 1) - np.bincount(last + 1, minlength=scans + 1)
+    return changes[:-1].cumsum()
 
 
 def _marks(points: Points, times: list[Any]) -> dict[str, np.ndarray]:

@@ -1,14 +1,20 @@
 // The doubts one at a time, and their answers. An answer is [action, row, earlier row or null].
 const COLOURS = {own: "#ffffff", earlier: "#5fd4ff", rival: "#ffb347"};
-const CONTEXT = 4;  // A picture reaches to about so many neighbours.
+const CONTEXT = 2;  // A picture reaches to about so many neighbours.
+const RIVALS = 6;  // So many of the nearest are offered in turn.
 const REASONS = {
   link: "is linked to A", gap: "is linked to A across a gap", parent: "branches from A",
   start: "starts from nothing", clutter: "is in no track",
   end: "starts from nothing, after the track of B ends"};
 
 const strip = [...byId("strip").children].map(figure => new View(figure.firstChild, 1));
-const answers = new Map(recall().map(answer => [answer[1], answer]));
-let place = Math.max(data.doubts.findIndex(([row]) => !answers.has(row)), 0);
+const doubts = data.doubts.map(([row, earlier, probability, rival, reason]) => ({
+  own: markOfRow.get(row), earlier: markOfRow.get(earlier), rival: markOfRow.get(rival),
+  row, probability, reason}));
+// A detection has one answer for what it follows, and may have another that it ends.
+const topic = ([action, row]) => action === "end" ? `end ${row}` : row;
+const answers = new Map(recall().map(answer => [topic(answer), answer]));
+let place = Math.max(doubts.findIndex(({row}) => !answers.has(row)), 0), magnification = 1;
 
 function recall() {
   try {
@@ -30,75 +36,122 @@ const inWords = ([action, row, earlier]) => `row ${row} ` + {
   link: `follows row ${earlier}`, unlink: `does not follow row ${earlier}`, start: "starts a track",
   end: "ends a track", false: "is no object"}[action];
 
-/** Return whether one answer rules out another. Only a held answer can be about the same row. */
+/** Return whether one answer rules out another. */
 function rulesOut([action, row, earlier], [otherAction, otherRow, otherEarlier]) {
-  const linksTo = otherAction === "link" && otherEarlier === row;
-  if (action === "false") return linksTo || (otherAction === "end" && otherRow === row);
-  if (action === "end") return linksTo;
-  return action === "unlink" && otherAction === "link" && otherRow === row && otherEarlier === earlier;
+  if (otherAction === "link" && otherEarlier === row) return action === "false" || action === "end";
+  if (otherRow !== row) return false;
+  if (action === "false") return otherAction !== "false" && otherAction !== "unlink";
+  if (otherAction !== "link") return false;
+  return action === "start" || (action === "link" && earlier !== otherEarlier)
+    || (action === "unlink" && earlier === otherEarlier);
 }
 
-function answer(action, earlier = null) {
-  const given = [action, data.doubts[place][0], earlier];
-  const others = [...data.held, ...[...answers.values()].filter(([, row]) => row !== given[1])];
-  const clash = others.find(other => rulesOut(given, other) || rulesOut(other, given));
+/** Answer about the present detection. All but an end settle its doubt, and go on to the next. */
+function answer(action, earlierMark = undefined) {
+  const given = [action, doubts[place].row, marks.row[earlierMark] ?? null];
+  const others = [...answers.values()].filter(other => topic(other) !== topic(given));
+  const clash = [...data.held, ...others].find(other => rulesOut(given, other) || rulesOut(other, given));
   if (clash) {
     byId("status").textContent = `Not taken, since you said that ${inWords(clash)}.`;
     return;
   }
-  answers.set(given[1], given);
-  goToDoubt(place + 1);
+  answers.delete(topic(given));  // So that the latest answer is the last.
+  answers.set(topic(given), given);
+  goToDoubt(action === "end" ? place : place + 1);
   byId("status").textContent = `Noted: ${inWords(given)}.`;
   remember();
 }
 
-function removeAnswer() {
-  answers.delete(data.doubts[place][0]);
-  goToDoubt(place);
+const answersAbout = row => [...answers.values()].filter(answer => answer[1] === row);
+
+/** Remove the present detection's last answer, or else go back to the last of all and remove it. */
+function undo() {
+  const last = answersAbout(doubts[place].row).at(-1) ?? [...answers.values()].at(-1);
+  answers.delete(topic(last));
+  askAbout(markOfRow.get(last[1]));
+  byId("status").textContent = `Taken back: ${inWords(last)}.`;
   remember();
 }
 
-function goToDoubt(wanted) {
-  place = Math.max(0, Math.min(wanted, data.doubts.length - 1));
+/** Go to any detection's doubt, and add one if none is listed. */
+function askAbout(own) {
+  const listed = doubts.findIndex(doubt => doubt.own === own);
+  if (listed < 0) {
+    let earlier = marks.before[own];
+    while (marks.row[earlier] < 0) earlier = marks.before[earlier];  // Past its misses.
+    const reason = earlier >= 0 ? "link" : marks.track[own] ? "start" : "clutter";
+    doubts.splice(place, 0, {own, earlier: earlier >= 0 ? earlier : undefined, row: marks.row[own], reason});
+  }
+  goToDoubt(listed < 0 ? place : listed);
+}
+
+/** Make B the next nearest detection of the first picture. */
+function nextRival() {
+  const doubt = doubts[place], {own, earlier} = doubt;
+  const near = marksShown(strip[0].scan).filter(mark => mark !== earlier && mayPrecede(mark))
+    .sort((one, other) => apart(one, own) - apart(other, own)).slice(0, RIVALS);
+  doubt.rival = near[(near.indexOf(doubt.rival) + 1) % near.length] ?? doubt.rival;
+  if (doubt.reason === "end") doubt.reason = "start";
   drawDoubt();
-  document.dispatchEvent(new CustomEvent("doubt", {detail: markOfRow.get(data.doubts[place][0])}));
+}
+
+const mayPrecede = mark => marks.row[mark] >= 0 && marks.scan[mark] < marks.scan[doubts[place].own];
+
+function goToDoubt(wanted) {
+  place = Math.max(0, Math.min(wanted, doubts.length - 1));
+  drawDoubt();
+  document.dispatchEvent(new CustomEvent("doubt", {detail: doubts[place].own}));
+}
+
+function zoomPictures(factor) {
+  magnification *= factor;
+  drawDoubt();
 }
 
 function drawDoubt() {
-  if (!data.doubts.length) {
-    byId("doubt").hidden = true;
+  byId("doubt").hidden = !doubts.length;
+  if (!doubts.length) {
     byId("question").textContent = "No doubts are listed. They need a table or label images, and "
       + "tracks with at least ten links.";
     return;
   }
-  const [row, earlierRow, probability, rivalRow, reason] = data.doubts[place];
-  const [own, earlier, rival] = [row, earlierRow, rivalRow].map(each => markOfRow.get(each));
+  const {row, earlier, rival, probability, reason} = doubts[place];
+  drawPictures(doubts[place]);
+  const named = (name, mark) => mark === undefined ? ""
+    : ` ${name} is row ${marks.row[mark]}, in ${timeOf(marks.scan[mark])}.`;
+  const sure = probability === undefined ? "" : ` (${Math.floor(100 * probability)}% sure)`;
+  byId("question").textContent = `Row ${row}, circled in white, ${REASONS[reason]}${sure}.`
+    + named("A", earlier) + named("B", rival);
+  const wrong = doubts.reduce((sum, {row, probability = 1}) => sum + !answers.has(row) * (1 - probability), 0);
+  byId("progress").textContent = `${place + 1} of ${doubts.length}`
+    + (data.doubtCount > data.doubts.length ? ` (the first of ${data.doubtCount})` : "")
+    + `; ${answers.size} answered; about ${Math.round(wrong)} of the rest may be wrong`;
+  const said = answersAbout(row).map(inWords).join(", and ");
+  byId("status").textContent = said && `You said that ${said}.`;
+  byId("keep").disabled = byId("unlink").disabled = earlier === undefined;
+  byId("rival").disabled = rival === undefined;
+  byId("undo").disabled = !answers.size;
+}
+
+/** Draw the scan that a detection may come from, its own, and the next. */
+function drawPictures({own, earlier, rival}) {
   const sources = [earlier, rival].filter(mark => mark !== undefined), scan = marks.scan[own];
-  const apart = mark => Math.hypot(marks.x[mark] - marks.x[own], marks.y[mark] - marks.y[own]);
-  const neighbours = inScan[scan].map(apart).sort((a, b) => a - b).slice(0, CONTEXT + 1);
-  const width = 2.6 * Math.max(neighbours.at(-1), ...sources.map(apart)) || wholeScene().width;
+  const toNeighbours = marksShown(scan).map(mark => apart(mark, own)).sort((a, b) => a - b);
+  const reach = Math.max(toNeighbours[CONTEXT] ?? toNeighbours.at(-1), ...sources.map(mark => apart(mark, own)));
+  const width = (3 * reach || wholeScene().width) / magnification;
   [marks.scan[sources[0]] ?? scan - 1, scan, scan + 1].forEach((shown, panel) => {
     const view = strip[panel];
     view.area = {x: marks.x[own], y: marks.y[own], width, height: width};
     view.draw(shown);
     view.canvas.nextSibling.textContent = shown in data.times ? timeOf(shown) : "no scan";
-    if (panel < 2 && earlier !== undefined) view.ring(earlier, COLOURS.earlier, "A", own);
-    if (panel < 2 && rival !== undefined) view.ring(rival, COLOURS.rival, "B", own);
-    for (const mark of inScan[shown] ?? []) {
-      if (mark === own || marks.before[mark] === own) view.ring(mark, COLOURS.own);
+    if (panel === 2) {
+      for (const mark of inScan[shown] ?? []) if (marks.before[mark] === own) view.ring(mark, COLOURS.own);
+      return;
     }
+    if (earlier !== undefined) view.ring(earlier, COLOURS.earlier, "A", own);
+    if (rival !== undefined) view.ring(rival, COLOURS.rival, "B", own);
+    view.ring(own, COLOURS.own);
   });
-  const named = (name, mark) => mark === undefined ? ""
-    : ` ${name} is row ${marks.row[mark]}, in ${timeOf(marks.scan[mark])}.`;
-  byId("question").textContent = `Row ${row}, circled in white, ${REASONS[reason]} `
-    + `(${Math.floor(100 * probability)}% sure).${named("A", earlier)}${named("B", rival)}`;
-  byId("progress").textContent = `${place + 1} of ${data.doubts.length}`
-    + (data.doubtCount > data.doubts.length ? ` (the first of ${data.doubtCount})` : "")
-    + `; ${answers.size} answered`;
-  byId("status").textContent = answers.has(row) ? `You said that ${inWords(answers.get(row))}.` : "";
-  byId("keep").disabled = byId("unlink").disabled = earlier === undefined;
-  byId("rival").disabled = rival === undefined;
-  byId("clear").disabled = !answers.has(row);
 }
 
 /** Download all the answers, with those that this result holds already. */
@@ -111,16 +164,22 @@ function saveCorrections() {
   byId("status").textContent = "Saved. Track again with --corrections corrections.csv.";
 }
 
-byId("keep").onclick = () => answer("link", data.doubts[place][1]);
-byId("rival").onclick = () => answer("link", data.doubts[place][3]);
-byId("unlink").onclick = () => answer("unlink", data.doubts[place][1]);
+byId("keep").onclick = () => answer("link", doubts[place].earlier);
+byId("rival").onclick = () => answer("link", doubts[place].rival);
+byId("unlink").onclick = () => answer("unlink", doubts[place].earlier);
 byId("start").onclick = () => answer("start");
 byId("false").onclick = () => answer("false");
 byId("previous").onclick = () => goToDoubt(place - 1);
 byId("next").onclick = () => goToDoubt(place + 1);
-byId("clear").onclick = removeAnswer;
+byId("end").onclick = () => answer("end");
+byId("other").onclick = nextRival;
+byId("undo").onclick = undo;
 byId("save").onclick = saveCorrections;
 strip[0].canvas.onclick = event => {
-  const row = marks.row[strip[0].pick(event)];
-  if (row >= 0) answer("link", row);
+  const mark = strip[0].pick(event);
+  if (mayPrecede(mark)) answer("link", mark);
+};
+byId("strip").onwheel = event => {
+  event.preventDefault();
+  zoomPictures(ZOOM ** -Math.sign(event.deltaY));
 };

@@ -3,6 +3,7 @@ const byId = id => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const marks = data.marks;
 const PICK = 24;  // A click finds a mark within so many pixels.
+const ZOOM = 1.25;  // For each key, or turn of the wheel.
 const GOLDEN_ANGLE = 137.5;  // Hues this far apart never repeat.
 
 const inScan = data.times.map(() => []);
@@ -23,6 +24,20 @@ marks.scan.forEach((scan, mark) => {
   tracks.get(number).marks.push(mark);
 });
 
+const firstScan = track => marks.scan[track.marks[0]];
+const lastScan = track => marks.scan[track.marks.at(-1)];
+const latestMark = (track, scan) => track.marks.findLast(mark => marks.scan[mark] <= scan);
+// In a feed, a track has a mark only where it reports.
+const patchy = [...tracks.values()].filter(
+  track => track.marks.length <= lastScan(track) - firstScan(track));
+
+/** Return a scan's marks, and the latest of each track that spans it without one. */
+function marksShown(scan) {
+  const spanning = patchy.filter(track => firstScan(track) < scan && scan < lastScan(track));
+  return [...new Set([...inScan[scan] ?? [], ...spanning.map(track => latestMark(track, scan))])];
+}
+
+const apart = (one, other) => Math.hypot(marks.x[one] - marks.x[other], marks.y[one] - marks.y[other]);
 const timeOf = scan => `${data.clock} ${data.times[scan]}`;
 const colourOf = (track, lightness) =>
   `hsl(${track.root.number * GOLDEN_ANGLE % 360} 65% ${lightness}%)`;
@@ -53,15 +68,15 @@ class View {
   /** Return the mark nearest to a click, if one is near. */
   pick(event) {
     let found, least = PICK;
-    for (const mark of inScan[this.scan] ?? []) {
+    for (const mark of marksShown(this.scan)) {
       const [x, y] = this.at(mark), distance = Math.hypot(x - event.offsetX, y - event.offsetY);
       if (distance < least) [found, least] = [mark, distance];
     }
     return found;
   }
 
-  /** Draw a scan. All but one family are dimmed, if its root is given. */
-  draw(scan, root) {
+  /** Draw a scan. All but one family are dimmed, if one is given. */
+  draw(scan, family) {
     const {canvas, pen, area} = this;
     Object.assign(this, {scan, width: canvas.clientWidth, height: canvas.clientHeight});
     this.scale = Math.min(this.width / area.width, this.height / area.height);
@@ -69,8 +84,9 @@ class View {
     pen.scale(devicePixelRatio, devicePixelRatio);
     pen.lineJoin = "round";
     pen.lineWidth = 1.4;
-    for (const mark of inScan[scan] ?? []) {
-      const track = tracks.get(marks.track[mark]), strength = !root || track?.root === root ? 1 : 0.4;
+    for (const mark of marksShown(scan)) {
+      const track = tracks.get(marks.track[mark]);
+      const strength = !family || track?.family === family ? 1 : 0.4;
       pen.strokeStyle = pen.fillStyle = track ? colourOf(track, 62) : "#98a2ae";
       this.outline(data.outlines[marks.row[mark]], strength);
       pen.globalAlpha = strength;
@@ -116,6 +132,11 @@ class View {
       pen.lineTo(...this.at(other));
     }
     pen.stroke();
-    pen.fillText(name, x + 10, y - 9);
+    pen.setLineDash([]);
+    // The name lies away from the other mark, so that two rivals' names seldom meet.
+    const [fromX, fromY] = other === undefined ? [x - 1, y + 1] : this.at(other);
+    const angle = Math.atan2(y - fromY, x - fromX);
+    Object.assign(pen, {textAlign: other === undefined ? "left" : "center", textBaseline: "middle"});
+    pen.fillText(name, x + 18 * Math.cos(angle), y + 18 * Math.sin(angle));
   }
 }

@@ -1,17 +1,22 @@
 // The player, and what ties the tracks, the tree and the doubts together.
 const FRAME_MS = 120;  // Slow enough to follow a division.
 const TAIL = 12;  // Longer tails hide each other.
-const ZOOM = 1.25;
+const PAN = 60;  // Pixels for each key.
 const DRAG = 4;  // A pointer that moves fewer pixels has clicked.
 
 const stage = new View(byId("stage"), TAIL, wholeScene()), slider = byId("scan");
-let chosen, shownRoot, timer, dragged = 0;
+let chosen, shownFamily, timer, dragged = 0;
+
+/** Return the chosen track's mark in the present scan, if it has one. */
+const chosenMark = () =>
+  chosen && stage.scan <= lastScan(chosen) ? latestMark(chosen, stage.scan) : undefined;
 
 function show(wanted = stage.scan) {
   const scan = Math.max(0, Math.min(wanted, data.times.length - 1));
   slider.value = scan;
-  stage.draw(scan, chosen?.root);
-  const mark = chosen?.marks.find(each => marks.scan[each] === scan);
+  stage.draw(scan, chosen?.family);
+  const mark = chosenMark();
+  byId("ask").disabled = !(marks.row[mark] >= 0);
   if (mark !== undefined) stage.ring(mark, COLOURS.own, chosen.number);
   byId("now").textContent = `${timeOf(scan)}\nobjects: ${data.counts[scan]}`;
   for (const end of ["x1", "x2"]) byId("cursor")?.setAttribute(end, across(scan));
@@ -20,15 +25,32 @@ function show(wanted = stage.scan) {
 /** Single out a track, or none, in both the film and the tree. */
 function choose(track, scan = stage.scan) {
   chosen = track;
-  if (track && track.root !== shownRoot) drawFamily(shownRoot = track.root, choose);
+  if (track && track.family !== shownFamily) drawFamily(shownFamily = track.family, choose);
   for (const life of document.querySelectorAll(".life")) {
     const pressed = +life.dataset.track === track?.number;
     life.setAttribute("aria-pressed", pressed);
     if (pressed) byId("scroller").scrollTop = life.y1.baseVal.value - byId("scroller").clientHeight / 2;
   }
   byId("chosen").textContent = track ? `Track ${track.number}, ${timeOf(firstScan(track))} to `
-    + data.times[lastScan(track)] : "";
+    + data.times[lastScan(track)]
+    + (hostOf(track) ? `, merges into track ${hostOf(track).number}` : "") : "";
   show(track ? Math.max(firstScan(track), Math.min(scan, lastScan(track))) : scan);
+  bringIntoView(chosenMark());
+}
+
+function bringIntoView(mark) {
+  if (mark === undefined) return;
+  const [x, y] = stage.at(mark);
+  if (x < 0 || y < 0 || x > stage.width || y > stage.height) {
+    pan(x - stage.width / 2, y - stage.height / 2);
+  }
+}
+
+/** Move the view by some pixels. */
+function pan(right, down) {
+  stage.area.x += right / stage.scale;
+  stage.area.y += down / stage.scale;
+  show();
 }
 
 function playOrPause() {
@@ -53,6 +75,7 @@ function describeRun() {
   }
   const most = data.counts.reduce((a, b) => Math.max(a, b), 1), last = data.times.length - 1;
   slider.max = last;
+  byId("most").textContent = `up to ${most} objects`;
   byId("counts").setAttribute("viewBox", `0 ${-most} ${last || 1} ${most}`);
   byId("counts").firstChild.setAttribute(
     "d", `M0,0 ${data.counts.map((count, scan) => `L${scan},${-count}`).join(" ")} V0`);
@@ -60,14 +83,18 @@ function describeRun() {
 
 const KEYS = {
   " ": playOrPause, arrowleft: () => show(stage.scan - 1), arrowright: () => show(stage.scan + 1),
-  "+": () => zoom(ZOOM), "-": () => zoom(1 / ZOOM),
+  "+": () => zoom(ZOOM), "=": () => zoom(ZOOM), "-": () => zoom(1 / ZOOM),
+  "[": () => zoomPictures(1 / ZOOM), "]": () => zoomPictures(ZOOM),
   escape: () => { stage.area = wholeScene(); choose(undefined); }};
+const SHIFTED_KEYS = {arrowleft: () => pan(-PAN, 0), arrowright: () => pan(PAN, 0),
+                      arrowup: () => pan(0, -PAN), arrowdown: () => pan(0, PAN)};
 for (const button of document.querySelectorAll("[data-key]")) {
-  if (data.doubts.length) KEYS[button.dataset.key] = () => button.click();
+  KEYS[button.dataset.key] = () => button.offsetParent && button.click();
 }
 document.onkeydown = event => {
-  const action = KEYS[event.key.toLowerCase()], {target} = event;
-  const theirs = target.matches("select") || (event.key === " " && target.matches("button"));
+  const key = event.key.toLowerCase(), action = event.shiftKey && SHIFTED_KEYS[key] || KEYS[key];
+  const theirs = key === " " ? event.target.matches("button, select")
+    : key.startsWith("arrow") && event.target.matches("select");
   if (!action || theirs || event.ctrlKey || event.metaKey || event.altKey) return;
   event.preventDefault();
   action();
@@ -77,12 +104,13 @@ stage.canvas.onpointerdown = () => { dragged = 0; };
 stage.canvas.onpointermove = ({buttons, movementX, movementY}) => {
   if (!buttons) return;
   dragged += Math.hypot(movementX, movementY);
-  stage.area.x -= movementX / stage.scale;
-  stage.area.y -= movementY / stage.scale;
-  show();
+  pan(-movementX, -movementY);
 };
 stage.canvas.onclick = event => {
-  if (dragged < DRAG) choose(tracks.get(marks.track[stage.pick(event)]));
+  if (dragged >= DRAG) return;
+  const mark = stage.pick(event);
+  choose(tracks.get(marks.track[mark]));
+  if (marks.track[mark] === 0) askAbout(mark);  // It is in no track, so there is none to choose.
 };
 stage.canvas.onwheel = event => {
   event.preventDefault();
@@ -90,6 +118,7 @@ stage.canvas.onwheel = event => {
        event.offsetY - stage.height / 2);
 };
 slider.oninput = () => show(+slider.value);
+byId("ask").onclick = () => askAbout(chosenMark());
 byId("play").onclick = playOrPause;
 byId("families").onchange = event => choose(tracks.get(+event.target.value));
 document.addEventListener("doubt", ({detail: mark}) =>
@@ -97,7 +126,8 @@ document.addEventListener("doubt", ({detail: mark}) =>
 window.onresize = () => { drawDoubt(); show(); };
 
 describeRun();
-shownRoot = listFamilies();
-if (shownRoot) drawFamily(shownRoot, choose);
+drawAxis();
+shownFamily = listFamilies();
+if (shownFamily) drawFamily(shownFamily, choose);
 drawDoubt();
 show();
