@@ -10,6 +10,7 @@ from .answers import FALSE, OPEN, START, origins_of
 from .mending import Mended
 
 _UNLISTED = 0.01  # The weight of all the alternatives that were not found.
+_LEAST_DOUBT = 1e-5  # Less is none.
 _UNMENDED = 0.1  # How often an answer fails to mend another link of the same alternative.
 
 
@@ -36,7 +37,7 @@ def doubts_of(alternatives: Alternatives, mended: Mended) -> Doubts:
     left = np.minimum((doubt + _UNLISTED) / (at_first + _UNLISTED), 1)
     wrong = np.where(origin == before, (doubt + left * _second_opinion(alternatives, points)) / 2,
                      1 - mended.chance)
-    wrong = np.where(mended.answers.origin == OPEN, np.clip(wrong, 0, 1), 0)
+    wrong = np.minimum(wrong, 1) * ((mended.answers.origin == OPEN) & (wrong > _LEAST_DOUBT))
 
     rival = np.where(origin == before, _likeliest(alternatives, probability, count), before)
     rival[mended.answers.forbid(np.arange(count), rival)] = OPEN
