@@ -4,7 +4,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .beliefs import Beliefs
-from .events import Events, Holds, Kind
+from .events import PRIOR_EVENTS, Events, Holds, Kind
 from .graph import Graph, Values, build_graph
 from .program import Program
 from .stretches import Stretches
@@ -44,19 +44,26 @@ def solve(kinds: list[Events], stretches: Stretches, deadline: float) -> Solutio
     graph, staying = build_graph(kinds, len(stretches)), _FIRST_STAYING
     beliefs, program = Beliefs(graph), Program(graph, stretches)
     closeness, previous = _closeness(stretches), np.ones(graph.start[-1], bool)
+    reheard = False
     for round_number in range(_MOST_ROUNDS):
         scores = Values(np.concatenate([_scores(each, staying) - _burdens(each) for each in kinds]),
                         np.log(staying)[:, None] * (stretches.length - 1) + closeness)
         probabilities = beliefs.probabilities(scores, _SWEEPS if round_number else _FIRST_SWEEPS)
         chosen, finished = program.solve(scores, probabilities, deadline)
         changes = np.count_nonzero(chosen.events != previous)
-        if not finished or changes <= _SETTLED * len(stretches) or round_number == _MOST_ROUNDS - 1:
+        # Within a colony, a birth explains a bud nearly as well as the first, vague shapes do, and
+        # each that is lost makes births likelier. So the filter's events get one more hearing.
+        rehearing = not reheard and _lost_spawnings(graph, chosen.events)
+        if not finished or round_number == _MOST_ROUNDS - 1 or (
+                changes <= _SETTLED * len(stretches) and not rehearing):
             break
+        reheard |= rehearing
         previous = chosen.events
         # Two pieces take each step together.
         steps = chosen.holdings @ stretches.length / (1 + (np.arange(len(Holds)) == Holds.PIECE))
         for events, taken in graph.by_kind(chosen.events):
-            events.learn(1.0 * taken, steps)
+            newcomers = events.kind in (Kind.SPAWNING, Kind.START) and events.after is Holds.OBJECT
+            events.learn(1.0 * (events.given if rehearing and newcomers else taken), steps)
         staying = _staying(kinds, steps)
     holds = np.where(chosen.holdings.any(axis=0), chosen.holdings.argmax(axis=0), Holds.NOTHING)
     return Solution(holds, _listed(graph, chosen.events, probabilities.events), finished)
@@ -71,6 +78,12 @@ def learnt_scores(kinds: list[Events], stretches: Stretches) -> Values:
     staying = _staying(kinds, steps)
     return Values(np.concatenate([_scores(events, staying) for events in kinds]),
                   np.log(staying)[:, None] * (stretches.length - 1))
+
+
+def _lost_spawnings(graph: Graph, taken: np.ndarray) -> bool:
+    """Return whether the filter found several spawnings, and most of them are overruled."""
+    return any(kept[events.given].sum() < _UNTRUSTED * (events.given.sum() - PRIOR_EVENTS)
+               for events, kept in graph.by_kind(taken) if events.kind is Kind.SPAWNING)
 
 
 def _scores(events: Events, staying: np.ndarray) -> np.ndarray:

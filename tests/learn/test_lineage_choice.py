@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from colonies import Colony
-from detectors import Spot, as_scans, cells, cut, family_of, spells, tracked, true_family, unit
+from detectors import Spot, as_scans, cell_tracker, cells, cut, family_of, spells, tracked, true_family, unit
 
 import stonesoup_glmb_spawn as glmb
 from stonesoup_glmb_spawn.learn.hedging import with_doubtful_divisions
@@ -63,6 +63,31 @@ def test_a_bud_has_the_mother_on_whose_rim_it_stays(ndim, lineage):
     scans = as_scans(spots, random)
     tracks = tracked(glmb.fit(scans, lineage=lineage).tracker, scans)
     assert family_of(tracks) == true_family(spots, mothers)
+
+
+def packed_colony(random, ndim, side, scans=40):
+    """Cells that touch are there from the start, and a dozen buds grow in the gaps between."""
+    places = 30.0 * np.indices([side] * ndim).reshape(ndim, -1).T
+    cells = [(0, place + random.normal(0, 2, ndim), 14) for place in places]
+    while len(cells) < len(places) + 12:
+        place = cells[random.integers(len(places))][1] + random.uniform(15, 24) * unit(random, ndim)
+        if min(np.linalg.norm(place - other) for _, other, _ in cells) > 13:
+            cells.append((random.integers(5, scans - 8), place, random.uniform(4, 8)))
+    return [Spot(scan, (cell,), place + random.normal(0, 0.2, ndim), radius**ndim)
+            for cell, (first, place, radius) in enumerate(cells) for scan in range(first, scans)]
+
+
+@pytest.mark.parametrize("ndim, side", [(2, 4), (3, 3)])
+@pytest.mark.parametrize("seed", range(2))
+def test_most_buds_within_a_colony_that_was_there_from_the_start_keep_parents(ndim, side, seed):
+    random = np.random.default_rng(seed)
+    scans = as_scans(packed_colony(random, ndim, side), random)
+    tracker = cell_tracker(ndim, glmb.LineageStitcher(size_key="area"))
+    tracker.hypothesiser.predictor.spawn_model = glmb.LMBSpawnModel(
+        0.02, glmb.LinearSpawnKernel(covar=np.diag([18**2 / ndim, 1e-2] * ndim)))
+    tracks = tracked(tracker, scans)
+    assert len(tracks) == side**ndim + 12
+    assert sum(track.metadata["parent_id"] is not None for track in tracks) >= 9
 
 
 def test_where_divisions_are_in_doubt_births_count_as_divisions(monkeypatch):
