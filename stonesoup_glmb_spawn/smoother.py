@@ -21,15 +21,14 @@ def smooth(start: np.ndarray, times: np.ndarray, filtered: Gaussians, shifts: np
     to_end = start[1:].repeat(lengths) - 1 - np.arange(len(mean))
     depth_start, order = group_by(to_end, 1)
     for first, end in pairwise(depth_start[1:].tolist()):
-        states = order[first:end]
-        intervals = times[states + 1] - times[states]
-        for interval in np.unique(intervals).tolist():
-            at = states[intervals == interval]
-            own = mean[at], covar[at]
-            chances = modes[at] @ motion.switches(interval) if motion.switching else None
-            (mean[at], covar[at]), (expected[at + 1], predicted[at + 1]) = _step_back(
-                own, (mean[at + 1] - shifts[at + 1], covar[at + 1]),
-                motion.branches(*own, interval, chances), chances is None)
+        at = order[first:end]
+        own, elapsed = (mean[at], covar[at]), times[at + 1] - times[at]
+        seconds = elapsed / np.timedelta64(1, "s")
+        chances = motion.switched(modes[at], seconds) if motion.switching else None
+        interval = elapsed[0].item() if (elapsed == elapsed[0]).all() else seconds
+        (mean[at], covar[at]), (expected[at + 1], predicted[at + 1]) = _step_back(
+            own, (mean[at + 1] - shifts[at + 1], covar[at + 1]),
+            motion.branches(*own, interval, chances), chances is None)
     heads = start[:-1][lengths > 0]
     expected += shifts
     expected[heads], predicted[heads] = mean[heads], covar[heads]

@@ -17,6 +17,10 @@ from ..core.numerics.mixture import Mixtures
 from .motion import HeavyTailedMotion
 from .orbit import OrbitalMotion, bend, linearise_orbit
 from .switching import SwitchingMotion, long_run, switches
+from .walks import Walks, walks_of
+
+Interval = timedelta | np.ndarray
+"""One for all objects, or the seconds for which each goes forwards."""
 
 LINEARISATIONS = ("extended", "unscented")
 # A mode that shrinks the state space by this factor, as one at rest does, cannot be run backwards.
@@ -61,17 +65,29 @@ class Motion:
         model = self.predictor.transition_model
         return model if isinstance(model, SwitchingMotion) else None
 
+    @property
+    def walks(self) -> Walks | None:
+        """The model as a table, if it is made of walks. Many intervals then cost as one does."""
+        return walks_of(self.predictor.transition_model)
+
     def switches(self, interval: timedelta) -> np.ndarray:
         """Return the probability of going from each mode to each over ``interval``."""
+        return self.switched(np.eye(len(self.predictor.transition_model.models)),
+                             np.array([interval.total_seconds()]))
+
+    def switched(self, modes: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+        """Return each object's probability of each mode, after its own interval."""
         assert self.switching is not None
         reference = self.predictor.reference_interval
-        return switches(self.switching, np.array([interval / reference if reference else 1]))[0,
-                                                                                              :-1]
+        scales = seconds / reference.total_seconds() if reference else np.ones(len(seconds))
+        return (modes[:, None] @ switches(self.switching, scales)[:, :-1])[:, 0]
 
-    def branches(self, means: np.ndarray, covars: np.ndarray, interval: timedelta,
+    def branches(self, means: np.ndarray, covars: np.ndarray, interval: Interval,
                  modes: np.ndarray | None = None) -> list[Branch]:
         """Return the motion over ``interval`` as a mixture, given each mode's probability."""
         method, switching = self.predictor.linearisation, self.switching
+        if isinstance(interval, np.ndarray):
+            return self._over_own_intervals(means, covars, interval, modes)
         if switching is None:
             return linearise_transition(self.predictor.transition_model, means, covars, interval,
                                         method)
@@ -87,7 +103,14 @@ class Motion:
                 for model, chance in zip(models, chances)
                 for level in linearise_transition(model, means, covars, interval, method)]
 
-    def __call__(self, means: np.ndarray, covars: np.ndarray, interval: timedelta,
+    def _over_own_intervals(self, means: np.ndarray, covars: np.ndarray, seconds: np.ndarray,
+                            modes: np.ndarray | None) -> list[Branch]:
+        chances = [1.0] if self.switching is None else (
+            long_run(self.switching) if modes is None else modes.T)
+        return [level._replace(weight=level.weight * chance) for mode, chance in enumerate(chances)
+                for level in self._in_modes(means, covars, np.full(len(means), mode), seconds)]
+
+    def __call__(self, means: np.ndarray, covars: np.ndarray, interval: Interval,
                  modes: np.ndarray | None = None) -> Branch:
         """Return the motion over ``interval`` as one branch, with the same two moments."""
         branches = self.branches(means, covars, interval, modes)
@@ -105,15 +128,23 @@ class Motion:
 
     def by_component(self, mixtures: Mixtures, seconds: np.ndarray) -> list[Branch]:
         """Return the motion of each component in its own mode, over its own interval."""
-        (count, ndim), switching = mixtures.mean.shape, self.switching
+        return self._in_modes(mixtures.mean, mixtures.covar, np.maximum(mixtures.modes(), 0),
+                              seconds)
+
+    def _in_modes(self, means: np.ndarray, covars: np.ndarray, mode: np.ndarray,
+                  seconds: np.ndarray) -> list[Branch]:
+        if (walks := self.walks) is not None and (seconds >= 0).all():
+            matrix, noise = walks.steps(mode, seconds)
+            return [Branch(matrix, np.zeros(means.shape), scales[mode, None, None] * noise,
+                           weights[mode]) for scales, weights in zip(walks.scales, walks.weights)]
+        (count, ndim), switching = means.shape, self.switching
         models = [self.predictor.transition_model] if switching is None else switching.models
-        mode = np.maximum(mixtures.modes(), 0)
         depth = max(len(getattr(model, "scales", [1])) for model in models)
         matrix, offset = np.empty((count, ndim, ndim)), np.empty((count, ndim))
         covar, weight = np.zeros((depth, count, ndim, ndim)), np.zeros((depth, count))
         for number, interval in set(zip(mode.tolist(), seconds.tolist())):
             at = ((mode == number) & (seconds == interval)).nonzero()[0]
-            levels = linearise_transition(models[number], mixtures.mean[at], mixtures.covar[at],
+            levels = linearise_transition(models[number], means[at], covars[at],
                                           timedelta(seconds=interval), self.predictor.linearisation)
             matrix[at], offset[at] = levels[0].matrix, levels[0].offset
             for place, level in enumerate(levels):

@@ -91,13 +91,21 @@ def switches(motion: SwitchingMotion, scales: np.ndarray) -> np.ndarray:
     A last row is for an unknown mode.
     """
     matrix = motion.transition_matrix
-    powers = np.broadcast_to(matrix, (len(scales), *matrix.shape))
+    chances = np.empty((len(scales), len(matrix) + 1, len(matrix)))
+    chances[:, :-1], chances[:, -1] = matrix, long_run(motion)
     if (scales != 1).any():
-        # A slight lean to the diagonal parts equal eigenvalues, which may lack eigenvectors.
-        values, vectors = np.linalg.eig(matrix + 1e-7 * np.diag(np.arange(len(matrix))))
-        powers = np.maximum(((vectors * (values + 0j) ** scales[:, None, None])
-                             @ np.linalg.inv(vectors)).real, 1e-12)
-        powers = powers / powers.sum(axis=2, keepdims=True)
-    return np.concatenate([powers,
-                           np.broadcast_to(long_run(motion), (len(scales), 1, len(matrix)))],
-                          axis=1)
+        values, terms = _spectrum(matrix.tobytes(), len(matrix))
+        powers = np.maximum((values ** scales[:, None] @ terms).real, 1e-12)
+        powers = powers.reshape(-1, *matrix.shape)
+        chances[:, :-1] = powers / powers.sum(axis=2, keepdims=True)
+    return chances
+
+
+@lru_cache
+def _spectrum(entries: bytes, modes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return a matrix's eigenvalues, and the flattened matrix that each of them multiplies."""
+    # A slight lean to the diagonal parts equal eigenvalues, which may lack eigenvectors.
+    values, vectors = np.linalg.eig(np.frombuffer(entries).reshape(modes, modes)
+                                    + 1e-7 * np.diag(np.arange(modes)))
+    terms = vectors.T[:, :, None] * np.linalg.inv(vectors)[:, None]
+    return values + 0j, terms.reshape(modes, -1)

@@ -5,7 +5,7 @@ of the detection nearest to it, which is exact for that pair and close for its n
 """
 from collections.abc import Callable
 from datetime import timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -112,12 +112,12 @@ def _back(motion: Motion, means: np.ndarray, covars: np.ndarray, lags: np.ndarra
 def in_own_modes(motion: Motion, mixtures: Mixtures, seconds: np.ndarray,
                  level: np.ndarray | None = None) -> Branch:
     """Return each component's motion in its own mode, and at its own ``level`` of noise or all."""
-    def step(knot: float) -> Branch:
+    def step(knot: Any) -> Branch:
         levels = motion.by_component(mixtures, np.full(len(seconds), knot))
         return pooled(levels) if level is None else levels[0]._replace(
             covar=np.array([each.covar for each in levels])[level, np.arange(len(level))])
 
-    return _interpolated(step, seconds, mixtures.mean.shape[1])
+    return step(seconds) if motion.walks else _interpolated(step, seconds, mixtures.mean.shape[1])
 
 
 def over_intervals(motion: Motion, means: np.ndarray, covars: np.ndarray,

@@ -17,7 +17,10 @@ def transition(points: Points, means: np.ndarray, covars: np.ndarray, seconds: n
     """Return the motion of each state over its own interval. All may share one matrix."""
     if len(seconds) and (seconds == seconds[0]).all():
         return _over(points, means, covars, float(seconds[0]), modes)
-    knots = np.unique(seconds)
+    knots, motion = np.unique(seconds), points.motion
+    if points.is_feed and motion.walks is not None and (seconds >= 0).all():
+        chances = (modes + motion.switched(modes, seconds)) / 2 if motion.switching else None
+        return motion(means, covars, seconds, chances)
     if len(knots) <= _MOST_EXACT:
         return _over_each(points, means, covars, knots, knots.searchsorted(seconds), modes)
     knots = np.append(0, np.geomspace(knots[knots > 0][0], knots[-1], _KNOTS))

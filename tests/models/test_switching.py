@@ -9,10 +9,12 @@ from stonesoup.models.transition.linear import (
     CombinedLinearGaussianTransitionModel,
     ConstantVelocity,
     KnownTurnRate,
+    OrnsteinUhlenbeck,
 )
 from stonesoup.serialise import YAML
 
 import stonesoup_glmb_spawn as glmb
+from stonesoup_glmb_spawn.models.linearise import Motion
 
 STRAIGHT = CombinedLinearGaussianTransitionModel([ConstantVelocity(0.01)] * 2)
 TURN = KnownTurnRate([0.05, 0.05], 0.3)
@@ -147,3 +149,16 @@ def test_a_detection_from_within_the_scan_is_seen_in_its_own_mode():
         chances += [track.metadata["mode_probabilities"] for track in tracker.tracks
                     if track.id == "b0.1"]
     assert chances[1] == pytest.approx(chances[0], abs=1e-6)
+
+
+def test_walks_over_their_own_intervals_match_stone_soups_damped_velocity():
+    levels, dampings = (0.5, 3.0), (0.1, 2.0)
+    walks = [glmb.PersistentRandomWalk([q], k, [0]) for q, k in zip(levels, dampings)]
+    motion = Motion(glmb.GLMBPredictor(glmb.SwitchingMotion(walks, np.full((2, 2), 0.5))))
+    seconds = np.array([0.3, 1.0, 7.0])
+    branches = motion.branches(np.zeros((3, 2)), np.zeros((3, 2, 2)), seconds)
+    for branch, model in zip(branches, map(OrnsteinUhlenbeck, levels, dampings), strict=True):
+        for matrix, covar, each in zip(branch.matrix, branch.covar, seconds, strict=True):
+            assert matrix == pytest.approx(model.matrix(time_interval=timedelta(seconds=each)))
+            assert covar == pytest.approx(
+                np.asarray(model.covar(time_interval=timedelta(seconds=each))))
