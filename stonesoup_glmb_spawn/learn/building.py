@@ -40,5 +40,6 @@ def describe(parameters: Parameters, sample: Sample) -> str:
     lines: dict[str, str] = {}
     for learner in parameters:
         lines |= learner.describe(parameters, sample)
-    return "\n".join([f"Learnt from {sample.n_detections} detections in {len(sample.times)} scans:",
+    scans = round(len(sample.scans) * sample.gathering)
+    return "\n".join([f"Learnt from {sample.n_detections} detections in {scans} scans:",
                       *(f"  {heading:<18} {text}" for heading, text in lines.items())])

@@ -46,6 +46,7 @@ class Sample:
     interval: float  # the usual seconds between the recording's scans, or an object's reports
     irregular: bool  # whether the intervals differ much
     rounding_variance: np.ndarray  # (ndim,) that rounding the coordinates adds
+    gathering: float = 1.0  # the recording's scans for each of these
 
     @property
     def ndim(self) -> int:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .em import run_em
+from .gathering import gathered, log_blurring
 from .kinds import FEED, FILM, LINEAGES, SENSORS, Kind, initial_guess
 from .learner import Estimate, Parameters, Task
 from .learners.births import Births, starting
@@ -35,6 +36,7 @@ _SMALL_ROUNDS, _MEDIUM_ROUNDS, _LARGE_ROUNDS = 3, 8, 2
 _SMALL_FEED, _LARGE_FEED = SampleSize(600, 8, 500), SampleSize(2000, 20, 1500)
 _FEWEST_REPORTS = 50  # Fewer cannot show each object's own pace.
 _RIVAL_ROUNDS = 2  # For a film's parameters to adapt to the scans on which a feed is tried.
+_DECISIVE = 3.0  # No adapting makes up so much evidence for each of many staggered reports.
 
 # So large a share of clutter may be objects that the first start could not follow. A second start
 # then assumes steps this many times as long, and this share of objects both real and detected.
@@ -100,15 +102,19 @@ def _as_feed(whole: Sample, as_film: Estimate, survey: Survey, task: Task) -> Fo
         return None
     feed, small = (replace(sample, irregular=True, interval=float(np.median(waited)))
                    for sample in (whole, scanned))
-    run, parameters = run_em(task.run_filter(initial_guess(FEED, survey, small, "none"), small),
+    coarse = gathered(small)
+    run, parameters = run_em(task.run_filter(initial_guess(FEED, survey, small, "none"), coarse),
                              _SMALL_ROUNDS, task)
-    rival = _continued(as_film.parameters, scanned, _RIVAL_ROUNDS, task)
-    if run.evidence <= rival.run.evidence:
+    evidence = run.evidence - log_blurring(small, coarse)
+    rival = task.run_filter(starting(as_film.parameters, scanned), scanned)
+    if coarse.gathering == 1 or evidence - rival.evidence < _DECISIVE * small.n_detections:
+        rival = run_em(choose_hiding(rival, task), _RIVAL_ROUNDS, task).run
+    if evidence <= rival.evidence:
         return None
     parameters = parameters.replace(
         LINEAGES.get(task.lineage, Offspring).broad(survey, feed, parameters[Offspring].rate))
-    return Found(feed, run_em(task.run_filter(parameters, feed.part(_LARGE_FEED)), _LARGE_ROUNDS,
-                              task), parameters)
+    run = task.run_filter(parameters, gathered(feed.part(_LARGE_FEED)))
+    return Found(feed, run_em(run, _LARGE_ROUNDS, task), parameters)
 
 
 def _continued(parameters: Parameters, sample: Sample, rounds: int, task: Task) -> Estimate:

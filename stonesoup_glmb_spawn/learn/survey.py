@@ -125,7 +125,12 @@ def _neighbours(pairs: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray,
 
 def predecessors(sample: Sample) -> Predecessors:
     """Return how far each of the later detections lies from the nearest before it."""
-    points, scan, seconds = np.concatenate(sample.points), sample.scan_of, sample.detection_seconds
+    return predecessors_among(np.concatenate(sample.points), sample.scan_of,
+                              sample.detection_seconds)
+
+
+def predecessors_among(points: np.ndarray, scan: np.ndarray, seconds: np.ndarray) -> Predecessors:
+    """Return the same for any points, given the scan and the time of each."""
     distance, near = KDTree(points).query(
         points, [*range(1, min(_FEED_NEIGHBOURS, len(points)) + 1)])
     earlier = (scan[near] < scan[:, None]) & (seconds[near] < seconds[:, None])

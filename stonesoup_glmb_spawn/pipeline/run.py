@@ -13,6 +13,7 @@ from ..tracker import GLMBTracker, faults_of, postpone
 from .configuration import Configuration, fresh, matched, open_configuration, remember_origin
 from .coordinates import configured_models, points_of
 from .corrections import Correction, files_in, read_corrections
+from .feeds import track_gathered
 from .filtering import (
     counted,
     filter_for_hindsight,
@@ -124,6 +125,11 @@ def _at_once(source: Source, tracker: GLMBTracker, settings: Settings,
     if settings.online:
         tracks = track_online(tracker, counted(source, on_scan))
         return points_of(tracks, source, tracker), None, tracker.diagnose()
+    if isinstance(source, RecordedSource) and (
+            feed := track_gathered(tracker, source, settings.time_limit, on_scan)):
+        postpone(tracker, partial(_filtered, fresh(tracker), source))
+        review = Review(feed.history)
+        return _points(review, source, tracker), review, feed.faults
     review = Review(track_with_hindsight(tracker, source, settings.time_limit, on_scan))
     return _points(review, source, tracker), review, faults_of(tracker, review.trajectories)
 

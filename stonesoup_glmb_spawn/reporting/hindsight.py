@@ -43,6 +43,23 @@ class Settled(NamedTuple):
         return smoothed(self.forest, Motion(self.hypothesiser.predictor))
 
 
+def stitched(history: Settled, scepticism: float) -> Settled:
+    """Return a history as its stitcher mends it, if it has one."""
+    if history.stitcher is None:
+        return history
+    forest, finished = stitch(history.stitcher, history.forest, history.scans, history.hypothesiser,
+                              scepticism, monotonic() + history.seconds)
+    if not finished:
+        _warn_of_time("Stitching the tracks", history.seconds)
+    return history._replace(forest=forest)
+
+
+def _warn_of_time(task: str, seconds: float) -> None:
+    logging.getLogger(__name__).warning(
+        "%s reached its time limit of %.3g s. The tracks are consistent, but a longer "
+        "time_limit may improve some doubtful links.", task, seconds)
+
+
 class Hindsight:
     """What a history says once every scan in it has been seen."""
 
@@ -66,7 +83,7 @@ class Hindsight:
         """The best consistent history."""
         choice = best_history(self.lattice, self.flows, self.deadline)
         if not choice.finished:
-            self._warn_of_time("Choosing the best history")
+            _warn_of_time("Choosing the best history", self.seconds)
         return read_family(self.lattice, self.flows, choice)
 
     @cached_property
@@ -101,13 +118,8 @@ class Hindsight:
             self._stitched, finished = stitch(stitcher, self.forest(scepticism), self.scans,
                                               hypothesiser, scepticism, self.deadline)
             if not finished:
-                self._warn_of_time("Stitching the tracks")
+                _warn_of_time("Stitching the tracks", self.seconds)
         return self._stitched
-
-    def _warn_of_time(self, task: str) -> None:
-        logging.getLogger(__name__).warning(
-            "%s reached its time limit of %.3g s. The tracks are consistent, but a longer "
-            "time_limit may improve some doubtful links.", task, self.seconds)
 
     def candidate_parents(self, track: Track) -> Candidates:
         """Return the candidates for the parent of the object behind a track's last detection."""

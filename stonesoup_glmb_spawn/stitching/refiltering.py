@@ -27,7 +27,7 @@ class Layout(NamedTuple):
     changed: np.ndarray  # whether the filter came to it in another way
 
 
-def refilter(steps: Steps, layout: Layout, seen: Sightings, points: Points) -> None:
+def refilter(steps: Steps, layout: Layout, seen: Sightings | Points, points: Points) -> None:
     """Replace the states from each change until they have settled."""
     row, axes = np.arange(len(layout.update)), np.array(points.mapping)
     first = layout.start[:-1].repeat(sizes(layout.start))
@@ -56,6 +56,14 @@ def refilter(steps: Steps, layout: Layout, seen: Sightings, points: Points) -> N
         mean[sighted], covar[sighted] = _updated(mean[sighted], covar[sighted], axes,
                                                  seen.position[sighting], seen.noise[sighting])
         steps.mean[at], steps.covar[at] = mean + drift[at], covar
+
+
+def refilter_whole(points: Points) -> None:
+    """Replace all the states of a history that has a point at every step."""
+    forest, step = points.forest, points.step
+    always = np.ones(len(step), bool)
+    refilter(forest.steps, Layout(forest.start, points.update[step], step, step, always, always),
+             points, points)
 
 
 def _updated(mean: np.ndarray, covar: np.ndarray, axes: np.ndarray, position: np.ndarray,

@@ -71,7 +71,7 @@ def test_any_detection_can_be_ended_or_given_another_origin_from_the_keyboard(wa
     walkers.write("page.html")
     page, child = visit("page.html"), walkers.summary.query("parent_id > 0").track_id.item()
     page.press(f".life[data-track='{child}']", "Enter")
-    for key in "ArrowRight ArrowRight c f u e f".split():
+    for key in ["ArrowRight", "ArrowRight", "c", "f", "u", "e", "f"]:
         page.keyboard.press(key)
     row = ROWS.index(CHILD[2])
     assert page.inner_text("#status") == f"Not taken, since you said that row {row} ends a track."

@@ -36,7 +36,8 @@ class FeedSearchBudget(SearchBudget):
     """
 
     def build(self, parts: TrackerParts, parameters: Parameters, sample: Sample) -> None:
-        reports = np.clip(sample.n_detections / len(sample.scans), 1, _MOST_REPORTS)
+        scans = len(sample.scans) * sample.gathering
+        reports = np.clip(sample.n_detections / scans, 1, _MOST_REPORTS)
         parts.hypothesiser.update(
             max_hypotheses=round(_HYPOTHESES_A_REPORT * max(reports, _FEWEST_REPORTS)),
             weight_threshold=rounded(parameters[Births].weight_threshold(parameters) / reports**2))
