@@ -67,7 +67,7 @@ def run_job(job: Job, tell: Callable[[str], None], progress: bool = False,
                           Means(executor, scheduler is not None, store))
         if run.points.parents:
             bar.begin("Writing")
-            _write(run, job, detections, tell, bar)
+            _write(run, job, detections, tell, bar, store.folder)
         store.clear()
     for sentence in run.faults:
         warn(f"{source.name}: {sentence}")
@@ -90,11 +90,12 @@ def fit_file(path: Path, output: Path, settings: Settings, title: str, progress:
 
 
 def _write(run: Run, job: Job, detections: str, tell: Callable[[str], None],
-           progress: Progress) -> None:
+           progress: Progress, scratch: Path) -> None:
     """Write the table of tracks, and then each further output."""
     outputs, points = job.outputs, run.points
     save_table(points, outputs["csv"], lambda share: progress.reach(share / len(outputs)),
-               extra_columns=job.extra_columns, ctc_ids="ctc" in outputs, masks="masks" in outputs)
+               scratch, extra_columns=job.extra_columns, ctc_ids="ctc" in outputs,
+               masks="masks" in outputs)
     tell(f"Wrote {outputs['csv']}: {track_counts(points)}, using {len(points.used_rows()):,} of "
          f"the {detections}.")
     if mended := what_was_mended(points):

@@ -11,18 +11,19 @@ PathLike = str | os.PathLike[str]
 
 
 @contextmanager
-def atomic_path(path: PathLike) -> Iterator[Path]:
+def atomic_path(path: PathLike, scratch: Path | None = None) -> Iterator[Path]:
     """Yield a temporary sibling of ``path``, which takes its place if the block succeeds.
 
     The sibling has the same suffix, for writers that choose a format by it. A file that is
-    replaced keeps its permissions, and a symbolic link keeps pointing at the new file.
+    replaced keeps its permissions, and a symbolic link keeps pointing at the new file. It is put in
+    the folder ``scratch`` instead if that exists, which must be on the same file system.
     """
     target = Path(os.path.realpath(path))
     if target.is_dir():
         raise IsADirectoryError(errno.EISDIR, "It is a folder, not a file", os.fspath(path))
     if target.exists() and not target.is_file():
         raise OSError(errno.EINVAL, "It is a device or pipe, not a file", os.fspath(path))
-    temporary = _sibling(target)
+    temporary = _sibling(scratch / target.name if scratch and scratch.is_dir() else target)
     try:
         temporary.touch(exist_ok=False)
         yield temporary

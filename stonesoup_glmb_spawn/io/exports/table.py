@@ -2,6 +2,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,12 +83,12 @@ def write_tracks(tracks: Iterable[Track], path: PathLike, *,
 
 
 def save_table(points: Points, path: PathLike, report: Callable[[float], None] = lambda _: None,
-               **choices: bool) -> None:
+               scratch: Path | None = None, **choices: bool) -> None:
     """Write the CSV file of some points, and ``report`` the share of them that is written.
 
-    The choices are those of `track_columns`.
+    ``scratch`` is as in `atomic_path`, and the choices are those of `track_columns`.
     """
-    with atomic_path(path) as temporary, temporary.open("wb") as file:
+    with atomic_path(path, scratch) as temporary, temporary.open("wb") as file:
         for number, block in enumerate(csv_blocks(track_columns(points, **choices), _guarded)):
             file.write(block)
             report(min(number * _BLOCK / max(len(points.track), 1), 1.0))

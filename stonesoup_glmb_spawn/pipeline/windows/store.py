@@ -1,5 +1,6 @@
 """Finished windows on disk, so that memory stays low and a killed run can resume."""
 import hashlib
+import os
 import re
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
@@ -16,7 +17,7 @@ from .solved import Arrays
 from .solving import Task
 
 _LAYOUT = 1  # Of the arrays. A window of any other is never found, and so is tracked again.
-_OURS = re.compile(r"\.?[0-9a-f]{32}(\.\w+\.tmp)?\.npz")
+_OURS = re.compile(r"[0-9a-f]{32}\.npz|\..*\.[0-9a-f]{12}\.tmp(\.[^.]*)?")  # Or half written.
 
 
 class Store:
@@ -39,6 +40,7 @@ class FolderStore(Store):
     """Keeps each window in a file, which is named after everything that its result depends on."""
 
     def __init__(self, table: Path) -> None:
+        table = Path(os.path.realpath(table))
         self.folder = table.with_name(f"{table.name[:200]}.windows")
 
     def name_of(self, window: Window, task_of: Callable[[Window], Task]) -> str:

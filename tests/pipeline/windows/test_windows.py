@@ -175,6 +175,7 @@ def test_a_stopped_run_resumes_from_the_windows_that_are_whole_and_its_own(run, 
     kept[2].write_bytes(kept[2].read_bytes().replace(bytes(8), b"\1" * 8, 50))
     truth.loc[row_of(truth, 1, 0), "x"] += 0.5  # Only the first window has this row.
     truth.to_csv("long.csv", index=False)
+    Path("out.csv.windows/.out.0123456789ab.tmp.csv").write_text("frame,x")
     Path("out.csv.windows/mine.txt").write_text("mine")
 
     status, out, _ = run(TRACK)
