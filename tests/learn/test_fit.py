@@ -1,10 +1,13 @@
 """Parameters learnt from scenes that are simulated here, with known values."""
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from builders import at, scan_of
 from stonesoup.serialise import YAML
 
 import stonesoup_glmb_spawn as glmb
+from stonesoup_glmb_spawn.learn.learners.offspring.ages import division_probability
 
 NOISE, ACCELERATION, DETECTION, SURVIVAL, SPLITTING = 1.0, 0.2, 0.9, 0.98, 0.02
 BIRTHS, CLUTTER, SEPARATION, SIDE = 0.5, 5.0, 14.0, 1000.0
@@ -126,3 +129,15 @@ def test_objects_without_noise_or_offspring(speed):
 def test_unusable_detections_are_refused(points, cause):
     with pytest.raises(ValueError, match=cause):
         glmb.fit([(at(0), scan_of(points, 0))])
+
+
+@pytest.mark.parametrize("oldest", [12, 20])
+def test_cells_older_than_the_sample_shows_may_still_divide(oldest):
+    """No cell of known age has divided yet, but those of unknown age do once in 50 scans."""
+    ages = np.arange(-1, oldest)
+    events = SimpleNamespace(states=SimpleNamespace(age=ages),
+                             splits=np.where(ages < 0, 400, 0.1),
+                             time_survived=np.where(ages < 0, 20_000, 400))
+    model = division_probability(events, 0.015)
+    young, old = np.interp([oldest / 2, 3 * oldest], model.ages, model.probabilities)
+    assert young < 0.002 and old == pytest.approx(1 / 50, rel=0.01)

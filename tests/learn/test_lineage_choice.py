@@ -4,7 +4,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from colonies import Colony
-from detectors import Spot, as_scans, cell_tracker, cells, cut, family_of, spells, tracked, true_family, unit
+from detectors import (
+    Spot,
+    as_scans,
+    cell_tracker,
+    cells,
+    cut,
+    family_of,
+    spells,
+    tracked,
+    true_family,
+    unit,
+)
 
 import stonesoup_glmb_spawn as glmb
 from stonesoup_glmb_spawn.learn.hedging import with_doubtful_divisions

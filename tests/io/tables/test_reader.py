@@ -10,6 +10,7 @@ from stonesoup.types.detection import Detection
 
 from stonesoup_glmb_spawn import DetectionTableReader
 from stonesoup_glmb_spawn.io import limits
+from stonesoup_glmb_spawn.io.tables.cells import BLOCK
 
 EPOCH = datetime(1970, 1, 1)
 CLEAN = "frame,x,y\n0,1.5,2\n0,1234.25,-4\n1,5,6.5\n3,7,8\n"
@@ -375,3 +376,17 @@ def test_frames_between_strides_are_no_scans(reader, frames, each, expected):
                                                  for x in range(each))))
     assert [(time, len(own)) for time, own in found] == [
         (frame, each * (frame in frames)) for frame in expected]
+
+
+@pytest.mark.parametrize("count", [BLOCK - 2, BLOCK, BLOCK + 3, 2 * BLOCK + 5])
+def test_a_long_table_keeps_each_cell_and_line_with_its_row(tmp_path, count):
+    lines = [f'{row % 3},{row},1,"é{row}\n, "' if row % 5 else f"{row % 3},{row},1"
+             for row in range(count)]
+    path = tmp_path / "long.csv"
+    path.write_text("\n".join(["frame,x,y,note", *lines, "Total,0,0,"]), "utf-8")
+    assert {each.metadata["input_row"]: (each.state_vector[0], each.metadata["note"])
+            for _, scan in DetectionTableReader(path) for each in scan} == {
+                row: (row, f"é{row}\n," if row % 5 else "") for row in range(count)}
+    path.write_text(text := "\n".join(["frame,x,y,note", *lines, "0,wrong,1,"]), "utf-8")
+    with pytest.raises(ValueError, match=f"line {len(text.splitlines())}, column 2"):
+        list(DetectionTableReader(path))
