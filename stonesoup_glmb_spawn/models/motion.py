@@ -56,27 +56,17 @@ class PersistentRandomWalk(Component, LinearGaussianTransitionModel, TimeVariant
 @lru_cache
 def _walk(damping: float, seconds: float, velocity_noise: tuple[float, ...],
           position_noise: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
-    matrix, covar = walk_steps(damping, np.array([seconds]), np.array(velocity_noise),
-                               np.array(position_noise))
-    return matrix[0], covar[0]
+    reach, kept, position, cross, velocity = damped_step(damping, seconds).tolist()
+    matrix, covar = np.zeros((2, 2 * len(velocity_noise), 2 * len(velocity_noise)))
+    for axis, (lasting, jump) in enumerate(zip(velocity_noise, position_noise)):
+        own = slice(2 * axis, 2 * axis + 2)
+        matrix[own, own] = [[1, reach], [0, kept]]
+        covar[own, own] = [[lasting * position + seconds * jump, lasting * cross],
+                           [lasting * cross, lasting * velocity]]
+    return matrix, covar
 
 
-def walk_steps(damping: float | np.ndarray, seconds: np.ndarray, velocity_noise: np.ndarray,
-               position_noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return a walk's matrix and noise over each interval. Each may have its own parameters."""
-    reach, kept, position, cross, velocity = damped_step(damping, seconds)[:, :, None]
-    ndim = 2 * velocity_noise.shape[-1]
-    matrix, covar = np.zeros((2, len(seconds), ndim * ndim))
-    # In a flattened matrix, the same corner of each axis's block comes at even strides.
-    xx, xv, vx, vv = (slice(first, None, 2 * ndim + 2) for first in (0, 1, ndim, ndim + 1))
-    matrix[:, xx], matrix[:, xv], matrix[:, vv] = 1, reach, kept
-    covar[:, xx] = velocity_noise * position + seconds[:, None] * position_noise
-    covar[:, xv] = covar[:, vx] = velocity_noise * cross
-    covar[:, vv] = velocity_noise * velocity
-    return matrix.reshape(-1, ndim, ndim), covar.reshape(-1, ndim, ndim)
-
-
-def damped_step(damping: float | np.ndarray, seconds: Any) -> np.ndarray:
+def damped_step(damping: float, seconds: Any) -> np.ndarray:
     """Return one axis's ``F[0, 1]`` and ``F[1, 1]``, then its ``Q[0, 0]``, ``Q[0, 1]`` and
     ``Q[1, 1]`` for unit noise on the velocity."""
     decay = np.where(damping * seconds == 0, 1e-30, damping * seconds)

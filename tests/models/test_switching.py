@@ -155,7 +155,7 @@ def test_walks_over_their_own_intervals_match_stone_soups_damped_velocity():
     levels, dampings = (0.5, 3.0), (0.1, 2.0)
     walks = [glmb.PersistentRandomWalk([q], k, [0]) for q, k in zip(levels, dampings)]
     motion = Motion(glmb.GLMBPredictor(glmb.SwitchingMotion(walks, np.full((2, 2), 0.5))))
-    seconds = np.array([0.3, 1.0, 7.0])
+    seconds = np.array([0.005, 1.0, 7.0])
     branches = motion.branches(np.zeros((3, 2)), np.zeros((3, 2, 2)), seconds)
     for branch, model in zip(branches, map(OrnsteinUhlenbeck, levels, dampings), strict=True):
         for matrix, covar, each in zip(branch.matrix, branch.covar, seconds, strict=True):

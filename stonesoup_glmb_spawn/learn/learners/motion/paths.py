@@ -3,6 +3,7 @@
 It takes the axes one by one, with each detection's variance along them. That loses what a radar's
 slanted errors say, but biases nothing, and is fast enough to be optimised.
 """
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -58,10 +59,10 @@ def log_likelihoods(paths: Paths, walk: Walk, unit: float) -> np.ndarray:
     """Return each point's log likelihood, up to a constant. ``unit`` is the usual interval."""
     ndim, levels, fits = paths.position.shape[1], len(walk.scales), np.zeros(len(paths.interval))
     stay = walk.persistence ** (paths.intervals / unit)
-    by_damping = {damping: np.vstack([damped_step(damping, paths.intervals), paths.intervals,
-                                      stay]).T
-                  for damping in set(walk.dampings(unit))}
-    steps = np.ascontiguousarray([by_damping[damping] for damping in walk.dampings(unit)])
+    steps = np.empty((levels, len(stay), 7))
+    for level, damping in enumerate(walk.dampings(unit).tolist()):
+        steps[level, :, :5] = _damped_steps(damping, paths.intervals.tobytes())
+    steps[:, :, 5], steps[:, :, 6] = paths.intervals, stay
     _filter(paths.start, paths.interval, paths.position,
             np.where(np.isnan(paths.variance), walk.measurement_noise, paths.variance),
             paths.velocity_change, steps,
@@ -69,6 +70,12 @@ def log_likelihoods(paths: Paths, walk: Walk, unit: float) -> np.ndarray:
             np.array([walk.scales, walk.weights]), np.empty((levels + 1, ndim, 5)),
             np.empty(levels), fits)
     return fits
+
+
+@lru_cache(maxsize=4)
+def _damped_steps(damping: float, intervals: bytes) -> np.ndarray:
+    """A feed has thousands of intervals, and most trials of a search keep the damping."""
+    return damped_step(damping, np.frombuffer(intervals)).T
 
 
 @kernel
