@@ -13,12 +13,15 @@ from ...statistics import rounded, state_covar
 from ...survey import Survey
 from ..motion.forecast import Forecast
 from .ages import division_probability
-from .base import FEWEST_EVENTS, LIGHTEST, velocity_variance, young_velocity
-from .spawning import Spawning
+from .base import FEWEST_EVENTS, velocity_variance, young_velocity
+from .spawning import Spawning, seen_children
 
 # The width of the ring as a share of its radius: at first, and at least. Mothers differ in size,
 # and a narrower ring would take more directions.
 _FIRST_WIDTH, _LEAST_WIDTH = 1 / 4, 1 / 6
+
+RING_PARAMETERS = 3
+"""A rate, a radius and a width."""
 
 
 @dataclass(frozen=True)
@@ -32,9 +35,7 @@ class Budding(Spawning):
             np.full(sample.ndim, velocity_variance(survey, sample)), sample)))
 
     def likeliest_model(self, run: FilterRun, ahead: Forecast, rate: float) -> LMBSpawnModel:
-        events, children = run.events, run.events.children
-        children = children.take(events.states.located[children.target]
-                                 & (children.weight > LIGHTEST))
+        events, children = run.events, seen_children(run.events)
         if children.weight.sum() < FEWEST_EVENTS:
             return LMBSpawnModel(rounded(rate), self.model.kernel)
         distances = np.linalg.norm(ahead.errors(children.source, children.target), axis=1)
@@ -52,8 +53,7 @@ class Budding(Spawning):
                             f"{np.linalg.norm(self.model.kernel.offsets[0]):.3g} from the parent"}
 
     def n_parameters(self, sample: Sample) -> int:
-        """A rate, a radius and a width."""
-        return 3
+        return RING_PARAMETERS
 
 
 def _ring(radius: float, width: float, velocity: np.ndarray, sample: Sample) -> LinearSpawnKernel:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....reporting.hindsight import Hindsight
+from ....reporting.hindsight import Hindsight, Settled, stitched
 from ...em import run_em
 from ...filter_run import FilterRun
 from ...learner import Estimate, Task
@@ -81,11 +81,12 @@ def really_split(run: FilterRun, task: Task) -> bool:
     if task.merging or not run.sample.measures_position or deaths < MOST_MERGES * splits:
         return True
     hindsight, tracker = Hindsight(run.history), run.tracker
-    assert tracker.stitcher is not None
+    history = Settled(hindsight.forest(), hindsight.scans, tracker.hypothesiser, tracker.stitcher,
+                      hindsight.seconds)
     # Where many objects come and go, a few births lie beside another by chance.
-    if splits > MOST_MERGES * deaths and splits_are_real(hindsight.forest()):
+    if splits > MOST_MERGES * deaths and splits_are_real(history.forest):
         return True
-    return splits_are_real(hindsight.best(tracker.stitcher, tracker.hypothesiser, 0.0))
+    return splits_are_real(stitched(history, 0.0).forest)
 
 
 def _without_offspring(run: FilterRun, task: Task) -> FilterRun:

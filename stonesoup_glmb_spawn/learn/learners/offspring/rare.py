@@ -1,8 +1,8 @@
 """Look again for splits that were too rare, or too wide, for the first search to find."""
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.special import rel_entr
 
+from ....stitching.neighbours import Neighbours
 from ...em import run_em
 from ...filter_run import FilterRun
 from ...learner import Estimate, Task
@@ -11,7 +11,7 @@ from ...statistics import BALL, bic_penalty
 from ...survey import Survey
 from ..births import new_births, starting
 from .base import FEWEST_EVENTS, MOST_PROBABILITY, Offspring
-from .budding import Budding
+from .budding import RING_PARAMETERS, Budding
 from .choice import RIVAL_ROUNDS, choose_no_lineage, choose_spawning, really_split
 from .division import Division
 from .reversal import MOST_MERGES
@@ -25,7 +25,6 @@ _FIRST_SCANS = 3  # What begins within these was there all along.
 # Offspring begin at one distance from a relative, to within this factor. Under a third of all
 # random places lie so near to their median, so twice that share of the births must.
 _SAME_DISTANCE, _LEAST_SHARE = 1.25, 0.6
-_RING_PARAMETERS = 3  # Its rate, radius and width.
 
 
 def choose_rare_lineage(estimate: Estimate, longer: Sample, survey: Survey, task: Task) -> Estimate:
@@ -69,11 +68,11 @@ def _beside_parents(run: FilterRun, task: Task) -> tuple[float, bool]:
     chosen = ((born > 1 / 2) & (sample.scan_of[:len(born)] >= _FIRST_SCANS)).nonzero()[0]
     if len(chosen) < max(FEWEST_EVENTS, events.splits.sum()) or not sample.measures_position:
         return 0.0, False
-    places = np.column_stack([np.concatenate(sample.points), sample.extent.sum() * sample.scan_of])
-    apart = KDTree(places).query(places[chosen], [2])[0][:, 0]
+    places, scan = np.concatenate(sample.points), sample.scan_of
+    apart = Neighbours(places, scan).nearest(places[chosen], scan[chosen], 2)[0][:, 1]
     usual = float(np.median(apart))
     share = ((apart < usual * _SAME_DISTANCE) & (apart > usual / _SAME_DISTANCE)).mean()
-    if share < _LEAST_SHARE or usual >= sample.extent.sum():
+    if share < _LEAST_SHARE:
         return 0.0, False
     # The share of the field that would lie at that distance from an object, were they scattered.
     ring = BALL[sample.ndim] * np.diff((usual * _SAME_DISTANCE**np.array([-1, 1]))**sample.ndim)[0]
@@ -82,4 +81,4 @@ def _beside_parents(run: FilterRun, task: Task) -> tuple[float, bool]:
     # Objects that merely come and go in a crowd also begin at a like distance from the others.
     growing = task.merging or events.died.sum() < MOST_MERGES * len(chosen)
     return usual, bool(growing and share > by_chance
-                       and gain > bic_penalty(_RING_PARAMETERS, len(chosen)))
+                       and gain > bic_penalty(RING_PARAMETERS, len(chosen)))

@@ -4,11 +4,11 @@ An object that is cut in two, joined to another or hidden behind one seems to sp
 seems to merge. Real splits have no such mirror image.
 """
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.special import bdtr
 
 from ....core.numerics.ragged import owners
 from ....state.forest import Forest
+from ....stitching.neighbours import Neighbours
 
 MOST_MERGES = 0.5
 """Objects are taken to split only if there are fewer merges than this for each split."""
@@ -27,9 +27,9 @@ def splits_are_real(forest: Forest) -> bool:
     if not (forest.parents >= 0).any() or len(np.unique(owner)) < count:
         return bool((forest.parents >= 0).any())
     position = steps.mean[:, ::2]
-    far = 2 * np.ptp(position, axis=0).sum() + 1
-    places = np.column_stack([position, far * steps.update])
-    apart = np.minimum(KDTree(places).query(places[detected], [2])[0][:, 0], far)
+    far = 2 * np.ptp(position, axis=0).sum() + 1  # For an object that is alone in its scan.
+    apart = np.minimum(
+        Neighbours(position, steps.update).nearest(position[detected], scan, 2)[0][:, 1], far)
     first = owner.searchsorted(np.arange(count))
     last = np.append(first[1:], len(owner)) - 1
 

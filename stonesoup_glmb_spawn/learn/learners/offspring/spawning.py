@@ -4,6 +4,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....models.spawn import LinearSpawnKernel, LMBSpawnModel
+from ...events import Events, Links
 from ...filter_run import FilterRun
 from ...learner import Parameters
 from ...sample import Sample
@@ -25,6 +26,12 @@ _REACH_DEVIATIONS = 2  # The first guess puts the reach at this many standard de
 _CLEAR_DIRECTION, _EVENTS_FOR_DIRECTION = 3, 2 * FEWEST_EVENTS
 
 
+def seen_children(events: Events) -> Links:
+    """Return the links to children that were detected, other than the very unlikely."""
+    children = events.children
+    return children.take(events.states.located[children.target] & (children.weight > LIGHTEST))
+
+
 @dataclass(frozen=True)
 class Spawning(Offspring):
     """The parent goes on, and a child appears near it."""
@@ -39,9 +46,7 @@ class Spawning(Offspring):
             ones * velocity_variance(survey, sample)))))
 
     def likeliest_model(self, run: FilterRun, ahead: Forecast, rate: float) -> LMBSpawnModel:
-        events, children = run.events, run.events.children
-        children = children.take(events.states.located[children.target]
-                                 & (children.weight > LIGHTEST))
+        events, children = run.events, seen_children(run.events)
         count, weight = children.weight.sum(), children.weight
         errors = ahead.errors(children.source, children.target)
         mean = weight @ errors / (count + 1)
