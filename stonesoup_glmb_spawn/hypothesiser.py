@@ -118,7 +118,8 @@ class GLMBHypothesiser(Component, Hypothesiser):
         check_not_one_object(self, track, "DistanceHypothesiser")
         check_type("What a GLMBHypothesiser hypothesises for", track, GLMBState)
         sensor_scan = self._one_sensor(detections, timestamp, sensor)
-        with compile_ahead(Offspring.of(self.predictor.spawn_model).division is not None,
+        offspring = Offspring.of(self.predictor.spawn_model)
+        with compile_ahead(offspring.division is not None, bool(offspring.releases),
                            self.threads or default_threads()) as helped:
             hypotheses = self._hypothesise(track, sensor_scan)
             if helped:

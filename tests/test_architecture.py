@@ -47,6 +47,14 @@ def test_imports_point_down():
             assert importer > LEVEL["core"] or parts[0] != "stonesoup", f"{path} needs Stone Soup"
 
 
+def test_only_the_cache_reaches_into_numba():
+    public = {("numba",), ("numba", "extending", "register_jitable")}
+    for path in {*PACKAGE.rglob("*.py")} - {PACKAGE / "core/numerics/cache.py"}:
+        assert {tuple(parts) for ours, parts in imports(path)
+                if not ours and parts[0] in ("numba", "llvmlite")} <= public, path
+        assert "numba.core" not in path.read_text("utf-8"), path
+
+
 def test_no_folder_of_io_imports_another():
     folders = {path.parent.name for path in PACKAGE.glob("io/*/__init__.py")}
     assert folders == {"tables", "images", "exports"}

@@ -7,4 +7,3 @@ leaves a layer in `history`. A *track* is, as in the paper, one label's density 
 of associations; every hypothesis that holds it shares it. Shapes use R tracks, C mixture
 components, B branches, D detections, and d and m for the sizes of a state and a measurement.
 """
-from .numerics import first_use as first_use  # Listens for compilation from the start.

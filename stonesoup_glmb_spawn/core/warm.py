@@ -9,10 +9,10 @@ from .associate.budget import Budget
 from .associate.proposal import Block, Proposal
 from .associate.tentative import Peaks
 from .density.estimate import best_estimate
-from .density.glmb import SURVIVOR, Density, Outcomes
+from .density.glmb import CHILD, DAUGHTER, MISSED, SURVIVOR, Density, Outcomes
 from .density.groups import Groups
-from .numerics.jit import run
 from .numerics.mixture import Mixtures, Reduction, moments
+from .numerics.ragged import starts
 from .predict.measurement import Sensed
 from .predict.scan import Scan
 from .predict.transition import Division, Predicted, predict, predicted_moments
@@ -20,22 +20,31 @@ from .update.aggregation import Sources
 from .update.posterior import update
 
 
-def update_tiny_scan(divides: bool) -> None:
-    """Update two objects on a line that compete for one detection."""
+def update_tiny_scan(divides: bool, releases: bool = False) -> None:
+    """Update two objects on a line that compete for one detection, which may also be a birth.
+
+    The first may instead divide, or release a child, if the tracker's objects do.
+    """
     ones, each = np.ones((2, 1, 1)), np.arange(3)
     prior = Mixtures(each, np.ones(2), np.zeros((2, 1)), ones)
-    predicted = predict(prior, 2, [(ones[0], np.zeros(1), ones[0], 1.0)], 1, 0,
-                        np.full((4, 2), 0.5))
-    division = Division.of(np.ones(1), ones[0], ones[0]) if divides else None
-    sensed = Sensed(ones[0], ones[:1], np.zeros(1, bool), np.full((2, 1), 0.5), np.zeros((2, 1)),
+    predicted = predict(prior, 2, [(ones[0], np.zeros(1), ones[0], 1.0)] * 3, 1, 1,
+                        np.full((4, 2), 0.5), 1)
+    sensed = Sensed(ones[0], ones[:1], np.zeros(1, bool), np.full((2, 3), 0.5), np.zeros((6, 1)),
                     ones[:1], ones[:1])
-    outcomes = Outcomes(np.array([0, 0, 1, 1]), np.arange(5), np.full(4, SURVIVOR),
-                        np.array([0, -1, 0, -1]))
+    families = [[SURVIVOR], *[[DAUGHTER] * 2] * divides, *[[SURVIVOR, CHILD]] * releases,
+                [SURVIVOR], [SURVIVOR], [SURVIVOR]]
+    count, start = len(families), starts(np.array([len(family) for family in families]))
+    detection = np.full(start[-1], MISSED)
+    detection[[0, -1]] = 0
+    outcomes = Outcomes(np.repeat([0, 1], [count - 2, 2]), start, np.concatenate(families),
+                        detection)
     budget = Budget(10, 100, 1e-3, 1e-3, 6.0, True, 1, True)
-    block = Block(Groups(2 * each, np.zeros(4), np.arange(5), np.arange(4)), outcomes,
-                  np.full(4, np.nan), each[:1], budget, (0.0, 0.0))
-    update(Scan(predicted, division, sensed, np.ones(1), np.zeros(1), 0),
-           Proposal([block], np.array([0, -1]), np.zeros(2), np.full(1, -np.inf),
+    block = Block(Groups(np.array([0, count - 2, count]), np.zeros(count), np.arange(count + 1),
+                         np.arange(count)), outcomes, np.full(count, np.nan), each[:1], budget,
+                  (0.0, 0.0))
+    update(Scan(predicted, Division.of(np.ones(1), ones[0], ones[0] / 9), sensed, np.ones(1),
+                np.ones(1), 0),
+           Proposal([block], np.array([0, -1]), np.zeros(2), np.zeros(1),
                     Peaks(np.ones(3), np.ones(3)), budget, block.loss),
            Sources(np.arange(2), 2, np.zeros(2, bool)), Reduction(1, 1.0, 0.0), prior.take)
 
@@ -43,6 +52,6 @@ def update_tiny_scan(divides: bool) -> None:
 def compile_reporting(density: Density, predicted: Predicted) -> None:
     """Run the kernels that follow the update, which the first process has time for."""
     none = np.empty(0, np.int64)
-    run(best_estimate, density)
+    best_estimate(density)
     moments(density.mixtures, none)
     predicted_moments(predicted, none, none > 0)

@@ -14,7 +14,6 @@ from ..core.density.estimate import best_estimate
 from ..core.density.glmb import MISSED, SURVIVOR
 from ..core.history.lattice import Nodes
 from ..core.numerics.gaussian import folded
-from ..core.numerics.jit import run
 from ..core.numerics.mixture import moments
 from ..core.predict.transition import Predicted, predicted_moments
 from ..models.linearise import Motion
@@ -78,7 +77,7 @@ class Reporter:
         """
         part, current = density.updated or density, set()
         arrays = part.arrays
-        chosen, mean, covar = run(best_estimate, arrays)
+        chosen, mean, covar = best_estimate(arrays)
         if density.updated is not None:
             # Those that slept stay as they were, and those that were silent gain no state.
             woken = hypotheses.prediction.prior.label_table.labels.tolist()

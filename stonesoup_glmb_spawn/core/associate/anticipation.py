@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..density.glmb import CHILD, MISSED
+from ..density.glmb import MISSED
 from ..density.groups import Groups, empty_groups, first_groups, items_of
-from ..numerics.jit import Heap, floats, full, inner, integers, ref
+from ..numerics.jit import inlined, kernel, plain, record
 from ..numerics.sets import find_root, join_sets
 from ..numerics.sorting import sort_by_key
-from .belief_propagation import Messages, propagate
+from .belief_propagation import MESSAGE, Messages, propagate
 from .costs import Costs
 
 
@@ -24,127 +24,133 @@ class Known(NamedTuple):
     probability: np.ndarray
 
 
-class _Objects(NamedTuple):
-    """The tracks and birth sites, gathered into objects."""
-
-    detection: np.ndarray  # (R,)
-    probability: np.ndarray  # (R,)
-    listed: np.ndarray  # (R,) group by group
-    following: np.ndarray  # (R,) the next of the same object; -2 until it is listed
-    parent: np.ndarray  # (R,) towards the track that stands for its object
-    existence: np.ndarray  # (R,) of the object that it stands for
-    head: np.ndarray  # (R,) that object's first track
-    start: np.ndarray  # (2, groups + 1) each group's listed tracks, and its nodes
+_TRACK = record(  # Or birth site.
+    detection=int,
+    probability=float,
+    listed=bool,
+    following=int,  # the next track of the same object, or -1
+    parent=int,  # towards the track that stands for its object
+    existence=float,  # of the object that it stands for
+    head=int)  # that object's first track
 
 
-@inner
-def anticipate(heap: Heap, known: Known, prior: Groups, costs: Costs,
-               log_births: np.ndarray) -> Messages:
+def anticipate(known: Known, prior: Groups, costs: Costs, log_births: np.ndarray) -> Messages:
     """Return each group's messages, given each detection's log odds of being a birth."""
-    tracks, options = len(costs.variable_start) - 1, len(costs.role)
-    objects = ref(_labels(heap, known, tracks, len(prior.start)))
-    nodes, absent = ref(empty_groups(heap, tracks, options, 2 * options)), floats(heap, tracks)
-    fixed, count = floats(heap, len(log_births)), 0
-    for detection in range(len(fixed)):
-        fixed[detection] = np.exp(log_births[detection])
-    for group in range(len(prior.start) - 1):
-        _gather(prior, group, objects)
-        for track in objects.listed[objects.start[0, group]:objects.start[0, group + 1]]:
-            root = find_root(objects.parent, track)
-            if objects.head[root] >= 0:
-                _write_node(costs, objects, objects.head[root], nodes, count)
-                absent[count] = np.log(max(1 - objects.existence[root], 1e-100))
-                objects.head[root], count = -1, count + 1
-        objects.start[1, group + 1] = count
-    children = ref(_children(heap, costs, objects, fixed))
-    sent = ref(propagate(heap, ref(first_groups(nodes, count)), absent[:count], fixed, False)[0])
-    return _by_group(heap, objects, sent, children)
+    count, options, edges = len(costs.variable_start) - 1, len(costs.options), len(prior.start)
+    tracks, order = np.empty(count, _TRACK), np.empty(count, np.int64)
+    track_start, node_start = np.zeros(edges, np.int64), np.zeros(edges, np.int64)
+    _gather(plain(known), plain(prior), tracks, track_start, order)
+    nodes, absent = empty_groups(count, options, 2 * options), np.empty(count)
+    fixed, young = np.exp(log_births), np.empty(options)
+    count = _write_nodes(plain(costs), tracks, track_start, order, node_start, plain(nodes), absent,
+                         young, fixed)
+    start, sent, total = propagate(first_groups(nodes, count), absent[:count], fixed, False)[0]
+    messages = Messages(np.zeros(edges, np.int64), np.empty(len(sent) + options, MESSAGE), total)
+    _by_group(plain(costs), young, track_start, order, start[node_start], sent, *messages[:2])
+    return messages
 
 
-@inner
-def _labels(heap: Heap, known: Known, tracks: int, edges: int) -> _Objects:
-    """Return one object for each label and each birth site."""
-    objects = _Objects(full(heap, tracks, MISSED), full(heap, tracks, 1.0), integers(heap, tracks),
-                       full(heap, tracks, -2), integers(heap, tracks), full(heap, tracks, 0.0),
-                       full(heap, tracks, -1), integers(heap, 2, edges))
-    first = objects.start[0, 0] = objects.start[1, 0] = 0
-    for track in range(tracks):
-        if track < len(known.label):
-            objects.detection[track] = known.detection[track]
-            objects.probability[track] = known.probability[track]
-        if track >= len(known.label) or known.label[track] != known.label[first]:
-            first = track
-        objects.parent[track] = first
-        objects.existence[first] += objects.probability[track]
-    return objects
+@kernel
+def _gather(known: Known, prior: Groups, tracks: np.ndarray, start: np.ndarray,
+            order: np.ndarray) -> None:
+    """List each group's tracks. Labels that shared a detection and cannot all exist are one object.
+
+    Each birth site is an object too.
+    """
+    (label, detection, probability), prior, first = known, Groups(*prior), 0
+    for number in range(len(tracks)):
+        track, site = tracks[number], number >= len(label)
+        first = number if site or label[number] != label[first] else first
+        track.detection = MISSED if site else detection[number]
+        track.probability = 1.0 if site else probability[number]
+        track.listed, track.parent, track.existence, track.head = False, first, 0.0, -1
+        tracks[first].existence += track.probability
+    parent = tracks["parent"]
+    for group in range(len(start) - 1):
+        first = end = start[group]
+        begin, stop = items_of(prior, group)
+        for item in range(begin, stop):
+            if not tracks[prior.items[item]].listed:
+                tracks[prior.items[item]].listed, order[end], end = True, prior.items[item], end + 1
+        start[group + 1] = end
+        if end > first + 1:
+            sort_by_key(order[first:end], tracks["detection"], tracks["probability"])
+        holder = order[first] if end > first else 0
+        for place in range(first + 1, end):
+            if tracks[order[place]].detection != tracks[holder].detection:
+                holder = order[place]
+            elif tracks[holder].detection != MISSED:
+                join_sets(parent, tracks["existence"], holder, order[place], 1.001)
+        for place in range(first, end):
+            track = tracks[order[place]]
+            track.parent = find_root(parent, order[place])
+            track.following, tracks[track.parent].head = tracks[track.parent].head, order[place]
 
 
-@inner
-def _gather(prior: Groups, group: int, objects: _Objects) -> None:
-    """List a group's tracks. Labels that shared a detection and cannot all exist are one object."""
-    first = end = objects.start[0, group]
-    begin, stop = items_of(prior, group)
-    for track in prior.items[begin:stop]:
-        if objects.following[track] == -2:
-            objects.following[track], objects.listed[end] = -1, track
-            end += 1
-    objects.start[0, group + 1], tracks, holder = end, objects.listed[first:end], -1
-    sort_by_key(tracks, objects.detection, objects.probability)
-    for track in tracks:
-        if holder < 0 or objects.detection[track] != objects.detection[holder]:
-            holder = track
-        elif objects.detection[track] != MISSED:
-            join_sets(objects.parent, objects.existence, holder, track, 1.001)
-    for track in tracks:
-        root = find_root(objects.parent, track)
-        objects.following[track], objects.head[root] = objects.head[root], track
+@kernel
+def _write_nodes(costs: Costs, tracks: np.ndarray, track_start: np.ndarray, order: np.ndarray,
+                 node_start: np.ndarray, nodes: Groups, absent: np.ndarray, young: np.ndarray,
+                 fixed: np.ndarray) -> int:
+    """Write a node for each object; return how many.
+
+    Also write the odds of each option of a child in ``young``, and add them to ``fixed``.
+    """
+    costs, nodes, count = Costs(*costs), Groups(*nodes), 0
+    for group in range(len(track_start) - 1):
+        for place in range(track_start[group], track_start[group + 1]):
+            root = tracks[tracks[order[place]].parent]
+            if root.head >= 0:
+                _write_node(costs, tracks, root.head, nodes, count)
+                absent[count] = np.log(max(1 - root.existence, 1e-100))
+                root.head, count = -1, count + 1
+            first, end = _child_options(costs, order[place])
+            for number in range(first, end):
+                option = costs.options[number]
+                if option.first != MISSED:
+                    young[number] = tracks[order[place]].probability * np.exp(
+                        min(option.log_weight, 230.0))
+                    fixed[option.first] += young[number]
+        node_start[group + 1] = count
+    return count
 
 
-@inner
-def _write_node(costs: Costs, objects: _Objects, track: int, nodes: Groups, node: int) -> None:
+@inlined
+def _write_node(costs: Costs, tracks: np.ndarray, track: int, nodes: Groups, node: int) -> None:
     """An object's alternatives are the fates of all its tracks."""
     choice = nodes.start[node]
+    end = nodes.item_start[choice]
     while track >= 0:
-        fate, shift = costs.variable_start[track], np.log(objects.probability[track])
-        for option in range(costs.option_start[fate], costs.option_start[fate + 1]):
-            end = nodes.item_start[choice]
-            nodes.items[end], nodes.items[end + 1] = costs.first[option], costs.second[option]
-            end += (costs.first[option] != MISSED) + (costs.second[option] != MISSED)
-            nodes.log_weight[choice] = costs.log_weight[option] + shift
-            nodes.item_start[choice + 1] = end
+        fate, shift = costs.variable_start[track], np.log(tracks[track].probability)
+        for number in range(costs.option_start[fate], costs.option_start[fate + 1]):
+            option = costs.options[number]
+            nodes.items[end], nodes.items[end + 1] = option.first, option.second
+            end += int(option.first != MISSED) + int(option.second != MISSED)
+            nodes.log_weight[choice], nodes.item_start[choice + 1] = option.log_weight + shift, end
             choice += 1
-        track = objects.following[track]
+        track = tracks[track].following
     nodes.start[node + 1] = choice
 
 
-@inner
-def _children(heap: Heap, costs: Costs, objects: _Objects, fixed: np.ndarray) -> Messages:
-    """Return the messages of each group's children, and add them to ``fixed``."""
-    start, room, end = integers(heap, objects.start.shape[1]), len(costs.role), 0
-    detection, strength, start[0] = integers(heap, room), floats(heap, room), 0
+@inlined
+def _child_options(costs: Costs, track: int) -> tuple[int, int]:
+    """Return where the options of all but a track's first variable begin and end."""
+    return (costs.option_start[costs.variable_start[track] + 1],
+            costs.option_start[costs.variable_start[track + 1]])
+
+
+@kernel
+def _by_group(costs: Costs, young: np.ndarray, track_start: np.ndarray, order: np.ndarray,
+              sent_start: np.ndarray, sent: np.ndarray, start: np.ndarray,
+              messages: np.ndarray) -> None:
+    """Write the messages of each group's objects, and then those of their children."""
+    costs, count = Costs(*costs), 0
     for group in range(len(start) - 1):
-        for track in objects.listed[objects.start[0, group]:objects.start[0, group + 1]]:
-            for option in range(costs.option_start[costs.variable_start[track] + 1],
-                                costs.option_start[costs.variable_start[track + 1]]):
-                if costs.role[option] == CHILD and costs.first[option] != MISSED:
-                    odds = objects.probability[track] * np.exp(min(costs.log_weight[option], 230.0))
-                    detection[end], strength[end], end = costs.first[option], odds, end + 1
-                    fixed[costs.first[option]] += odds
-        start[group + 1] = end
-    return Messages(start, detection[:end], strength[:end], fixed, fixed[:0])
-
-
-@inner
-def _by_group(heap: Heap, objects: _Objects, sent: Messages, children: Messages) -> Messages:
-    room, end = len(sent.strength) + len(children.strength), 0
-    messages = Messages(full(heap, len(children.start), 0), integers(heap, room),
-                        floats(heap, room), sent.total, sent.total[:0])
-    for group in range(len(children.start) - 1):
-        for side in range(2):
-            own = children if side else sent
-            for message in range(own.start[group if side else objects.start[1, group]],
-                                 own.start[group + 1 if side else objects.start[1, group + 1]]):
-                messages.detection[end] = own.detection[message]
-                messages.strength[end], end = own.strength[message], end + 1
-        messages.start[group + 1] = end
-    return messages
+        for message in range(sent_start[group], sent_start[group + 1]):
+            messages[count], count = sent[message], count + 1
+        for place in range(track_start[group], track_start[group + 1]):
+            first, end = _child_options(costs, order[place])
+            for option in range(first, end):
+                if costs.options[option].first != MISSED:
+                    messages[count].detection = costs.options[option].first
+                    messages[count].strength, count = young[option], count + 1
+        start[group + 1] = count

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..density.groups import Groups, items_of
-from ..numerics.jit import Heap, enlarged, floats, full, inner, integers, ref
+from ..density.groups import Groups
+from ..numerics.jit import inlined, inner, kernel, plain, record
 
 _SWEEPS = 40
 # Where everything competes with everything, sweeps end once so many items have been weighed.
@@ -16,161 +16,176 @@ _WORK, _WORK_AN_ITEM = 500_000, 8
 _SETTLED = 1e-2
 _STRONGEST, _UNDERFLOW = 1e100, 1e-100
 
+MESSAGE = record(
+    detection=int,
+    strength=float,
+    price=float,  # that the node last paid
+    factor=float,  # scratch space for the price's inverse, or its log
+    taken=float)  # and for the weight of the alternatives that take the detection
+
 
 class Messages(NamedTuple):
     """Each node's messages."""
 
     start: np.ndarray  # (nodes + 1,)
-    detection: np.ndarray  # (messages,)
-    strength: np.ndarray  # (messages,)
+    sent: np.ndarray
     total: np.ndarray  # (D,)
-    price: np.ndarray = np.empty(0)  # (messages,) that the node last paid
-
-    def probabilities(self) -> np.ndarray:
-        """Return the probability that each message's node takes its detection."""
-        return self.strength / (1 + self.total[self.detection])
 
 
 class _Work(NamedTuple):
     message: np.ndarray  # (items,)
-    latest: np.ndarray  # (D,) message
-    terms: np.ndarray  # (2, messages) the inverse or log of the price, and the weight that takes it
     weight: np.ndarray  # (alternatives,) over the best of its node
     absent: np.ndarray  # (nodes,) the same
     scores: np.ndarray  # (alternatives,)
 
 
-@inner
-def propagate(heap: Heap, nodes: Groups, absent: np.ndarray, fixed: np.ndarray,
+def propagate(nodes: Groups, absent: np.ndarray, fixed: np.ndarray,
               scored: bool) -> tuple[Messages, np.ndarray]:
     """Return the settled messages, and if ``scored`` each alternative's log weight after prices.
 
     The items of ``nodes`` are detections. ``absent`` is each node's log weight for one more
     alternative that takes none, and ``fixed`` holds the messages of what is not a node.
     """
-    room, alternatives = len(nodes.items), len(nodes.log_weight)
-    messages = ref(Messages(integers(heap, len(nodes.start)), integers(heap, room),
-                            floats(heap, room), enlarged(heap, fixed, 0), floats(heap, room)))
-    work = ref(_Work(integers(heap, room), full(heap, len(fixed), -1), floats(heap, 2, room),
-                     floats(heap, alternatives), floats(heap, len(absent)),
-                     floats(heap, alternatives)))
-    count = _link(nodes, absent, messages, work)
-    left = _WORK + _WORK_AN_ITEM * room
-    for sweep in range(_SWEEPS):
-        settled = True
-        for node in range(len(absent)):
-            stale = False
-            for message in range(messages.start[node], messages.start[node + 1]):
-                asked = _price(messages, message)
-                if abs(asked - messages.price[message]) > _SETTLED * asked:
-                    stale = True
-                    break
-            if stale:
-                settled = False
-                first, end = items_of(nodes, node)
-                left -= end - first
-                # Late sweeps are damped: pairs of daughters can make the messages swing.
-                _send(nodes, node, absent[node], sweep >= _SWEEPS // 4, messages, work)
-        # Summed afresh, because a huge message that is withdrawn leaves rounding behind.
-        for detection in range(len(fixed)):
-            messages.total[detection] = fixed[detection]
-        for message in range(count):
-            messages.total[messages.detection[message]] += messages.strength[message]
-        if settled or left < 0:
-            break
-    for node in range(len(absent) * scored):
-        _score(nodes, node, messages, work)
-    return Messages(messages.start, messages.detection[:count], messages.strength[:count],
-                    messages.total, messages.price[:count]), work.scores
+    room, alternatives, groups = len(nodes.items), len(nodes.log_weight), plain(nodes)
+    start, sent = np.zeros(len(nodes.start), np.int64), np.empty(room, MESSAGE)
+    work = plain(_Work(np.empty(room, np.int64), np.empty(alternatives), np.empty(len(absent)),
+                       scores := np.empty(alternatives)))
+    count = _link(groups, absent, np.zeros(len(fixed), np.int64), start, sent, work)
+    messages = Messages(start, sent[:count], fixed.copy())
+    _settle(groups, absent, fixed, scored, plain(messages), work)
+    return messages, scores
 
 
-@inner
-def log_overlap(messages: Messages) -> float:
+@kernel
+def log_overlap(sent: np.ndarray, total: np.ndarray) -> float:
     """Return what the Bethe approximation adds to the nodes' log weights at their prices."""
     overlap = 0.0
-    for total in messages.total:
-        overlap += np.log1p(total)
-    for message in range(len(messages.price)):
-        overlap -= np.log1p(messages.strength[message] / messages.price[message])
+    for detection in range(len(total)):
+        overlap += np.log1p(total[detection]) if total[detection] else 0.0
+    for message in range(len(sent)):
+        overlap -= np.log1p(sent[message].strength / sent[message].price)
     return overlap
 
 
-@inner
-def _link(nodes: Groups, absent: np.ndarray, messages: Messages, work: _Work) -> int:
-    """Give each node one message for each detection that it may take; return how many in all."""
-    count = messages.start[0] = 0
+@kernel
+def _link(nodes: Groups, absent: np.ndarray, latest: np.ndarray, start: np.ndarray,
+          sent: np.ndarray, work: _Work) -> int:
+    """Give each node one message for each detection that it may take; return how many in all.
+
+    ``latest`` holds one more than the number of each detection's latest message.
+    """
+    nodes, work, count = Groups(*nodes), _Work(*work), 0
     for node in range(len(absent)):
-        best = absent[node]
-        for choice in range(nodes.start[node], nodes.start[node + 1]):
+        best, first, end = absent[node], nodes.start[node], nodes.start[node + 1]
+        for choice in range(first, end):
             best = max(best, nodes.log_weight[choice])
-        work.absent[node] = np.exp(absent[node] - best)
-        for choice in range(nodes.start[node], nodes.start[node + 1]):
+        work.absent[node] = np.exp(absent[node] - best) if absent[node] > -np.inf else 0.0
+        for choice in range(first, end):
             work.weight[choice] = np.exp(nodes.log_weight[choice] - best)
-            for item in range(nodes.item_start[choice], nodes.item_start[choice + 1]):
-                detection = nodes.items[item]
-                if work.latest[detection] < messages.start[node]:
-                    work.latest[detection], messages.detection[count] = count, detection
-                    messages.strength[count] = messages.price[count] = 0.0
-                    count += 1
-                work.message[item] = work.latest[detection]
-        messages.start[node + 1] = count
+        for item in range(nodes.item_start[first], nodes.item_start[end]):
+            detection = nodes.items[item]
+            if latest[detection] <= start[node]:
+                message = sent[count]
+                message.detection, message.strength, message.price = detection, 0.0, 0.0
+                latest[detection] = count = count + 1
+            work.message[item] = latest[detection] - 1
+        start[node + 1] = count
     return count
 
 
-@inner
-def _price(messages: Messages, message: int) -> float:
-    return 1 + max(messages.total[messages.detection[message]] - messages.strength[message], 0.0)
+@kernel
+def _settle(nodes: Groups, absent: np.ndarray, fixed: np.ndarray, scored: bool, messages: Messages,
+            work: _Work) -> None:
+    nodes, work, (start, sent, total) = Groups(*nodes), _Work(*work), messages
+    left = _WORK + _WORK_AN_ITEM * len(nodes.items)
+    for sweep in range(_SWEEPS):
+        settled = True
+        for node in range(len(absent)):
+            first, end = start[node], start[node + 1]
+            if _is_stale(sent, first, end, total):
+                settled = False
+                left -= (nodes.item_start[nodes.start[node + 1]]
+                         - nodes.item_start[nodes.start[node]])
+                # Late sweeps are damped: pairs of daughters can make the messages swing.
+                _send(nodes, node, absent[node], sweep >= _SWEEPS // 4, sent, first, end, total,
+                      work)
+        if settled:
+            break
+        # Summed afresh, because a huge message that is withdrawn leaves rounding behind.
+        for detection in range(len(fixed)):
+            total[detection] = fixed[detection]
+        for message in range(len(sent)):
+            total[sent[message].detection] += sent[message].strength
+        if left < 0:
+            break
+    for node in range(len(absent) * scored):
+        _score(nodes, node, sent, start[node], start[node + 1], work.message, work.scores)
 
 
 @inner
-def _send(nodes: Groups, node: int, absent: float, damped: bool, messages: Messages,
-          work: _Work) -> None:
-    """Weigh a node's alternatives at today's prices, and renew its messages."""
-    first, end = messages.start[node], messages.start[node + 1]
-    price, terms = messages.price, work.terms
+def _price(message: np.record, total: np.ndarray) -> float:
+    return 1 + max(total[message.detection] - message.strength, 0.0)
+
+
+@inlined
+def _is_stale(sent: np.ndarray, first: int, end: int, total: np.ndarray) -> bool:
     for message in range(first, end):
-        asked = _price(messages, message)
-        price[message] = np.sqrt(asked * price[message]) if damped else asked
-        terms[0, message], terms[1, message] = 1 / price[message], 0.0
-    total = work.absent[node]
+        asked = _price(sent[message], total)
+        if abs(asked - sent[message].price) > _SETTLED * asked:
+            return True
+    return False
+
+
+@inlined
+def _send(nodes: Groups, node: int, absent: float, damped: bool, sent: np.ndarray, first: int,
+          end: int, total: np.ndarray, work: _Work) -> None:
+    """Weigh a node's alternatives at today's prices, and renew its messages."""
+    item_start, of_item, weights = nodes.item_start, work.message, work.weight
+    for number in range(first, end):
+        message = sent[number]
+        asked = _price(message, total)
+        message.price = np.sqrt(asked * message.price) if damped else asked
+        message.factor, message.taken = 1 / message.price, 0.0
+    whole = work.absent[node]
     for choice in range(nodes.start[node], nodes.start[node + 1]):
-        weight = work.weight[choice]
-        item, stop = nodes.item_start[choice], nodes.item_start[choice + 1]
+        weight, item, stop = weights[choice], item_start[choice], item_start[choice + 1]
         if stop == item + 1:
-            weight *= terms[0, work.message[item]]
-            terms[1, work.message[item]] += weight
+            weight *= sent[of_item[item]].factor
+            sent[of_item[item]].taken += weight
         else:
-            for message in work.message[item:stop]:
-                weight *= terms[0, message]
-            for message in work.message[item:stop]:
-                terms[1, message] += weight
-        total += weight
-    if total < _UNDERFLOW:
-        best = max(_score(nodes, node, messages, work), absent)
-        total = np.exp(absent - best)
-        for message in range(first, end):
-            terms[1, message] = 0.0
+            for own in range(item, stop):
+                weight *= sent[of_item[own]].factor
+            for own in range(item, stop):
+                sent[of_item[own]].taken += weight
+        whole += weight
+    if whole < _UNDERFLOW:
+        best = max(_score(nodes, node, sent, first, end, of_item, work.scores), absent)
+        whole = np.exp(absent - best)
+        for number in range(first, end):
+            sent[number].taken = 0.0
         for choice in range(nodes.start[node], nodes.start[node + 1]):
             weight = np.exp(work.scores[choice] - best)
-            total += weight
-            for message in work.message[nodes.item_start[choice]:nodes.item_start[choice + 1]]:
-                terms[1, message] += weight
-    for message in range(first, end):
-        odds = terms[1, message] / max(total - terms[1, message], 1e-13 * total)
-        strength = min(odds * price[message], _STRONGEST)
-        messages.total[messages.detection[message]] += strength - messages.strength[message]
-        messages.strength[message] = strength
+            whole += weight
+            for own in range(item_start[choice], item_start[choice + 1]):
+                sent[of_item[own]].taken += weight
+    for number in range(first, end):
+        message = sent[number]
+        odds = message.taken / max(whole - message.taken, 1e-13 * whole)
+        strength = min(odds * message.price, _STRONGEST)
+        total[message.detection] += strength - message.strength
+        message.strength = strength
 
 
 @inner
-def _score(nodes: Groups, node: int, messages: Messages, work: _Work) -> float:
+def _score(nodes: Groups, node: int, sent: np.ndarray, first: int, end: int, of_item: np.ndarray,
+           scores: np.ndarray) -> float:
     """Write the log weights of a node's alternatives after their prices; return the best."""
     best = -np.inf
-    for message in range(messages.start[node], messages.start[node + 1]):
-        work.terms[0, message] = np.log(messages.price[message])
+    for message in range(first, end):
+        sent[message].factor = np.log(sent[message].price)
     for choice in range(nodes.start[node], nodes.start[node + 1]):
         score = nodes.log_weight[choice]
         for item in range(nodes.item_start[choice], nodes.item_start[choice + 1]):
-            score -= work.terms[0, work.message[item]]
-        work.scores[choice], best = score, max(best, score)
+            score -= sent[of_item[item]].factor
+        scores[choice], best = score, max(best, score)
     return best

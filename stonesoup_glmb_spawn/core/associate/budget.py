@@ -4,7 +4,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..density.groups import Groups, items_of
-from ..numerics.jit import inner
+from ..numerics.jit import inlined, inner
 
 _NEGLIGIBLE = 1e-15
 FALL = 1e-3
@@ -38,12 +38,12 @@ def threshold(budget: Budget, peak: float) -> float:
     return min(budget.ratio, max(FALL * peak, LEAST_RATIO)) if budget.tentative else budget.ratio
 
 
-@inner
+@inlined
 def group_threshold(budget: Budget, groups: Groups, group: int, peaks: np.ndarray) -> float:
     """Return the log of the lowest threshold in a group, given the peak of each item."""
     (begin, end), lowest = items_of(groups, group), 1.0
-    for item in groups.items[begin:end if budget.tentative else begin]:
-        lowest = min(lowest, peaks[item])
+    for item in range(begin, end if budget.tentative else begin):
+        lowest = min(lowest, peaks[groups.items[item]])
     return np.log(threshold(budget, lowest))
 
 

@@ -1,29 +1,24 @@
 """Turn chosen options into candidates that share their distinct family outcomes."""
-from typing import NamedTuple
-
 import numpy as np
 
 from ..density.glmb import CHILD, DAUGHTER, MISSED, NONE, Outcomes, empty_outcomes, first_outcomes
 from ..density.groups import Groups, empty_groups, first_groups
-from ..numerics.jit import Heap, floats, full, inner, integers, kernel, ref
+from ..numerics.jit import inlined, kernel, plain, record
 from ..numerics.ragged import gather, join_starts, sizes
 from .costs import Costs
 from .walk import Choices
 
-
-class _Trie(NamedTuple):
-    """Sequences of options. A track's fate is a root, numbered as its option."""
-
-    option: np.ndarray
-    below: np.ndarray  # first continuation
-    beside: np.ndarray  # next alternative
-    outcome: np.ndarray  # of the sequence that ends here, or -1
+_BRANCH = record(  # In a tree of sequences of options. A track's fate is a root, numbered as such.
+    option=int,
+    below=int,  # its first continuation, or 0
+    beside=int,  # the next alternative, or 0
+    outcome=int)  # of the sequence that ends here, counted from 1; or 0
 
 
 @kernel
 def count_candidates(costs: Costs, prior: Groups) -> float:
     """Return the log of a bound on the number of candidates of the whole scene."""
-    total = 0.0
+    costs, prior, total = Costs(*costs), Groups(*prior), 0.0
     for group in range(len(prior.start) - 1):
         count = 0.0
         for hypothesis in range(prior.start[group], prior.start[group + 1]):
@@ -51,8 +46,7 @@ def distinct(found: Choices, more: Choices) -> Choices:
     return Choices(hypothesis[order[fresh]], start, options[positions])
 
 
-@inner
-def collect(heap: Heap, costs: Costs, prior: Groups, choices: Choices,
+def collect(costs: Costs, prior: Groups, choices: Choices,
             exact: tuple[bool, bool]) -> tuple[Groups, Outcomes, np.ndarray]:
     """Return the candidates, at their prior weights, the outcomes that they list, and scores.
 
@@ -60,64 +54,76 @@ def collect(heap: Heap, costs: Costs, prior: Groups, choices: Choices,
     weight. ``exact`` says if that is so for a parent that spawns nothing, and for two detected
     daughters.
     """
-    options, room, nodes = choices.options, 0, len(costs.role)
-    for option in options:
-        room += max(costs.children[option], 2)
-    candidates = ref(empty_groups(heap, len(prior.start), len(choices.hypothesis), len(options)))
-    outcomes, score = ref(empty_outcomes(heap, len(options), room)), floats(heap, len(options))
-    trie = _Trie(integers(heap, nodes + len(options)), full(heap, nodes + len(options), -1),
-                 integers(heap, nodes + len(options)), full(heap, nodes + len(options), -1))
-    owner = integers(heap, len(prior.log_weight))
-    for group in range(len(prior.start) - 1):
-        for hypothesis in range(prior.start[group], prior.start[group + 1]):
-            owner[hypothesis] = group
-    end = item = count = groups = 0
-    for candidate in range(len(choices.hypothesis)):
-        hypothesis = choices.hypothesis[candidate]
-        candidates.log_weight[candidate] = prior.log_weight[hypothesis]
-        if candidate == 0 or owner[hypothesis] != owner[choices.hypothesis[candidate - 1]]:
-            candidates.start[groups], groups = candidate, groups + 1
-        for track in prior.items[prior.item_start[hypothesis]:prior.item_start[hypothesis + 1]]:
-            first, node = end, options[end]
-            end += 1
-            while end < len(options) and costs.role[options[end]] == CHILD:
-                step = trie.below[node]
-                while step >= 0 and trie.option[step] != options[end]:
-                    step = trie.beside[step]
-                if step < 0:
-                    step, nodes = nodes, nodes + 1
-                    trie.option[step], trie.beside[step] = options[end], trie.below[node]
-                    trie.below[node] = step
-                node, end = step, end + 1
-            if trie.outcome[node] < 0:
-                trie.outcome[node], outcomes.source[count] = count, track
-                outcomes.start[count + 1] = _list_members(costs, options[first:end],
-                                                          outcomes.start[count], outcomes)
-                score[count] = _childless(costs, track, node, exact) if end == first + 1 else np.nan
-                count += 1
-            candidates.items[item], item = trie.outcome[node], item + 1
-        candidates.item_start[candidate + 1] = item
-    candidates.start[groups] = len(choices.hypothesis)
+    room = len(choices.options)
+    candidates = empty_groups(prior.size, len(choices.hypothesis), room)
+    outcomes, score = empty_outcomes(room, room * max(costs.max_children, 2)), np.empty(room)
+    groups, count = _collect(plain(costs), plain(prior), plain(choices), *exact,
+                             np.empty(len(costs.options) + room, _BRANCH), plain(candidates),
+                             plain(outcomes), score)
     return first_groups(candidates, groups), first_outcomes(outcomes, count), score[:count]
 
 
-@inner
-def _childless(costs: Costs, track: int, fate: int, exact: tuple[bool, bool]) -> float:
-    if not exact[0] or (costs.role[fate] == DAUGHTER
-                        and (costs.second[fate] == MISSED or not exact[1])):
-        return np.nan
-    child = costs.variable_start[track] + 1
-    return costs.log_weight[fate] + (costs.log_weight[costs.option_start[child]]
-                                     if child < costs.variable_start[track + 1] else 0.0)
+@kernel
+def _collect(costs: Costs, prior: Groups, choices: Choices, exact_alone: bool, exact_pair: bool,
+             tree: np.ndarray, candidates: Groups, outcomes: Outcomes,
+             score: np.ndarray) -> tuple[int, int]:
+    """Return the numbers of groups and of outcomes."""
+    costs, prior, (hypotheses, _, chosen) = Costs(*costs), Groups(*prior), choices
+    candidates, outcomes, options = Groups(*candidates), Outcomes(*outcomes), costs.options
+    for node in range(len(options)):
+        tree[node].below = tree[node].outcome = 0
+    end = item = count = groups = group = 0
+    nodes = len(options)
+    for candidate in range(len(hypotheses)):
+        hypothesis = hypotheses[candidate]
+        candidates.log_weight[candidate] = prior.log_weight[hypothesis]
+        if candidate == 0 or not prior.start[group] <= hypothesis < prior.start[group + 1]:
+            candidates.start[groups], groups = candidate, groups + 1
+            group = group if prior.start[group] <= hypothesis else 0
+            while prior.start[group + 1] <= hypothesis:
+                group += 1
+        for place in range(prior.item_start[hypothesis], prior.item_start[hypothesis + 1]):
+            first, node, end = end, chosen[end], end + 1
+            while end < len(chosen) and options[chosen[end]].role == CHILD:
+                step = tree[node].below
+                while step and tree[step].option != chosen[end]:
+                    step = tree[step].beside
+                if not step:
+                    step, nodes, branch = nodes, nodes + 1, tree[nodes]
+                    branch.option, branch.beside = chosen[end], tree[node].below
+                    branch.below, branch.outcome, tree[node].below = 0, 0, step
+                node, end = step, end + 1
+            if not tree[node].outcome:
+                track = outcomes.source[count] = prior.items[place]
+                _list_members(options, chosen, first, end, outcomes, count)
+                known = end == first + 1 and exact_alone and (
+                    options[node].role != DAUGHTER
+                    or (exact_pair and options[node].second != MISSED))
+                score[count] = _childless(costs, track, node) if known else np.nan
+                tree[node].outcome = count = count + 1
+            candidates.items[item], item = tree[node].outcome - 1, item + 1
+        candidates.item_start[candidate + 1] = item
+    candidates.start[groups] = len(hypotheses)
+    return groups, count
 
 
-@inner
-def _list_members(costs: Costs, options: np.ndarray, member: int, outcomes: Outcomes) -> int:
-    for option in options:
-        role = costs.role[option]
-        count = 2 if role == DAUGHTER else max(costs.children[option], int(role != NONE))
-        for place in range(count):
-            outcomes.role[member] = role
-            outcomes.detection[member] = costs.second[option] if place else costs.first[option]
-            member += 1
-    return member
+@inlined
+def _childless(costs: Costs, track: int, fate: int) -> float:
+    """Return the log weight of a fate with no child."""
+    child, log_weight = costs.variable_start[track] + 1, costs.options[fate].log_weight
+    if child < costs.variable_start[track + 1]:
+        log_weight += costs.options[costs.option_start[child]].log_weight
+    return log_weight
+
+
+@inlined
+def _list_members(options: np.ndarray, chosen: np.ndarray, first: int, end: int, outcomes: Outcomes,
+                  outcome: int) -> None:
+    member = outcomes.start[outcome]
+    for place in range(first, end):
+        option = options[chosen[place]]
+        count = 2 if option.role == DAUGHTER else max(option.children, int(option.role != NONE))
+        for turn in range(count):
+            outcomes.role[member] = option.role
+            outcomes.detection[member], member = option.second if turn else option.first, member + 1
+    outcomes.start[outcome + 1] = member

@@ -1,125 +1,181 @@
-"""Find the pairs of detections that could be a track's two daughters."""
+"""Find the pairs of detections that could be a track's two daughters.
+
+A pair's midpoint and half difference are independent, so its likelihood is a product.
+"""
+from typing import NamedTuple
+
 import numpy as np
 
-from ..numerics.gaussian import add_sandwich, assign, clear, factorise, whiten, wrap
-from ..numerics.jit import inner
+from ..density.glmb import DAUGHTER
+from ..numerics.gaussian import add_sandwich, clear, factorise, whiten, wrap
+from ..numerics.jit import inlined, inner, kernel, plain, record
+from ..numerics.ragged import enlarged
 from ..numerics.sorting import admit
-from ..predict.measurement import Sensed, linearised_at, residual
+from ..predict.measurement import Sensed, residual
 from ..predict.transition import Division
-from .gating import Gate, factorise_terms
+from .gating import keep_best
+from .terms import Terms, factorise_term
+
+_MEMO = record(key=int, log_likelihood=float)  # Of a pair's separation, which many tracks share.
+_MOST_REMEMBERED = 1 << 18
 
 
-@inner
-def gate_pairs(sensed: Sensed, division: Division, track: int, terms: int, found: int,
-               limit: float, gate: Gate) -> int:
-    """Append the pairs of found detections that could be two daughters; return the new end.
+class _Scratch(NamedTuple):
+    residuals: np.ndarray  # (finds, terms, m) whitened residuals
+    apart: np.ndarray  # (m, m) the spread of a measured half separation
+    root: np.ndarray  # (m, m) factor of that about one direction, with noise
+    offsets: np.ndarray  # (K, m) whitened half separations
+    cross: np.ndarray  # (m, d)
+    half: np.ndarray  # (m,)
+    best: np.ndarray  # (finds,) log likelihoods, for `admit`
+    memo: np.ndarray
 
-    A pair's midpoint and half difference are independent, so its likelihood is a product.
-    """
-    if found < 2:
-        return found
-    size, matrix = len(sensed.angles), sensed.matrices[linearised_at(sensed, gate.branch[0])]
-    clear(gate.square)
-    add_sandwich(matrix, division.spread, gate.cross, gate.square)
-    for term in range(terms):
-        part, branch = divmod(gate.branch[term], sensed.detection.shape[1])
-        gate.weight[term] *= sensed.detection[part, branch]
-        for one in range(size):
-            for other in range(size):
-                gate.spread[term, one, other] -= gate.square[one, other]
-    factorise_terms(sensed, gate.first[0], terms, 0.5, gate)
+
+def gate_pairs(sensed: Sensed, division: Division, terms: Terms, limit: float,
+               searches: np.ndarray, finds: np.ndarray) -> np.ndarray:
+    """Return the finds with each mother's best pairs added, and note where those lie."""
+    (_, size, ndim), prospects, count = sensed.matrices.shape, terms.prospects, len(sensed.values)
+    mothers = (prospects["role"] == DAUGHTER).nonzero()[0]
+    if not len(mothers):
+        return finds
+    cap = int(searches["cap"][mothers].max())
+    most = int((prospects["end"] - prospects["first"])[mothers].max())
+    pairs = min(count * count, 4 * cap * min(count, len(mothers)), _MOST_REMEMBERED - 1)
+    scratch = _Scratch(np.empty((cap, most, size)), np.empty((size, size)), np.empty((size, size)),
+                       np.empty((len(division.weight), size)), np.empty((size, ndim)),
+                       np.empty(size), np.empty(cap), np.zeros(1 << pairs.bit_length(), _MEMO))
+    done, found = 0, int(searches[-1].end)
+    while True:
+        done, found = _pair(plain(sensed), plain(division), plain(terms), limit, mothers, done,
+                            found, plain(scratch), searches, finds)
+        if done == len(mothers):
+            return finds
+        finds = enlarged(finds, len(finds) + cap * cap)
+
+
+@kernel
+def _pair(sensed: Sensed, division: Division, listed: Terms, limit: float, mothers: np.ndarray,
+          done: int, found: int, scratch: _Scratch, searches: np.ndarray,
+          finds: np.ndarray) -> tuple[int, int]:
+    """Go on with the ``mothers`` while there is room; return the new ``done`` and ``found``."""
+    values, noises, angles, chances, expected, matrices, errors = sensed
+    weight, offset, covar, whole, _ = division
+    prospects, terms, spread, root = listed
+    residuals, apart, about, offsets, cross, half, best, memo = scratch
     # With one linear sensor, a pair's separation is as likely for one track as for another.
-    owner = 0 if len(sensed.matrices) == 1 and len(sensed.noises) == 1 else track
-    end, peak, most, least = found, 0.0, _halve_residuals(sensed, terms, found, gate), -np.inf
-    for left in range(found):
-        for right in range(left):
-            nearest = np.inf
-            for term in range(terms):
-                nearest = min(nearest, _distance(gate.residuals[left, term],
-                                                 gate.residuals[right, term]))
-            if nearest > limit:
-                continue
-            first = min(gate.first[left], gate.first[right])
-            second = max(gate.first[left], gate.first[right])
-            key = (owner * len(sensed.values) + first) * len(sensed.values) + second
-            bucket = np.uint64(key) % np.uint64(len(gate.memo))
-            if gate.memo_key[bucket] != key:
-                peak = peak if peak else _load_separations(sensed, division, matrix, gate)
-                gate.memo_key[bucket] = key
-                gate.memo[bucket] = np.log(peak * _separation_likelihood(sensed, division, first,
-                                                                         second, limit, gate))
-            # Only the best pairs are kept, so most need no exponential.
-            if gate.memo[bucket] + most - nearest / 2 > least:
-                likelihood = 0.0
-                for term in range(terms):
-                    distance = _distance(gate.residuals[left, term], gate.residuals[right, term])
-                    if distance <= limit:
-                        likelihood += gate.peak[term] * np.exp(gate.memo[bucket] - distance / 2)
-                if likelihood > 0:
-                    gate.first[end], gate.second[end] = first, second
-                    gate.likelihood[end] = likelihood
-                    least = admit(gate.best[:gate.cap[0]], end - found, np.log(likelihood))
-                    end += 1
-    return end
+    shared, peak = len(matrices) == 1 and len(noises) == 1, 0.0
+    for place in range(done, len(mothers)):
+        prospect, search = prospects[mothers[place]], searches[mothers[place]]
+        first, count = found, search.end - search.first
+        if first + count * count > len(finds):
+            return place, found
+        search.first_pair = search.end_pair = first
+        if count < 2:
+            continue
+        leader = terms[prospect.first].part * chances.shape[1] + terms[prospect.first].branch
+        noise = noises[min(finds[search.first].first, len(noises) - 1)]
+        if not (shared and peak):
+            matrix = matrices[min(leader, len(matrices) - 1)]
+            clear(apart)
+            add_sandwich(matrix, whole, cross, apart)
+            peak = _load_separations(matrix, noise, offset, covar, cross, about, offsets)
+        peaks = 0.0
+        for term in range(prospect.first, prospect.end):
+            flat = terms[term].part * chances.shape[1] + terms[term].branch
+            terms[term].weight *= chances[terms[term].part, terms[term].branch]
+            _to_midpoint(spread[term], apart, errors[min(flat, len(errors) - 1)])
+            factorise_term(terms[term], spread[term], noise, 0.5, root[term])
+            peaks += terms[term].peak
+            for find in range(count):
+                own = residuals[find, term - prospect.first]
+                residual(values, expected, angles, finds[search.first + find].first, flat, own)
+                whiten(root[term], own)
+        owner = 0 if shared else prospect.track
+        end, most, least, kept = first, np.log(peaks), -np.inf, best[:search.cap]
+        for left in range(count):
+            for right in range(left):
+                nearest = np.inf
+                for term in range(prospect.end - prospect.first):
+                    nearest = min(nearest, _distance(residuals, left, right, term))
+                if nearest > limit:
+                    continue
+                one, other = finds[search.first + left].first, finds[search.first + right].first
+                one, other = min(one, other), max(one, other)
+                key = (owner * len(values) + one) * len(values) + other
+                known = memo[(key + (key >> 7) * 40_503) & (len(memo) - 1)]
+                if known.key != key:
+                    known.key, known.log_likelihood = key, np.log(peak * _separation_likelihood(
+                        values, angles, one, other, weight, about, offsets, limit, half))
+                # Only the best pairs are kept, so most need no exponential.
+                if known.log_likelihood + most - nearest / 2 > least:
+                    likelihood = 0.0
+                    for term in range(prospect.first, prospect.end):
+                        distance = _distance(residuals, left, right, term - prospect.first)
+                        if distance <= limit:
+                            likelihood += terms[term].peak * np.exp(known.log_likelihood
+                                                                    - distance / 2)
+                    if likelihood > 0:
+                        pair = finds[end]
+                        pair.first, pair.second, pair.likelihood = one, other, likelihood
+                        least, end = admit(kept, end - first, np.log(likelihood)), end + 1
+        search.end_pair = found = keep_best(finds, first, end, search.cap, best)[0]
+    return len(mothers), found
+
+
+@inlined
+def _to_midpoint(spread: np.ndarray, apart: np.ndarray, error: np.ndarray) -> None:
+    """Turn the spread of one daughter's measurement into that of the mean of both."""
+    for row in range(len(spread)):
+        for column in range(row + 1):
+            spread[row, column] -= apart[row, column] + error[row, column] / 2
 
 
 @inner
-def _halve_residuals(sensed: Sensed, terms: int, found: int, gate: Gate) -> float:
-    """Two of these sum to a midpoint's whitened residual. Return the log of the terms' peaks."""
-    peaks = 0.0
-    for term in range(terms):
-        peaks += gate.peak[term]
-        for find in range(found):
-            half = gate.residuals[find, term]
-            residual(sensed, gate.first[find], gate.branch[term], half)
-            whiten(gate.root[term], half)
-            for axis in range(len(half)):
-                half[axis] /= 2
-    return np.log(peaks)
-
-
-@inner
-def _distance(one: np.ndarray, other: np.ndarray) -> float:
+def _distance(residuals: np.ndarray, left: int, right: int, term: int) -> float:
+    """Return the squared Mahalanobis distance of two finds' midpoint."""
     total = 0.0
-    for axis in range(len(one)):
-        total += (one[axis] + other[axis]) * (one[axis] + other[axis])
-    return total
+    for axis in range(residuals.shape[2]):
+        both = residuals[left, term, axis] + residuals[right, term, axis]
+        total += both * both
+    return total / 4
 
 
-@inner
-def _load_separations(sensed: Sensed, division: Division, matrix: np.ndarray, gate: Gate) -> float:
+@inlined
+def _load_separations(matrix: np.ndarray, noise: np.ndarray, offset: np.ndarray, covar: np.ndarray,
+                      cross: np.ndarray, root: np.ndarray, offsets: np.ndarray) -> float:
+    """Write the last two, as in `_Scratch`; return the peak density of a separation."""
     size = len(matrix)
-    assign(gate.square, sensed.noises[min(gate.first[0], len(sensed.noises) - 1)])
     for row in range(size):
         for column in range(size):
-            gate.square[row, column] /= 2
-    add_sandwich(matrix, division.covar, gate.cross, gate.square)
-    peak = np.exp(factorise(gate.square))
-    for direction in range(len(division.weight)):
+            root[row, column] = noise[row, column] / 2
+    add_sandwich(matrix, covar, cross, root)
+    peak = factorise(root)
+    for direction in range(len(offset)):
         for row in range(size):
-            gate.offsets[direction, row] = 0.0
+            value = 0.0
             for column in range(matrix.shape[1]):
-                gate.offsets[direction, row] += (matrix[row, column]
-                                                 * division.offset[direction, column])
-        whiten(gate.square, gate.offsets[direction])
+                value += matrix[row, column] * offset[direction, column]
+            offsets[direction, row] = value
+        whiten(root, offsets[direction])
     # Either daughter may be the first, and the change to midpoint and half difference has a
     # Jacobian of 1/2 in each dimension.
-    return 2 * peak * np.exp(-size * np.log(2.0))
+    return 2 * peak / (1 << size)
 
 
 @inner
-def _separation_likelihood(sensed: Sensed, division: Division, first: int, second: int,
-                           limit: float, gate: Gate) -> float:
-    likelihood, half = 0.0, gate.vectors[2]
+def _separation_likelihood(values: np.ndarray, angles: np.ndarray, first: int, second: int,
+                           weight: np.ndarray, root: np.ndarray, offsets: np.ndarray, limit: float,
+                           half: np.ndarray) -> float:
+    likelihood = 0.0
     for axis in range(len(half)):
-        apart = sensed.values[first, axis] - sensed.values[second, axis]
-        half[axis] = (wrap(apart) if sensed.angles[axis] else apart) / 2
-    whiten(gate.square, half)
-    for direction in range(len(division.weight)):
+        apart = values[first, axis] - values[second, axis]
+        half[axis] = (wrap(apart) if angles[axis] else apart) / 2
+    whiten(root, half)
+    for direction in range(len(weight)):
         distance = 0.0
         for axis in range(len(half)):
-            shift = half[axis] - gate.offsets[direction, axis]
+            shift = half[axis] - offsets[direction, axis]
             distance += shift * shift
         if distance <= limit:
-            likelihood += division.weight[direction] * np.exp(-distance / 2)
+            likelihood += weight[direction] * np.exp(-distance / 2)
     return likelihood

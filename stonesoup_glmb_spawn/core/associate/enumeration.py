@@ -5,24 +5,33 @@ import numpy as np
 
 from ..density.glmb import MISSED
 from ..density.groups import Groups
-from ..numerics.jit import Heap, floats, full, inner, integers, ref
+from ..numerics.jit import inlined, inner, kernel, plain, record
 from ..numerics.sorting import admit
 from .budget import Budget, Loss, group_threshold, with_share
 from .costs import Costs, crowding
-from .pricing import Priced
-from .walk import (
-    Choices,
-    Walk,
-    enlarged_walk,
-    load_variables,
-    mark,
-    new_walk,
-    write,
-    written_choices,
-)
+from .walk import Choices, Sheet, load_variables, mark, new_slots, write, write_all
 
 _STEPS_PER_CANDIDATE = 400
 _FEW_GROUPS, _PLAIN_GROUP = 200, 32
+
+_LEVEL = record(  # The search at one variable.
+    ahead=float,  # the most that the variables from here on can add
+    behind=float,  # the score so far
+    net=float,  # the same less tolls
+    children=int)  # of the track so far
+_AUCTION = record(  # Of one detection.
+    toll=float,  # a dual price, which makes the bound count each detection once
+    highest=float,  # bid
+    second=float)  # highest bid
+_STATE = record(
+    best=float,  # score in this group
+    least=float,  # worth keeping
+    seen=int,  # candidates
+    steps=int,  # left
+    most=int,  # candidates that a group may keep
+    deferred=int,  # groups that were put off until their second turn
+    worst=float,  # and `lost` are the `Loss` so far
+    lost=float)
 
 
 class Enumerated(NamedTuple):
@@ -34,186 +43,183 @@ class Enumerated(NamedTuple):
     most: int  # that limit
 
 
-class _Bounds(NamedTuple):
-    toll: np.ndarray  # (D + 1,) a dual price, which makes the bound count each detection once
-    highest: np.ndarray  # (D + 1,) bid
-    second: np.ndarray  # (D + 1,) highest bid
-    ahead: np.ndarray  # (S + 1,) the most that the variables from here on can add
-    behind: np.ndarray  # (2, S + 1) the score so far, and the same less tolls
-    position: np.ndarray  # (S + 1,) in the variable's order
-    children: np.ndarray  # (S + 1,) of the track so far
+class _Scratch(NamedTuple):
+    slots: np.ndarray
+    levels: np.ndarray
+    auctions: np.ndarray  # (D + 1,)
+    taken: np.ndarray  # (D + 1,)
     kept: np.ndarray  # (most candidates,) their scores, for `admit`
-    state: np.ndarray  # the best score, the least worth keeping, candidates seen, steps left
 
 
-@inner
-def enumerate_candidates(heap: Heap, costs: Costs, priced: Priced, prior: Groups, detections: int,
+def enumerate_candidates(costs: Costs, priced: np.ndarray, prior: Groups, detections: int,
                          peaks: np.ndarray, budget: Budget) -> Enumerated:
     """Return each group's best candidates, down to the threshold of its lowest peak.
 
     Among many groups, those that a small limit does not cover share what the scene may have.
     They are searched again, and come last.
     """
-    walk, loss = ref(new_walk(heap, costs, prior, detections)), (0.0, 0.0)
-    unfinished, most = full(heap, len(prior.start) - 1, True), budget.hypotheses
-    defer = len(unfinished) > _FEW_GROUPS and most > 2 * _PLAIN_GROUP
+    finished, most = np.zeros(prior.size, bool), budget.hypotheses
+    defer = prior.size > _FEW_GROUPS and most > 2 * _PLAIN_GROUP
     limit = _PLAIN_GROUP if defer else most
-    steps = _STEPS_PER_CANDIDATE * max(limit, 100)
-    while True:
-        bounds, group, hard = ref(_new_bounds(heap, walk, limit)), 0, 0
-        while group < len(unfinished):
-            count, end, state = walk.cursor[0], walk.cursor[1], bounds.state
-            if unfinished[group]:
-                log_ratio = group_threshold(budget, prior, group, peaks)
-                if not _search(costs, priced, prior, group, log_ratio, steps, defer, walk, bounds):
-                    walk = ref(enlarged_walk(heap, walk, count, end))
-                    bounds = ref(_new_bounds(heap, walk, limit))
-                    continue
-                unfinished[group] = state[3] < 0
-                if defer and unfinished[group]:
-                    walk.cursor[0], walk.cursor[1], hard = count, end, hard + 1
-                loss = with_share(loss, _drop_outscored(walk, count, end, state[0], state[1],
-                                                        state[0] + log_ratio))
-            group += 1
-        if not hard:
-            return Enumerated(written_choices(heap, walk), unfinished, loss, most)
-        limit = most = min(max(2 * budget.scene // hard, _PLAIN_GROUP), most)
-        defer, steps = False, steps * max(limit // 100, 1)
+    state = np.zeros(1, _STATE)
+
+    def search(done: int, sheet: Sheet) -> int:
+        slots = new_slots(costs)
+        scratch = _Scratch(slots, np.empty(len(slots), _LEVEL), np.zeros(detections + 1, _AUCTION),
+                           np.zeros(detections + 1, bool), np.empty(most))
+        return _search(plain(costs), priced, plain(prior), peaks, plain(budget), limit, defer, done,
+                       plain(scratch), state, finished, sheet)
+
+    choices = write_all(search, (1 + defer) * prior.size, prior)
+    *_, last, deferred, worst, lost = state.item()
+    return Enumerated(choices, ~finished, (worst, lost), last if deferred else most)
 
 
-@inner
-def _new_bounds(heap: Heap, walk: Walk, most: int) -> _Bounds:
-    detections, depths = len(walk.taken), len(walk.variable) + 1
-    return _Bounds(full(heap, detections, 0.0), full(heap, detections, 0.0),
-                   full(heap, detections, 0.0), floats(heap, depths), floats(heap, 2, depths),
-                   integers(heap, depths), integers(heap, depths), floats(heap, most),
-                   floats(heap, 4))
+@kernel
+def _search(costs: Costs, priced: np.ndarray, prior: Groups, peaks: np.ndarray, budget: Budget,
+            limit: int, defer: bool, done: int, scratch: _Scratch, states: np.ndarray,
+            finished: np.ndarray, sheet: Sheet) -> int:
+    """Go on for as long as there is room; return how many searches are ``done``.
 
-
-@inner
-def _search(costs: Costs, priced: Priced, prior: Groups, group: int, log_ratio: float, steps: int,
-            defer: bool, walk: Walk, bounds: _Bounds) -> bool:
-    """Write a group's candidates; return whether there was room. ``defer`` gives up early."""
-    state = bounds.state
-    state[0], state[1], state[2], state[3] = -np.inf, -np.inf, 0, steps
-    for hypothesis in range(prior.start[group], prior.start[group + 1]):
-        variables = load_variables(costs, prior, hypothesis, walk)
-        best = prior.log_weight[hypothesis]
-        for variable in walk.variable[:variables]:
-            best += priced.score[priced.order[costs.option_start[variable]]]
-        if best < state[1] or state[3] < 0:
+    With ``defer`` each group has a second turn, after all the first.
+    """
+    costs, prior, budget, sheet = Costs(*costs), Groups(*prior), Budget(*budget), Sheet(*sheet)
+    (slots, levels, auctions, taken, kept), state, groups = scratch, states[0], len(finished)
+    for turn in range(done, (1 + defer) * groups):
+        group, count = turn - groups * (turn >= groups), sheet.written[0]
+        if finished[group]:
             continue
-        tolls = _set_tolls(costs, priced, variables, walk, bounds)
-        if not _descend(costs, priced, hypothesis, prior.log_weight[hypothesis], variables, tolls,
-                        log_ratio, walk, bounds):
-            return False
-        for variable in walk.variable[:variables if tolls > 0 else 0]:
-            for option in range(costs.option_start[variable], costs.option_start[variable + 1]):
-                bounds.toll[costs.first[option]] = bounds.toll[costs.second[option]] = 0.0
-        if defer and state[2] >= len(bounds.kept):
-            state[3] = -1
-    return True
+        state.best, state.least, state.seen = -np.inf, -np.inf, 0
+        state.most, state.steps = limit, _STEPS_PER_CANDIDATE * max(limit, 100)
+        if turn >= groups:
+            state.most = min(max(2 * budget.scene // state.deferred, limit), budget.hypotheses)
+            state.steps *= max(state.most // 100, 1)
+        log_ratio = group_threshold(budget, prior, group, peaks)
+        first_turn = defer & (turn < groups)
+        for hypothesis in range(prior.start[group], prior.start[group + 1]):
+            variables = load_variables(costs, prior, hypothesis, slots)
+            best = log_weight = prior.log_weight[hypothesis]
+            for depth in range(variables):
+                best += priced[slots[depth].first].score
+            if best < state.least or state.steps < 0:
+                continue
+            tolls = _set_tolls(priced, slots, variables, levels, auctions)
+            levels[0].behind, levels[0].net = log_weight, log_weight + tolls + 1e-9
+            if not _descend(priced, costs.max_children, hypothesis, variables, log_ratio, slots,
+                            levels, auctions, taken, kept[:state.most], state, sheet):
+                sheet.written[0] = count
+                return turn
+            for depth in range(variables if tolls > 0 else 0):
+                for place in range(slots[depth].first, slots[depth].end):
+                    auctions[priced[place].first].toll = auctions[priced[place].second].toll = 0.0
+            if first_turn and state.seen >= limit:
+                state.steps = -1
+        finished[group] = state.steps >= 0
+        if first_turn and not finished[group]:
+            sheet.written[0], state.deferred = count, state.deferred + 1
+        state.worst, state.lost = with_share((state.worst, state.lost), _drop_outscored(
+            sheet, count, state.best, state.least, state.best + log_ratio))
+    return (1 + defer) * groups
 
 
 @inner
-def _best_option(costs: Costs, priced: Priced, variable: int, without: int,
-                 toll: np.ndarray) -> tuple[int, float]:
+def _best_option(priced: np.ndarray, slot: np.record, without: int,
+                 auctions: np.ndarray) -> tuple[int, float]:
     """Return a variable's best option after tolls that leaves out one detection, and its value."""
-    best, value = costs.option_start[variable], -np.inf
-    for option in priced.order[costs.option_start[variable]:costs.option_start[variable + 1]]:
-        if priced.score[option] <= value:
+    best, value = slot.first, -np.inf
+    for place in range(slot.first, slot.end):
+        option = priced[place]
+        if option.score <= value:
             break
-        net = priced.score[option] - toll[costs.first[option]] - toll[costs.second[option]]
-        if net > value and costs.first[option] != without and costs.second[option] != without:
-            best, value = option, net
+        net = option.score - auctions[option.first].toll - auctions[option.second].toll
+        if net > value and option.first != without and option.second != without:
+            best, value = place, net
     return best, value
 
 
-@inner
-def _set_tolls(costs: Costs, priced: Priced, variables: int, walk: Walk, bounds: _Bounds) -> float:
+@inlined
+def _set_tolls(priced: np.ndarray, slots: np.ndarray, variables: int, levels: np.ndarray,
+               auctions: np.ndarray) -> float:
     """Auction the detections that several variables want; fill ``ahead``; return the tolls."""
-    toll, highest, second, total = bounds.toll, bounds.highest, bounds.second, 0.0
-    for rounds_left in range(3, -1, -1):
-        bounds.ahead[variables] = 0.0
+    total, levels[variables].ahead = 0.0, 0.0
+    for rounds_left in range(3 if variables > 2 else 0, -1, -1):
         for depth in range(variables - 1, -1, -1):
-            option, value = _best_option(costs, priced, walk.variable[depth], len(toll), toll)
-            walk.chosen[depth], bounds.ahead[depth] = option, bounds.ahead[depth + 1] + value
-            for seen in (costs.first[option], costs.second[option]):
-                if seen != MISSED and rounds_left and variables > 2:
-                    bid = value - _best_option(costs, priced, walk.variable[depth], seen, toll)[1]
-                    second[seen] = max(second[seen], min(bid, highest[seen]))
-                    highest[seen] = max(highest[seen], bid)
+            slot = slots[depth]
+            slot.chosen, value = _best_option(priced, slot, len(auctions), auctions)
+            levels[depth].ahead, option = levels[depth + 1].ahead + value, priced[slot.chosen]
+            for seen in (option.first, option.second):
+                if seen != MISSED and rounds_left:
+                    auction = auctions[seen]
+                    bid = value - _best_option(priced, slot, int(np.int64(seen)), auctions)[1]
+                    auction.second = max(auction.second, min(bid, auction.highest))
+                    auction.highest = max(auction.highest, bid)
         before = total
-        for option in walk.chosen[:variables]:
-            for seen in (costs.first[option], costs.second[option]):
-                toll[seen] += second[seen]
-                total += second[seen]
-                highest[seen] = second[seen] = 0.0
+        for depth in range(variables if rounds_left else 0):
+            option = priced[slots[depth].chosen]
+            for seen in (option.first, option.second):
+                auction = auctions[seen]
+                auction.toll, total = auction.toll + auction.second, total + auction.second
+                auction.highest = auction.second = 0.0
         if total == before:
             break
     return total
 
 
-@inner
-def _descend(costs: Costs, priced: Priced, hypothesis: int, log_weight: float, variables: int,
-             tolls: float, log_ratio: float, walk: Walk, bounds: _Bounds) -> bool:
+@inlined
+def _descend(priced: np.ndarray, max_children: int, hypothesis: int, variables: int,
+             log_ratio: float, slots: np.ndarray, levels: np.ndarray, auctions: np.ndarray,
+             taken: np.ndarray, kept: np.ndarray, state: np.record, sheet: Sheet) -> bool:
     """Write a hypothesis's candidates that are worth keeping; return whether there was room."""
-    state, behind, position, toll = bounds.state, bounds.behind, bounds.position, bounds.toll
-    behind[0, 0], behind[1, 0] = log_weight, log_weight + tolls + 1e-9
-    depth, position[0] = 0, 0
+    depth, slots[0].chosen = 0, slots[0].first - 1
     while depth >= 0:
+        slot, level = slots[depth], levels[depth]
         if depth == variables:
-            score = behind[0, depth]
-            if score >= state[1]:
-                if not write(costs, hypothesis, variables, score, walk):
+            if level.behind >= state.least:
+                if not write(priced, slots, variables, hypothesis, level.behind, sheet):
                     return False
-                state[0] = max(state[0], score)
-                state[1] = max(state[0] + log_ratio, admit(bounds.kept, int(state[2]), score))
-                state[2] += 1
+                state.best = max(state.best, level.behind)
+                state.least = max(state.best + log_ratio, admit(kept, state.seen, level.behind))
+                state.seen += 1
         else:
-            place = costs.option_start[walk.variable[depth]] + position[depth]
-            position[depth] += 1
-            state[3] -= 1
-            needed = state[1] - behind[1, depth] - bounds.ahead[depth + 1]
-            if (place < costs.option_start[walk.variable[depth] + 1]
-                    and (state[3] >= 0 or state[2] == 0)
-                    and priced.score[priced.order[place]] >= needed):
-                option = priced.order[place]
-                first, second = costs.first[option], costs.second[option]
-                if walk.taken[first] or walk.taken[second]:
+            slot.chosen, state.steps, below = slot.chosen + 1, state.steps - 1, levels[depth + 1]
+            needed = state.least - level.net - below.ahead
+            if (slot.chosen < slot.end and (state.steps >= 0 or state.seen == 0)
+                    and priced[slot.chosen].score >= needed):
+                option = priced[slot.chosen]
+                if taken[option.first] or taken[option.second]:
                     continue
-                before = 0 if walk.fate[depth] else bounds.children[depth]
-                gain = priced.score[option] + crowding(costs, option, before)
-                if gain > -np.inf and gain - toll[first] - toll[second] >= needed:
-                    walk.chosen[depth] = option
-                    mark(costs, option, walk, True)
-                    behind[0, depth + 1] = behind[0, depth] + gain
-                    behind[1, depth + 1] = behind[1, depth] + gain - toll[first] - toll[second]
-                    depth += 1
-                    position[depth], bounds.children[depth] = 0, before + costs.children[option]
+                before = 0 if slot.fate else level.children
+                gain = option.score
+                if before + option.children > 1:
+                    gain += crowding(option, before, max_children)
+                net = gain - auctions[option.first].toll - auctions[option.second].toll
+                if gain > -np.inf and net >= needed:
+                    mark(option, taken, True)
+                    below.behind, below.net = level.behind + gain, level.net + net
+                    below.children, depth = before + option.children, depth + 1
+                    slots[depth].chosen = slots[depth].first - 1
                 continue
         depth -= 1
         if depth >= 0:
-            mark(costs, walk.chosen[depth], walk, False)
+            mark(priced[slots[depth].chosen], taken, False)
     return True
 
 
-@inner
-def _drop_outscored(walk: Walk, count: int, end: int, best: float, least: float,
-                    relevant: float) -> float:
+@inlined
+def _drop_outscored(sheet: Sheet, count: int, best: float, least: float, relevant: float) -> float:
     """Drop the candidates from ``count`` on that later ones outscored; return the share lost."""
-    source, total, lost = end, 0.0, 0.0
-    for candidate in range(count, walk.cursor[0]):
-        length, score = walk.length[candidate], walk.score[candidate]
+    hypothesis, start, options, scores, written = sheet
+    first, total, lost = start[count], 0.0, 0.0
+    for candidate in range(count, written[0]):
+        score, stop = scores[candidate], start[candidate + 1]
         if least > relevant:
-            total += np.exp(score - best)
-            lost += np.exp(score - best) if relevant <= score < least else 0.0
+            weight = np.exp(score - best)
+            total, lost = total + weight, lost + (weight if relevant <= score < least else 0.0)
         if score >= least:
-            walk.hypothesis[count], walk.score[count] = walk.hypothesis[candidate], score
-            walk.length[count] = length
-            for offset in range(length):
-                walk.options[end + offset] = walk.options[source + offset]
-            count, end = count + 1, end + length
-        source += length
-    walk.cursor[0], walk.cursor[1] = count, end
+            hypothesis[count], scores[count], end = hypothesis[candidate], score, start[count]
+            while first < stop:
+                options[end], end, first = options[first], end + 1, first + 1
+            start[count + 1], count = end, count + 1
+        first = stop
+    written[0] = count
     return lost / total if total else 0.0

@@ -8,33 +8,32 @@ from scipy.optimize import LinearConstraint, milp
 
 from ..density.glmb import DAUGHTER, MISSED, NONE
 from ..density.groups import Groups
-from ..numerics.jit import run
 from ..numerics.ragged import gather, owners, starts
 from .assignments import rank_assignments
 from .costs import Costs
-from .pricing import Priced
 from .walk import Choices
 
 _Solver = Callable[[np.ndarray], np.ndarray | None]
 
 
-def rank_candidates(costs: Costs, priced: Priced, prior: Groups, draws: np.ndarray) -> Choices:
+def rank_candidates(costs: Costs, priced: np.ndarray, prior: Groups, draws: np.ndarray) -> Choices:
     """Return the ``draws`` best candidates of each hypothesis, best first.
 
     With several children a parent, the order leaves out `costs.crowding`.
     """
-    if costs.max_children < 2 and (costs.role != DAUGHTER).all():
-        return run(rank_assignments, costs, priced, prior, draws, int(draws.max(initial=0)),
-                   int(costs.first.max(initial=0)) + 1)
+    if costs.max_children < 2 and (priced["role"] != DAUGHTER).all():
+        return rank_assignments(costs, priced, prior, draws)
+    scores = np.empty(len(priced))
+    scores[priced["option"]] = priced["score"]
     hypotheses, chosen = [], [np.empty(0, np.int64)]
     for hypothesis in draws.nonzero()[0]:
         tracks = prior.items[prior.item_start[hypothesis]:prior.item_start[hypothesis + 1]]
         track_start, variables = gather(costs.variable_start, tracks)
         option_start, options = gather(costs.option_start, variables)
-        variable, score = owners(option_start), priced.score[options]
+        variable, score = owners(option_start), scores[options]
         solve = _integer_program(costs, options, variable, owners(track_start)[variable], score)
         for best in islice(_ranked(solve, variable, score), draws[hypothesis]):
-            listed = costs.role[options[best]] != NONE
+            listed = costs.options["role"][options[best]] != NONE
             listed[track_start[:-1]] = True
             hypotheses.append(hypothesis)
             chosen.append(options[best[listed]])
@@ -71,10 +70,11 @@ def _ranked(solve: _Solver, variable: np.ndarray, score: np.ndarray) -> Iterator
 def _integer_program(costs: Costs, options: np.ndarray, variable: np.ndarray, track: np.ndarray,
                      score: np.ndarray) -> _Solver:
     """Solve where an option takes two detections, or variables share a limit on children."""
-    first, second = costs.first[options], costs.second[options]
+    first, second, children = (costs.options[name][options]
+                               for name in ("first", "second", "children"))
     seen = np.setdiff1d(np.union1d(first, second), [MISSED])[:, None]
     rules = [LinearConstraint(variable == np.unique(variable)[:, None], 1, 1),
-             LinearConstraint((track == np.unique(track)[:, None]) * costs.children[options], 0,
+             LinearConstraint((track == np.unique(track)[:, None]) * children, 0,
                               costs.max_children)]
     if len(seen):
         rules.append(LinearConstraint((first == seen) | (second == seen), 0, 1))

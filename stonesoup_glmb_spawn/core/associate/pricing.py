@@ -1,48 +1,68 @@
 """Charge each option for its detections, by how much the other groups want them."""
-from typing import NamedTuple
-
 import numpy as np
 
 from ..density.groups import Groups, items_of
-from ..numerics.jit import Heap, floats, full, inner, integers
-from ..numerics.sorting import sort_descending
+from ..numerics.jit import inner, kernel, plain, record
+from ..numerics.sorting import widest_gap
 from .belief_propagation import Messages
 from .costs import Costs
 
+PRICED = record(  # An option of the costs.
+    score=float,  # its log weight after paying the other groups for its detections
+    option=int,  # its index there
+    first=np.int32,
+    second=np.int32,
+    children=np.int32,
+    role=np.int32)
 
-class Priced(NamedTuple):
-    """The options' log weights after paying the other groups for their detections."""
 
-    score: np.ndarray  # (options,)
-    order: np.ndarray  # (options,) each variable's, best first
+def price_options(costs: Costs, prior: Groups, messages: Messages) -> np.ndarray:
+    """Return the options with their prices. Each variable's keep their span, but the best lead."""
+    priced, detections = np.empty(len(costs.options) + 1, PRICED), len(messages.total) + 1
+    _price(plain(costs), plain(prior), plain(messages), np.zeros(len(costs.variable_start), bool),
+           np.zeros(detections), np.zeros(detections), priced)
+    return priced[:-1]
+
+
+@kernel
+def _price(costs: Costs, prior: Groups, messages: Messages, done: np.ndarray, own: np.ndarray,
+           log_price: np.ndarray, priced: np.ndarray) -> None:
+    (variable_start, option_start, options, _), (start, sent, total) = costs, messages
+    prior = Groups(*prior)
+    for group in range(len(prior.start) - 1):
+        for message in range(start[group], start[group + 1]):
+            own[sent[message].detection] += sent[message].strength
+        for message in range(start[group], start[group + 1]):
+            seen = sent[message].detection
+            if own[seen] >= 0:
+                log_price[seen], own[seen] = np.log1p(max(total[seen] - own[seen], 0.0)), -1.0
+        begin, end = items_of(prior, group)
+        for item in range(begin, end):
+            track = prior.items[item]
+            for variable in range(variable_start[track],
+                                  0 if done[track] else variable_start[track + 1]):
+                for number in range(option_start[variable], option_start[variable + 1]):
+                    option, offer = options[number], priced[number]
+                    offer.score = (option.log_weight - log_price[option.first]
+                                   - log_price[option.second])
+                    offer.option, offer.first, offer.second = number, option.first, option.second
+                    offer.children, offer.role = option.children, option.role
+                _best_first(priced, option_start[variable], option_start[variable + 1])
+            done[track] = True
+        for message in range(start[group], start[group + 1]):
+            own[sent[message].detection] = 0.0
 
 
 @inner
-def price_options(heap: Heap, costs: Costs, prior: Groups, messages: Messages) -> Priced:
-    """Price and order every option."""
-    score, order = floats(heap, len(costs.role)), integers(heap, len(costs.role))
-    done, detections = full(heap, len(costs.variable_start), False), len(messages.total) + 1
-    own, log_price = full(heap, detections, 0.0), full(heap, detections, 0.0)
-    for group in range(len(prior.start) - 1):
-        sent = range(messages.start[group], messages.start[group + 1])
-        for message in sent:
-            own[messages.detection[message]] += messages.strength[message]
-        for message in sent:
-            seen = messages.detection[message]
-            if own[seen] >= 0:
-                log_price[seen] = np.log1p(max(messages.total[seen] - own[seen], 0.0))
-                own[seen] = -1.0
-        begin, end = items_of(prior, group)
-        for track in prior.items[begin:end]:
-            for variable in range(costs.variable_start[track],
-                                  0 if done[track] else costs.variable_start[track + 1]):
-                options = range(costs.option_start[variable], costs.option_start[variable + 1])
-                for option in options:
-                    order[option] = option
-                    score[option] = (costs.log_weight[option] - log_price[costs.first[option]]
-                                     - log_price[costs.second[option]])
-                sort_descending(order[options.start:options.stop], score)
-            done[track] = True
-        for message in sent:
-            own[messages.detection[message]] = 0.0
-    return Priced(score, order)
+def _best_first(priced: np.ndarray, first: int, end: int) -> None:
+    """Shell-sort some options. The last of all is spare, and holds the one being placed."""
+    gap = widest_gap(end - first)
+    while gap > 0:
+        for position in range(first + gap, end):
+            score, hole = priced[position].score, position
+            if priced[hole - gap].score < score:
+                priced[-1] = priced[position]
+                while hole - gap >= first and priced[hole - gap].score < score:
+                    priced[hole], hole = priced[hole - gap], hole - gap
+                priced[hole] = priced[-1]
+        gap //= 3

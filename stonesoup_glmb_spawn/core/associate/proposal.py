@@ -8,21 +8,20 @@ import numpy as np
 
 from ..density.glmb import Density, Outcomes
 from ..density.groups import Groups
-from ..numerics.jit import Heap, inner, ref, run
+from ..numerics.jit import plain
 from ..numerics.parallel import PIECE, in_parallel
 from ..numerics.ragged import owners, padded, sizes, totals
 from ..predict.scan import Scan
 from .anticipation import Known, anticipate
-from .belief_propagation import Messages
 from .blocks import Partition, block_costs, block_groups, partition
 from .budget import Budget, Loss
 from .candidates import collect, count_candidates, distinct
-from .costs import Background, Costs, Reach, build_costs, stand_in_clutter, survey
-from .enumeration import Enumerated, enumerate_candidates
+from .costs import Background, Costs, Reach, build_costs, stand_in_clutter, survey, terms_in_pieces
+from .enumeration import enumerate_candidates
 from .gibbs import sample_candidates, temper, tempering_gains
 from .murty import rank_candidates
 from .pricing import price_options
-from .tentative import Peaks, Tentative, find_peaks
+from .tentative import Peaks, Tentative, established, find_peaks
 from .walk import Choices
 
 _OPTIONS = 2.5  # That all tracks may list, for each candidate of the scene's budget.
@@ -86,7 +85,7 @@ def propose(density: Density, known: Tentative, scan: Scan, budget: Budget,
                    budget, _exact_costs(scan))
     gains = partial(tempering_gains, scan.predicted, scan.sensed.detection, len(density.label))
     large = tracks + detections >= 2 * PIECE and budget.grouping
-    if large and len((cut := run(partition, costs, prior, detections, PIECE)).groups.start) > 2:
+    if large and len((cut := partition(costs, prior, detections, PIECE)).groups.start) > 2:
         blocks, place = _search_blocks(scene, cut, strategy, cache(gains)), cut.detections.place
     else:
         place = np.arange(detections + 1)
@@ -98,12 +97,11 @@ def propose(density: Density, known: Tentative, scan: Scan, budget: Budget,
 def _costs(density: Density, known: Tentative, prior: Groups, scan: Scan, budget: Budget,
            gate: float) -> tuple[Costs, Background, Peaks, Budget, Loss]:
     """Return the costs, and the budget: no limits, if every candidate fits in it."""
-    index, background = run(survey, scan.sensed, scan.clutter, scan.births)
+    background, pieces = survey(scan), terms_in_pieces(scan, budget.threads)
     if budget.tentative:
-        peaks = run(find_peaks, known, density.probability, scan.predicted, scan.sensed, index,
-                    scan.clutter, scan.births)
+        peaks = find_peaks(known, density.probability, scan, pieces)
     else:
-        peaks = Peaks(*np.ones((2, len(scan.predicted.start) - 1 + len(scan.clutter))))
+        peaks = established(len(scan.predicted.start) - 1 + len(scan.clutter))
     small = prior.size + background.births <= 2 * math.log2(budget.hypotheses)
     # What changes the costs afterwards, or may be solved exactly, needs every option.
     whole = small or scan.features is not None or background.clutterless
@@ -111,16 +109,16 @@ def _costs(density: Density, known: Tentative, prior: Groups, scan: Scan, budget
     # A newborn is unlikely and its gate is flat, so it keeps its list if the budget allows.
     least = min(max(_OPTIONS * budget.scene / (cap * len(scan.predicted.start)), 0.25), 1.0)
     wide = scan.sites + int(np.count_nonzero(peaks.offspring < 1))
-    costs, loss = build_costs(scan, index, background, density.probability, Reach(
-        gate, budget._replace(ratio=0.0) if whole else budget, peaks, cap,
-        min(budget.scene // max(wide, 1), budget.hypotheses), least, 1.0 if small else 0.25),
-        budget.threads)
+    reach = Reach(cap, min(budget.scene // max(wide, 1), budget.hypotheses), least,
+                  1.0 if small else 0.25)
+    costs, loss = build_costs(scan, pieces, background, density.probability, peaks, gate, reach,
+                              budget._replace(ratio=0.0) if whole else budget)
     if scan.features is not None:
-        track = owners(costs.option_start[costs.variable_start])
-        costs = costs._replace(log_weight=costs.log_weight + scan.features(
-            track, costs.role, costs.first, costs.second))
+        track, options = owners(costs.option_start[costs.variable_start]), costs.options
+        options["log_weight"] += scan.features(track, options["role"], options["first"],
+                                               options["second"])
     if background.clutterless:
-        costs, stand_in = stand_in_clutter(costs, scan.clutter == 0, background.log_births)
+        stand_in = stand_in_clutter(costs, scan.clutter == 0, background.log_births)
         background = background._replace(log_clutter=background.log_clutter + padded(stand_in, 0.0),
                                          log_births=background.log_births - stand_in)
     if small and _all_fit(costs, prior, background.births, budget.hypotheses):
@@ -140,8 +138,8 @@ def _search_blocks(scene: _Scene, cut: Partition, strategy: Strategy,
         part = Known(known.label[old], known.detection[old], known.probability[old])
         share = int(budget.scene * (len(seen) + part.probability.sum()) / max(size, 1))
         found = _search(
-            _Scene(run(block_costs, scene.costs, own, detections.place),
-                   run(block_groups, scene.prior, groups.of(block), tracks.place), part,
+            _Scene(block_costs(scene.costs, own, detections.place),
+                   block_groups(scene.prior, groups.of(block), tracks.place), part,
                    scene.log_births[seen], scene.peaks[own],
                    budget._replace(scene=max(share, budget.hypotheses)), scene.exact),
             seen, strategy, lambda: gains()[:, own])
@@ -155,38 +153,27 @@ def _search_blocks(scene: _Scene, cut: Partition, strategy: Strategy,
 def _search(scene: _Scene, detections: np.ndarray, strategy: Strategy,
             gains: Callable[[], np.ndarray]) -> Block:
     """Return a scene's candidates. ``gains`` gives its tracks' `tempering_gains`."""
-    costs, prior, known, log_births, _, budget, exact = scene
+    costs, prior, known, log_births, peaks, budget, exact = scene
     choices, loss, unfinished = _NO_CHOICES, (0.0, 0.0), None
+    messages = anticipate(known, prior, costs, log_births)
     if strategy.enumeration:
-        messages, (choices, unfinished, loss, most), listed = run(_enumerate, *scene)
+        choices, unfinished, loss, most = enumerate_candidates(
+            costs, price_options(costs, prior, messages), prior, len(detections), peaks, budget)
         if most < budget.hypotheses:
             budget = budget._replace(hypotheses=most)
         if not np.count_nonzero(unfinished):
-            return Block(*listed, detections, budget, loss)
-    else:
-        messages = run(anticipate, known, prior, costs, log_births)
+            return Block(*collect(costs, prior, choices, exact), detections, budget, loss)
     random = np.random.default_rng(strategy.seed)
     draws = _allocate(prior, budget.hypotheses, strategy.allocation, random)
     if unfinished is not None:
         draws *= unfinished.repeat(sizes(prior.start))
     if strategy.method == "murty":
-        more = rank_candidates(costs, run(price_options, costs, prior, messages), prior, draws)
+        more = rank_candidates(costs, price_options(costs, prior, messages), prior, draws)
     else:
         tempered = temper(costs, gains(), len(known.label), strategy.tempering)
-        more = run(sample_candidates, costs, run(price_options, tempered, prior, messages), prior,
-                   len(detections), draws, int(random.integers(2**63)))
-    return Block(*run(collect, costs, prior, distinct(choices, more), exact), detections, budget,
-                 loss)
-
-
-@inner
-def _enumerate(heap: Heap, costs: Costs, prior: Groups, known: Known, log_births: np.ndarray,
-               peaks: np.ndarray, budget: Budget, exact: tuple[bool, bool]
-               ) -> tuple[Messages, Enumerated, tuple[Groups, Outcomes, np.ndarray]]:
-    messages = anticipate(heap, known, prior, costs, log_births)
-    priced = ref(price_options(heap, costs, prior, ref(messages)))
-    found = enumerate_candidates(heap, costs, priced, prior, len(log_births), peaks, budget)
-    return messages, found, collect(heap, costs, prior, ref(found.choices), exact)
+        more = sample_candidates(costs, price_options(tempered, prior, messages), prior,
+                                 len(detections), draws, int(random.integers(2**63)))
+    return Block(*collect(costs, prior, distinct(choices, more), exact), detections, budget, loss)
 
 
 def _exact_costs(scan: Scan) -> tuple[bool, bool]:
@@ -216,7 +203,8 @@ def _add_birth_sites(density: Density, tracks: int, grouping: bool) -> Groups:
 
 
 def _all_fit(costs: Costs, prior: Groups, births: int, most: int) -> bool:
-    return not prior.size or count_candidates(costs, prior) + births * math.log(2) <= math.log(most)
+    return not prior.size or (count_candidates(plain(costs), plain(prior)) + births * math.log(2)
+                              <= math.log(most))
 
 
 def _allocate(prior: Groups, most: int, allocation: str,

@@ -10,13 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..density.glmb import CHILD, DAUGHTER, SURVIVOR
-from ..numerics.jit import Heap, full, inner, ref
-from ..numerics.ragged import longest
-from ..predict.measurement import Sensed
-from ..predict.transition import Predicted
+from ..density.glmb import CHILD, NONE, SURVIVOR
+from ..numerics.jit import inner, kernel, plain
+from ..numerics.ragged import filled
+from ..predict.scan import Scan
 from .budget import FALL
-from .gating import Gate, Index, factorise_terms, load_terms, new_gate
+from .terms import Terms
 
 # An adaptive birth has no tails to cover, and nor has a birth that is missed. So they need to fall
 # only to a tenth of their odds, and count as having a peak of this many times those.
@@ -43,60 +42,83 @@ class Peaks(NamedTuple):
     offspring: np.ndarray
 
 
-@inner
-def find_peaks(heap: Heap, known: Tentative, probability: np.ndarray, predicted: Predicted,
-               sensed: Sensed, index: Index, clutter: np.ndarray, births: np.ndarray) -> Peaks:
+def established(sources: int) -> Peaks:
+    """Return peaks that lower no threshold."""
+    return Peaks(filled(sources, 1.0), filled(sources, 1.0))
+
+
+def find_peaks(known: Tentative, probability: np.ndarray, scan: Scan,
+               pieces: list[Terms]) -> Peaks:
     """Return the peaks of a scan's sources, given the ``known`` tracks and their probabilities."""
-    tracks, count = len(predicted.start) - 1, len(clutter)
-    peaks = Peaks(full(heap, tracks + count, 1.0), full(heap, tracks + count, 1.0))
-    gate = ref(new_gate(heap, longest(predicted.start) * predicted.share.shape[1], sensed, index,
-                        0, 1, 0))
-    unexplained = 0.0  # The highest density of detections that no track explains.
-    for detection in range(count):
-        unexplained = max(unexplained, clutter[detection] + births[detection])
-        if 0 < _NO_TAILS * births[detection] < clutter[detection]:
-            peaks.own[tracks + detection] = _NO_TAILS * births[detection] / clutter[detection]
-    # A model that makes offspring rare for some parents means that those should be dropped.
-    spawn = divide = 0.0
-    for part in range(len(predicted.weight)):
-        spawn, divide = max(spawn, predicted.spawn[part]), max(divide, predicted.divide[part])
-    for track in range(len(probability)):
-        peaks.own[track] = known.peak[track]
-        if known.newborn[track]:
-            gain = _best_gain(predicted, sensed, track, SURVIVOR, False, unexplained, gate)
-            peaks.own[track] *= min(gain / _TELLING, 1.0)
-        if probability[track] > FALL:  # Otherwise no offspring could be kept.
-            for role, chance in ((CHILD, spawn), (DAUGHTER, divide)):
-                if chance > 0:
-                    odds = chance * _best_gain(predicted, sensed, track, role, False, unexplained,
-                                               gate)
-                    if odds < _AMPLE:
-                        peaks.offspring[track] = min(peaks.offspring[track], odds)
-    for site in range(len(probability), tracks):
-        chance = predicted.stay[predicted.start[site]]
-        if chance > 0:
-            gain = _best_gain(predicted, sensed, site, SURVIVOR, True, unexplained, gate)
-            peaks.own[site] = min(chance * min(gain, _NO_TAILS), 1.0)
+    predicted, tracks = scan.predicted, len(scan.predicted.start) - 1
+    peaks = established(tracks + len(scan.clutter))
+    best = _survey(scan.clutter, scan.births, predicted.spawn, predicted.divide, peaks.own[tracks:])
+    for terms in pieces:
+        _lower_peaks(plain(known), probability, predicted.start, predicted.weight, predicted.stay,
+                     predicted.share, terms.prospects, terms.terms, *best, plain(peaks))
     return peaks
 
 
+@kernel
+def _survey(clutter: np.ndarray, births: np.ndarray, spawn: np.ndarray, divide: np.ndarray,
+            birth_peaks: np.ndarray) -> tuple[float, float, float]:
+    """Write the peaks of the adaptive births.
+
+    Return the highest density of detections that no track explains, and the highest chances of a
+    child and of a division: a model that makes offspring rare for some parents means that those
+    should be dropped.
+    """
+    unexplained = most_spawn = most_divide = 0.0
+    for detection in range(len(clutter)):
+        unexplained = max(unexplained, clutter[detection] + births[detection])
+        if 0 < _NO_TAILS * births[detection] < clutter[detection]:
+            birth_peaks[detection] = _NO_TAILS * births[detection] / clutter[detection]
+    for part in range(len(spawn)):
+        most_spawn, most_divide = max(most_spawn, spawn[part]), max(most_divide, divide[part])
+    return unexplained, most_spawn, most_divide
+
+
+@kernel
+def _lower_peaks(known: Tentative, probability: np.ndarray, start: np.ndarray, weight: np.ndarray,
+                 stay: np.ndarray, share: np.ndarray, prospects: np.ndarray, terms: np.ndarray,
+                 unexplained: float, spawn: float, divide: float, peaks: Peaks) -> None:
+    (peak, newborn), (own, offspring) = known, peaks
+    for number in range(len(prospects)):
+        prospect = prospects[number]
+        track, site = prospect.track, prospect.track >= len(probability)
+        if prospect.role == NONE:
+            own[track] = 1.0 if site else peak[track]
+            continue
+        # With less probability than `FALL`, no offspring could be kept.
+        if not (site or (newborn[track] if prospect.role == SURVIVOR
+                         else probability[track] > FALL)):
+            continue
+        gain = np.inf
+        if unexplained:
+            gain = _best_density(start, weight, share, prospect, terms, site) / unexplained
+        if prospect.role != SURVIVOR:
+            odds = gain * (spawn if prospect.role == CHILD else divide)
+            if odds < _AMPLE and not site:
+                offspring[track] = min(offspring[track], odds)
+        elif not site:
+            own[track] *= min(gain / _TELLING, 1.0)
+        elif stay[start[track]] > 0:
+            own[track] = min(stay[start[track]] * min(gain, _NO_TAILS), 1.0)
+
+
 @inner
-def _best_gain(predicted: Predicted, sensed: Sensed, track: int, role: int, site: bool,
-               unexplained: float, gate: Gate) -> float:
-    """Return the likelihood ratio of a detection in the middle of an object's lowest Gaussian.
+def _best_density(start: np.ndarray, weight: np.ndarray, share: np.ndarray, prospect: np.record,
+                  terms: np.ndarray, site: bool) -> float:
+    """Return the likelihood of a detection in the middle of an object's lowest Gaussian.
 
     All the Gaussians of a ``site`` count. A track is taken to be at its heaviest one.
     """
-    if unexplained == 0:
-        return np.inf
-    terms, gain = load_terms(predicted, sensed, track, role, gate)[0], np.inf
-    factorise_terms(sensed, 0, terms, 1.0, gate)
-    heaviest = predicted.start[track]
-    for part in range(heaviest, predicted.start[track + 1]):
-        heaviest = part if predicted.weight[part] > predicted.weight[heaviest] else heaviest
-    for term in range(terms):
-        part, branch = divmod(gate.branch[term], predicted.share.shape[1])
-        if site or part == heaviest:
-            share = predicted.share[part, branch] * (predicted.weight[part] if site else 1.0)
-            gain = min(gain, share * gate.peak[term] / gate.weight[term] / unexplained)
-    return gain
+    heaviest, density = start[prospect.track], np.inf
+    for part in range(heaviest + 1, start[prospect.track + 1]):
+        heaviest = part if weight[part] > weight[heaviest] else heaviest
+    for number in range(prospect.first, prospect.end):
+        term = terms[number]
+        if site or term.part == heaviest:
+            density = min(density, share[term.part, term.branch] * term.peak / term.weight
+                          * (weight[term.part] if site else 1.0))
+    return density

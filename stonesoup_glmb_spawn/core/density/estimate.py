@@ -1,8 +1,9 @@
 """Read the cardinality and the best estimate off a density."""
 import numpy as np
 
-from ..numerics.jit import Heap, floats, full, inner, integers, ref
-from ..numerics.mixture import pool, separation, write_moments
+from ..numerics.gaussian import assign
+from ..numerics.jit import inner, kernel, plain
+from ..numerics.mixture import moments, pool, separation
 from ..numerics.ragged import accumulate, longest, owners, sizes
 from .glmb import MISSED, Density
 from .groups import Groups
@@ -32,86 +33,109 @@ def _trimmed(least: int, probabilities: np.ndarray) -> tuple[int, np.ndarray]:
     return least + possible[0], probabilities[possible[0]:possible[-1] + 1]
 
 
-@inner
-def best_estimate(heap: Heap, density: Density) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def best_estimate(density: Density) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the tracks to report, and the mean and covariance of each with its label's near it.
 
     They are those of each group's best hypothesis of its most probable cardinality.
     """
-    chosen, count = full(heap, len(density.label), False), 0
-    _choose(heap, ref(density.groups), density.detection, chosen)
-    tracks = integers(heap, len(chosen) + 1)
-    for track in range(len(chosen)):
-        tracks[count] = track
-        count += chosen[track]
-    ndim = density.mixtures.mean.shape[1]
-    mean, covar = floats(heap, count, ndim), floats(heap, count, ndim, ndim)
-    means, covars = floats(heap, 2, ndim), floats(heap, 2, ndim, ndim)
-    for place in range(count):
-        _pool_nearby(density, tracks[place], mean[place], covar[place], means, covars)
-    return tracks[:count], mean, covar
+    groups, count = density.groups, len(density.label)
+    order, chosen = np.empty(groups.size, np.int64), np.zeros(count, bool)
+    detections = _surest_first(groups.start, groups.log_weight, density.detection,
+                               np.empty(len(order), np.int64), np.zeros(_DOUBTS + 2, np.int64),
+                               order)
+    _choose(plain(groups), order, density.detection, np.zeros(detections + 1, bool),
+            np.zeros(longest(groups.item_start) + 1), chosen)
+    tracks, kin = chosen.nonzero()[0], np.empty(count, np.int64)
+    kin = kin[:_list_kin(density.label, tracks, kin)]
+    means, covars = moments(density.mixtures, kin)
+    mean, covar = np.empty((len(tracks), *means.shape[1:])), np.empty((len(tracks),
+                                                                       *covars.shape[1:]))
+    _pool_nearby(density.label, density.probability, tracks, kin, means, covars, mean, covar)
+    return tracks, mean, covar
 
 
-@inner
-def _choose(heap: Heap, groups: Groups, detection: np.ndarray, chosen: np.ndarray) -> None:
+@kernel
+def _surest_first(start: np.ndarray, log_weight: np.ndarray, detection: np.ndarray,
+                  doubt: np.ndarray, place: np.ndarray, order: np.ndarray) -> int:
+    """Order the groups by their best hypotheses; return a bound on the number of detections."""
+    for group in range(len(order)):
+        doubt[group] = int(_DOUBTS * max(1 - np.exp(log_weight[start[group]]), 0.0))
+        place[doubt[group] + 1] += 1
+    accumulate(place)
+    for group in range(len(order)):
+        order[place[doubt[group]]] = group
+        place[doubt[group]] += 1
+    detections = 0
+    for track in range(len(detection)):
+        detections = max(detections, detection[track] + 1)
+    return detections
+
+
+@kernel
+def _choose(groups: Groups, order: np.ndarray, detection: np.ndarray, used: np.ndarray,
+            mass: np.ndarray, chosen: np.ndarray) -> None:
     """The surest groups choose first, and later ones avoid the detections already used."""
-    count, detections = len(groups.start) - 1, 0
-    for seen in detection:
-        detections = max(detections, seen)
-    used, mass = full(heap, detections + 2, False), full(heap, longest(groups.item_start) + 1, 0.0)
-    doubt, order = integers(heap, count), integers(heap, count)
-    start = full(heap, _DOUBTS + 2, 0)
-    for group in range(count):
-        doubt[group] = int(_DOUBTS * max(1 - np.exp(groups.log_weight[groups.start[group]]), 0.0))
-        start[doubt[group] + 1] += 1
-    accumulate(start)
-    for group in range(count):
-        order[start[doubt[group]]] = group
-        start[doubt[group]] += 1
+    start, log_weight, item_start, items = groups
     for group in order:
-        first, end, likeliest, most = groups.start[group], groups.start[group + 1], 0, 0
+        first, end, likeliest, most = start[group], start[group + 1], 0, 0
         for hypothesis in range(first, end):
-            length = _free_length(groups, hypothesis, detection, used)
+            length = _free_length(item_start, items, hypothesis, detection, used)
             if length >= 0:
-                mass[length] += np.exp(groups.log_weight[hypothesis])
+                mass[length] += np.exp(log_weight[hypothesis])
                 likeliest = length if mass[length] > mass[likeliest] else likeliest
                 most = max(most, length)
         for length in range(most + 1):
             mass[length] = 0.0
         best = first
         for hypothesis in range(first, end):
-            if _free_length(groups, hypothesis, detection, used) == likeliest:
+            if _free_length(item_start, items, hypothesis, detection, used) == likeliest:
                 best = hypothesis
                 break
-        for track in groups.items[groups.item_start[best]:groups.item_start[best + 1]]:
+        for item in range(item_start[best], item_start[best + 1]):
+            track = items[item]
             chosen[track] = not used[detection[track]]
             used[detection[track]] = detection[track] != MISSED
 
 
 @inner
-def _free_length(groups: Groups, hypothesis: int, detection: np.ndarray, used: np.ndarray) -> int:
+def _free_length(item_start: np.ndarray, items: np.ndarray, hypothesis: int, detection: np.ndarray,
+                 used: np.ndarray) -> int:
     """Return a hypothesis's number of objects, or -1 if one of its detections is used."""
-    tracks = groups.items[groups.item_start[hypothesis]:groups.item_start[hypothesis + 1]]
-    for track in tracks:
-        if used[detection[track]]:
+    for item in range(item_start[hypothesis], item_start[hypothesis + 1]):
+        if used[detection[items[item]]]:
             return -1
-    return len(tracks)
+    return item_start[hypothesis + 1] - item_start[hypothesis]
 
 
-@inner
-def _pool_nearby(density: Density, track: int, mean: np.ndarray, covar: np.ndarray,
-                 means: np.ndarray, covars: np.ndarray) -> None:
-    """The last two are scratch space for two tracks."""
-    label, mixtures = density.label, ref(density.mixtures)
-    write_moments(mixtures, track, mean, covar)
-    write_moments(mixtures, track, means[0], covars[0])
-    total, first, end = density.probability[track], track, track + 1
-    while first and label[first - 1] == label[track]:
-        first -= 1
-    while end < len(label) and label[end] == label[track]:
-        end += 1
-    for other in range(first, end):
-        write_moments(mixtures, other, means[1], covars[1])
-        if other != track and separation(means[0], covars[0], means[1], covars[1]) < _ONE_PLACE:
-            total += density.probability[other]
-            pool(mean, covar, density.probability[other] / total, means[1], covars[1])
+@kernel
+def _list_kin(label: np.ndarray, tracks: np.ndarray, kin: np.ndarray) -> int:
+    """List each of some tracks, and after it the others of its label; return how many in all."""
+    count = 0
+    for track in tracks:
+        kin[count], count, other = track, count + 1, track
+        while other and label[other - 1] == label[track]:
+            other -= 1
+        while other < len(label) and label[other] == label[track]:
+            if other != track:
+                kin[count], count = other, count + 1
+            other += 1
+    return count
+
+
+@kernel
+def _pool_nearby(label: np.ndarray, probability: np.ndarray, tracks: np.ndarray, kin: np.ndarray,
+                 means: np.ndarray, covars: np.ndarray, mean: np.ndarray,
+                 covar: np.ndarray) -> None:
+    """Write each track's ``mean`` and ``covar``, given those of all their ``kin``."""
+    other = 0
+    for place in range(len(tracks)):
+        own, other, total = other, other + 1, probability[tracks[place]]
+        for axis in range(mean.shape[1]):
+            mean[place, axis] = means[own, axis]
+        assign(covar[place], covars[own])
+        while other < len(kin) and label[kin[other]] == label[kin[own]]:
+            if separation(means[own], covars[own], means[other], covars[other]) < _ONE_PLACE:
+                total += probability[kin[other]]
+                pool(mean[place], covar[place], probability[kin[other]] / total, means[other],
+                     covars[other])
+            other += 1

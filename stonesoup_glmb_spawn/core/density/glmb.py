@@ -3,7 +3,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.jit import Heap, inner, integers, kernel
+from ..numerics.jit import kernel
 from ..numerics.mixture import Mixtures
 from ..numerics.ragged import gather, renumber
 from .groups import Groups
@@ -72,7 +72,8 @@ class Step(NamedTuple):
         """Return the likeliest origin of each next track, given their detections."""
         heirs = Heirs(np.zeros(len(detection), np.int64), np.zeros(len(detection), np.int64),
                       detection)
-        _find_heirs(self.outcomes, self.probability, self.target, np.zeros(len(detection)), heirs)
+        _find_heirs(*self.outcomes[:3], self.probability, self.target, np.zeros(len(detection)),
+                    heirs.source, heirs.role)
         return heirs
 
 
@@ -84,30 +85,28 @@ class Heirs(NamedTuple):
     detection: np.ndarray
 
 
-@inner
-def empty_outcomes(heap: Heap, count: int, members: int) -> Outcomes:
+def empty_outcomes(count: int, members: int) -> Outcomes:
     """Return space to write outcomes in."""
-    into = Outcomes(integers(heap, count), integers(heap, count + 1), integers(heap, members),
-                    integers(heap, members))
-    into.start[0] = 0
-    return into
+    start = np.empty(count + 1, np.int64)
+    start[0] = 0
+    return Outcomes(np.empty(count, np.int64), start, np.empty(members, np.int64),
+                    np.empty(members, np.int64))
 
 
-@inner
 def first_outcomes(outcomes: Outcomes, count: int) -> Outcomes:
     """Return the first ``count`` outcomes."""
-    end = outcomes.start[count]
-    return Outcomes(outcomes.source[:count], outcomes.start[:count + 1], outcomes.role[:end],
-                    outcomes.detection[:end])
+    source, start, role, detection = outcomes
+    end = start.item(count)
+    return Outcomes(source[:count], start[:count + 1], role[:end], detection[:end])
 
 
 @kernel
-def _find_heirs(outcomes: Outcomes, probability: np.ndarray, target: np.ndarray, best: np.ndarray,
-                heirs: Heirs) -> None:
+def _find_heirs(source: np.ndarray, start: np.ndarray, role: np.ndarray, probability: np.ndarray,
+                target: np.ndarray, best: np.ndarray, heir_source: np.ndarray,
+                heir_role: np.ndarray) -> None:
     for outcome in range(len(probability)):
-        for member in range(outcomes.start[outcome], outcomes.start[outcome + 1]):
+        for member in range(start[outcome], start[outcome + 1]):
             track = target[member]
             if track >= 0 and probability[outcome] >= best[track]:
                 best[track] = probability[outcome]
-                heirs.source[track] = outcomes.source[outcome]
-                heirs.role[track] = outcomes.role[member]
+                heir_source[track], heir_role[track] = source[outcome], role[member]

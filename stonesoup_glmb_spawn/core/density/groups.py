@@ -3,8 +3,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.jit import Heap, enlarged, floats, inner, integers
-from ..numerics.ragged import join_starts, owners
+from ..numerics.jit import inlined, kernel
+from ..numerics.ragged import enlarged, join_starts, owners
 
 
 class Groups(NamedTuple):
@@ -38,48 +38,58 @@ class Groups(NamedTuple):
         return groups
 
 
-@inner
-def empty_groups(heap: Heap, groups: int, alternatives: int, items: int) -> Groups:
+def empty_groups(groups: int, alternatives: int, items: int) -> Groups:
     """Return space to write groups in."""
-    into = Groups(integers(heap, groups + 1), floats(heap, alternatives),
-                  integers(heap, alternatives + 1), integers(heap, items))
-    into.start[0] = into.item_start[0] = 0
-    return into
+    item_start = np.empty(alternatives + 1, np.int64)
+    item_start[0] = 0
+    return Groups(np.zeros(groups + 1, np.int64), np.empty(alternatives), item_start,
+                  np.empty(items, np.int64))
 
 
-@inner
-def enlarged_groups(heap: Heap, groups: Groups, extra: int) -> Groups:
+def enlarged_groups(groups: Groups, extra: int) -> Groups:
     """Return the same groups with space for so many more alternatives and items."""
-    return Groups(groups.start, enlarged(heap, groups.log_weight, extra),
-                  enlarged(heap, groups.item_start, extra), enlarged(heap, groups.items, extra))
+    return Groups(groups.start, enlarged(groups.log_weight, extra),
+                  enlarged(groups.item_start, extra), enlarged(groups.items, extra))
 
 
-@inner
 def first_groups(groups: Groups, count: int) -> Groups:
     """Return the first ``count`` groups."""
-    end = groups.start[count]
-    return Groups(groups.start[:count + 1], groups.log_weight[:end], groups.item_start[:end + 1],
-                  groups.items[:groups.item_start[end]])
+    start, log_weight, item_start, items = groups
+    end = start.item(count)
+    return Groups(start[:count + 1], log_weight[:end], item_start[:end + 1],
+                  items[:item_start.item(end)])
 
 
-@inner
-def expand(heap: Heap, groups: Groups, start: np.ndarray, values: np.ndarray) -> Groups:
+def expand(groups: Groups, start: np.ndarray, values: np.ndarray) -> Groups:
     """Return the groups with each item replaced by its list of values, less negative ones."""
-    room = 0
-    for item in groups.items:
-        room += start[item + 1] - start[item]
-    item_start, items = integers(heap, len(groups.item_start)), integers(heap, room)
-    end = item_start[0] = 0
-    for alternative in range(len(item_start) - 1):
-        for place in range(groups.item_start[alternative], groups.item_start[alternative + 1]):
-            for entry in range(start[groups.items[place]], start[groups.items[place] + 1]):
-                items[end] = values[entry]
-                end += values[entry] >= 0
-        item_start[alternative + 1] = end
+    item_start = np.empty(len(groups.item_start), np.int64)
+    items = np.empty(_count_values(groups.items, start), np.int64)
+    end = _expand(groups.item_start, groups.items, start, values, item_start, items)
     return Groups(groups.start, groups.log_weight, item_start, items[:end])
 
 
-@inner
+@kernel
+def _count_values(items: np.ndarray, start: np.ndarray) -> int:
+    count = 0
+    for place in range(len(items)):
+        count += start[items[place] + 1] - start[items[place]]
+    return count
+
+
+@kernel
+def _expand(item_start: np.ndarray, items: np.ndarray, start: np.ndarray, values: np.ndarray,
+            new_start: np.ndarray, new_items: np.ndarray) -> int:
+    end = new_start[0] = 0
+    for alternative in range(len(item_start) - 1):
+        for place in range(item_start[alternative], item_start[alternative + 1]):
+            for entry in range(start[items[place]], start[items[place] + 1]):
+                new_items[end] = values[entry]
+                end += values[entry] >= 0
+        new_start[alternative + 1] = end
+    return end
+
+
+@inlined
 def items_of(groups: Groups, group: int) -> tuple[int, int]:
     """Return where a group's items begin and end."""
     return groups.item_start[groups.start[group]], groups.item_start[groups.start[group + 1]]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.jit import inner, kernel, ref
+from ..numerics.jit import inlined, inner, kernel
 from ..numerics.ragged import group_by, owners
 from .program import Program
 
@@ -58,7 +58,6 @@ def believe(program: Program, deadline: float) -> tuple[np.ndarray, np.ndarray]:
 @kernel
 def _sweep(graph: _Graph, sweep: int, damping: float) -> bool:
     """Visit the groups whose steps have changed, in time or against it; return if any had."""
-    graph = ref(graph)
     groups, busy = len(graph.visited), False
     for place in range(groups):
         group, visit = groups - 1 - place if sweep % 2 else place, sweep * groups + place + 2
@@ -73,7 +72,7 @@ def _sweep(graph: _Graph, sweep: int, damping: float) -> bool:
     return busy
 
 
-@inner
+@inlined
 def _visit(graph: _Graph, nodes: np.ndarray, visit: int, damping: float) -> None:
     sums, largest, others = graph.sums, 1.0, 0.0
     for node in nodes:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.jit import inner, kernel, ref
+from ..numerics.jit import inlined, kernel
 from ..numerics.ragged import starts
 from ..numerics.sorting import scramble
 from .lattice import Lattice, widened
@@ -114,7 +114,6 @@ def _locate(wanted: np.ndarray, serials: np.ndarray, places: np.ndarray) -> None
 
 @kernel
 def _flow_back(flows: Flows, filtered: _Filtered, absent: np.ndarray, inflow: np.ndarray) -> None:
-    flows, filtered = ref(flows), ref(filtered)
     end, entry = len(flows.arc), len(filtered.label) - 1
     while end or entry >= 0:
         update = max(filtered.arc_update[end - 1] if end else -1,
@@ -143,7 +142,7 @@ def _flow_back(flows: Flows, filtered: _Filtered, absent: np.ndarray, inflow: np
         end = first
 
 
-@inner
+@inlined
 def _weigh_members(flows: Flows, filtered: _Filtered, arc: int, inflow: np.ndarray) -> None:
     """Give each member its arc's probability, discounted by how its siblings fared."""
     if flows.start[arc + 1] == flows.start[arc] + 1:

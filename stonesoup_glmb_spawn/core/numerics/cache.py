@@ -3,6 +3,8 @@
 Numba's own files follow only a kernel's file, and outlive an upgrade, so an unchanged kernel would
 run the old code of its callees. They also share an index, which processes race to rewrite. Here
 each version is one file that is written atomically and carries its own checksum.
+
+No other module reaches into Numba's internals. If they change, each process compiles for itself.
 """
 import os
 import pickle
@@ -20,6 +22,42 @@ import numba
 
 _IMPORT = re.compile(r"^from (\.+)([\w.]+) import", re.MULTILINE)
 _CHECKSUM = sha256().digest_size
+
+
+def keep_on_disk(kernel: Any, when_missing: Callable[[], None]) -> bool:
+    """Give a kernel a cache; return whether there is a folder for it and Numba allows that."""
+    try:
+        kernel._cache = _cache_class()(kernel.py_func, when_missing)
+    except Exception:
+        return False
+    return True
+
+
+@cache
+def _cache_class() -> type:
+    from numba.core.caching import FunctionCache
+    from numba.core.serialize import dumps
+
+    class Cache(FunctionCache):
+        """Numba's cache, in files of our own kind. A failure costs only the time to compile."""
+
+        def __init__(self, function: Any, when_missing: Callable[[], None]) -> None:
+            super().__init__(function)
+            self._cache_file = KernelFiles(function, self._cache_path, dumps)
+            self.when_missing = when_missing
+
+        def load_overload(self, *arguments: Any, **options: Any) -> Any:
+            with suppress(Exception):
+                if (loaded := super().load_overload(*arguments, **options)) is not None:
+                    return loaded
+            self.when_missing()
+            return None
+
+        def save_overload(self, *arguments: Any, **options: Any) -> None:
+            with suppress(Exception):
+                super().save_overload(*arguments, **options)
+
+    return Cache
 
 
 def chosen_folder() -> Path | None:

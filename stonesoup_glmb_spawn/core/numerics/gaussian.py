@@ -6,7 +6,7 @@ import numpy as np
 
 from .jit import inner, kernel
 
-_LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
+_ROOT_TWO_PI = np.sqrt(2 * np.pi)
 
 
 @inner
@@ -39,6 +39,16 @@ def multiply(left: np.ndarray, right: np.ndarray, product: np.ndarray) -> None:
 
 
 @inner
+def add_product(matrix: np.ndarray, vector: np.ndarray, sign: float, total: np.ndarray) -> None:
+    """Add ``sign * matrix @ vector`` to ``total``."""
+    for row in range(len(total)):
+        value = 0.0
+        for column in range(len(vector)):
+            value += matrix[row, column] * vector[column]
+        total[row] += sign * value
+
+
+@inner
 def add_sandwich(matrix: np.ndarray, covar: np.ndarray, cross: np.ndarray,
                  total: np.ndarray) -> None:
     """Add ``matrix @ covar @ matrix.T`` to ``total``, leaving ``matrix @ covar`` in ``cross``."""
@@ -53,7 +63,7 @@ def add_sandwich(matrix: np.ndarray, covar: np.ndarray, cross: np.ndarray,
 
 @inner
 def factorise(covar: np.ndarray) -> float:
-    """Replace a covariance's lower triangle by its Cholesky factor; return the log peak density."""
+    """Replace a covariance's lower triangle by its Cholesky factor; return the peak density."""
     product = 1.0
     for row in range(len(covar)):
         for column in range(row + 1):
@@ -64,8 +74,8 @@ def factorise(covar: np.ndarray) -> float:
                 covar[row, column] = value / covar[column, column]
             else:  # Rounding can take a nearly singular matrix's pivot below zero.
                 covar[row, row] = np.sqrt(max(value, 1e-15 * abs(covar[row, row])))
-        product *= covar[row, row]
-    return -np.log(product) - len(covar) * _LOG_ROOT_TWO_PI
+        product *= _ROOT_TWO_PI * covar[row, row]
+    return 1 / product
 
 
 @inner

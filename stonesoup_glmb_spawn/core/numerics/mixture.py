@@ -4,7 +4,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .gaussian import assign
-from .jit import Heap, floats, full, inner, integers, kernel, ref
+from .jit import inner, kernel, plain
 from .ragged import gather, join_starts
 
 NO_MODES = np.empty(0, np.int64)
@@ -55,19 +55,18 @@ class Reduction(NamedTuple):
     modes: int = 1  # each of which keeps a component in any case
 
 
-@inner
-def empty_mixtures(heap: Heap, count: int, room: int, ndim: int, modes: int) -> Mixtures:
+def empty_mixtures(count: int, room: int, ndim: int, modes: int) -> Mixtures:
     """Return space to write ``count`` mixtures in, with so many components in all."""
-    return Mixtures(full(heap, count + 1, 0), floats(heap, room), floats(heap, room, ndim),
-                    floats(heap, room, ndim, ndim), integers(heap, room * (modes > 1)))
+    return Mixtures(np.zeros(count + 1, np.int64), np.empty(room), np.empty((room, ndim)),
+                    np.empty((room, ndim, ndim)),
+                    np.empty(room, np.int64) if modes > 1 else NO_MODES)
 
 
-@inner
-def written(mixtures: Mixtures, count: int) -> Mixtures:
-    """Return the first ``count`` mixtures."""
-    end = mixtures.start[count]
-    return Mixtures(mixtures.start[:count + 1], mixtures.weight[:end], mixtures.mean[:end],
-                    mixtures.covar[:end], mixtures.mode[:end])
+def written(mixtures: Mixtures) -> Mixtures:
+    """Return the mixtures without the room that they did not need."""
+    start, weight, mean, covar, mode = mixtures
+    end = start.item(-1)
+    return Mixtures(start, weight[:end], mean[:end], covar[:end], mode[:end])
 
 
 @inner
@@ -151,35 +150,38 @@ def moments(mixtures: Mixtures, which: np.ndarray | None = None) -> tuple[np.nda
         return mixtures.mean, mixtures.covar
     which = np.arange(count) if which is None else np.ascontiguousarray(which, np.int64)
     mean, covar = np.empty((len(which), ndim)), np.empty((len(which), ndim, ndim))
-    _moments(mixtures, which, mean, covar)
+    _moments(*mixtures[:4], which, mean, covar)
     return mean, covar
 
 
 @kernel
-def _moments(mixtures: Mixtures, which: np.ndarray, mean: np.ndarray, covar: np.ndarray) -> None:
+def _moments(start: np.ndarray, weight: np.ndarray, means: np.ndarray, covars: np.ndarray,
+             which: np.ndarray, mean: np.ndarray, covar: np.ndarray) -> None:
     for place in range(len(which)):
-        write_moments(ref(mixtures), which[place], mean[place], covar[place])
+        first = start[which[place]]
+        total = weight[first]
+        for axis in range(mean.shape[1]):
+            mean[place, axis] = means[first, axis]
+        assign(covar[place], covars[first])
+        for part in range(first + 1, start[which[place] + 1]):
+            if weight[part] > 0:
+                total += weight[part]
+                pool(mean[place], covar[place], weight[part] / total, means[part], covars[part])
 
 
-@inner
-def write_moments(mixtures: Mixtures, index: int, mean: np.ndarray, covar: np.ndarray) -> None:
-    """Write one mixture's mean and covariance."""
-    first = mixtures.start[index]
-    total = mixtures.weight[first]
-    for axis in range(len(mean)):
-        mean[axis] = mixtures.mean[first, axis]
-    assign(covar, mixtures.covar[first])
-    for part in range(first + 1, mixtures.start[index + 1]):
-        if mixtures.weight[part] > 0:
-            total += mixtures.weight[part]
-            pool(mean, covar, mixtures.weight[part] / total, mixtures.mean[part],
-                 mixtures.covar[part])
+def blend(source: Mixtures, start: np.ndarray, which: np.ndarray, share: np.ndarray,
+          into: Mixtures, first: int, reduction: Reduction) -> None:
+    """Write mixtures from number ``first`` on. Each has a list of the sources, and their shares."""
+    _blend(plain(source), start, which, share, plain(into), first, plain(reduction))
 
 
-@inner
-def blend(source: Mixtures, mixture: int, share: float, into: Mixtures, index: int,
-          reduction: Reduction) -> None:
-    """Add a share of one mixture to mixture ``index``, the last one written."""
-    for part in range(source.start[mixture], source.start[mixture + 1]):
-        absorb(into, index, share * source.weight[part], source.mean[part], source.covar[part],
-               mode_of(source.mode, part), reduction)
+@kernel
+def _blend(source: Mixtures, start: np.ndarray, which: np.ndarray, share: np.ndarray,
+           into: Mixtures, first: int, reduction: Reduction) -> None:
+    source, into, reduction = Mixtures(*source), Mixtures(*into), Reduction(*reduction)
+    for index in range(len(start) - 1):
+        into.start[first + index + 1] = into.start[first + index]
+        for entry in range(start[index], start[index + 1]):
+            for part in range(source.start[which[entry]], source.start[which[entry] + 1]):
+                absorb(into, first + index, share[entry] * source.weight[part], source.mean[part],
+                       source.covar[part], mode_of(source.mode, part), reduction)

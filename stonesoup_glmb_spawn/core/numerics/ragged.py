@@ -28,13 +28,20 @@ def accumulate(start: np.ndarray) -> None:
         start[index + 1] += start[index]
 
 
-@inner
+@kernel
 def longest(start: np.ndarray) -> int:
     """Return the length of the longest list, or 0."""
     most = 0
     for index in range(len(start) - 1):
         most = max(most, start[index + 1] - start[index])
     return most
+
+
+def enlarged(array: np.ndarray, extra: int) -> np.ndarray:
+    """Return a copy of an array with so many more rows, which hold nothing yet."""
+    longer = np.empty((len(array) + extra, *array.shape[1:]), array.dtype)
+    longer[:len(array)] = array
+    return longer
 
 
 def join_starts(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -3,8 +3,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Heap, floats, inner, integers
-from .sorting import rank
+from .jit import inner
 
 
 class Ties(NamedTuple):
@@ -16,18 +15,10 @@ class Ties(NamedTuple):
     order: np.ndarray  # strongest first
 
 
-@inner
-def new_ties(heap: Heap, room: int) -> Ties:
+def new_ties(room: int) -> Ties:
     """Return space to write ties in."""
-    return Ties(integers(heap, room), integers(heap, room), floats(heap, room),
-                integers(heap, room))
-
-
-@inner
-def strongest_first(ties: Ties, count: int) -> Ties:
-    """Return the first ``count`` ties, with their order."""
-    rank(ties.order, ties.strength, count)
-    return Ties(ties.left, ties.right, ties.strength, ties.order[:count])
+    return Ties(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room),
+                np.empty(room, np.int64))
 
 
 @inner

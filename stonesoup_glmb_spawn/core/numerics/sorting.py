@@ -1,11 +1,12 @@
 """Sorting, keeping the best few, and hashing, for use inside kernels."""
 import numpy as np
 
-from .jit import inner
+from .jit import inlined, inner
 
 
-@inner
-def _widest_gap(count: int) -> int:
+@inlined
+def widest_gap(count: int) -> int:
+    """Return the first gap of a Shell sort. Each later one is a third of the one before."""
     gap = 1
     while gap < count // 3:
         gap = 3 * gap + 1
@@ -13,16 +14,9 @@ def _widest_gap(count: int) -> int:
 
 
 @inner
-def count_up(numbers: np.ndarray, first: int) -> None:
-    """Fill an array with the whole numbers from ``first``."""
-    for index in range(len(numbers)):
-        numbers[index] = first + index
-
-
-@inner
 def sort_descending(order: np.ndarray, keys: np.ndarray) -> None:
     """Shell-sort the indices in ``order`` by falling key."""
-    gap = _widest_gap(len(order))
+    gap = widest_gap(len(order))
     while gap > 0:
         for position in range(gap, len(order)):
             index, hole = order[position], position
@@ -36,7 +30,7 @@ def sort_descending(order: np.ndarray, keys: np.ndarray) -> None:
 @inner
 def sort_by_key(order: np.ndarray, keys: np.ndarray, values: np.ndarray) -> None:
     """Shell-sort the indices in ``order`` by rising key, and equal keys by falling value."""
-    gap = _widest_gap(len(order))
+    gap = widest_gap(len(order))
     while gap > 0:
         for position in range(gap, len(order)):
             index, hole = order[position], position
@@ -54,8 +48,10 @@ def sort_by_key(order: np.ndarray, keys: np.ndarray, values: np.ndarray) -> None
 @inner
 def rank(order: np.ndarray, keys: np.ndarray, count: int) -> None:
     """Fill the front of ``order`` with the first ``count`` indices, by falling key."""
-    count_up(order[:count], 0)
-    sort_descending(order[:count], keys)
+    for index in range(count):
+        order[index] = index
+    if count > 1:
+        sort_descending(order[:count], keys)
 
 
 @inner

@@ -20,23 +20,19 @@ class Sensed(NamedTuple):
 
 
 @inner
-def residual(sensed: Sensed, detection: int, branch: int, result: np.ndarray) -> None:
+def residual(values: np.ndarray, expected: np.ndarray, angles: np.ndarray, detection: int,
+             branch: int, result: np.ndarray) -> None:
     """Write a detection's difference from what a branch expects."""
     for axis in range(len(result)):
-        value = sensed.values[detection, axis] - sensed.expected[branch, axis]
-        result[axis] = wrap(value) if sensed.angles[axis] else value
+        value = values[detection, axis] - expected[branch, axis]
+        result[axis] = wrap(value) if angles[axis] else value
 
 
 @inner
-def sensor_noise(sensed: Sensed, detection: int, branch: int, result: np.ndarray) -> None:
+def sensor_noise(noises: np.ndarray, errors: np.ndarray, detection: int, branch: int,
+                 result: np.ndarray) -> None:
     """Write a detection's noise, with the error of linearising the sensor at a branch."""
-    own, fit = min(detection, len(sensed.noises) - 1), min(branch, len(sensed.errors) - 1)
+    own, fit = min(detection, len(noises) - 1), min(branch, len(errors) - 1)
     for row in range(len(result)):
         for column in range(len(result)):
-            result[row, column] = sensed.noises[own, row, column] + sensed.errors[fit, row, column]
-
-
-@inner
-def linearised_at(sensed: Sensed, branch: int) -> int:
-    """Return the index of the sensor's matrix at a branch."""
-    return min(branch, len(sensed.matrices) - 1)
+            result[row, column] = noises[own, row, column] + errors[fit, row, column]

@@ -23,13 +23,15 @@ class Scan(NamedTuple):
 
     def rarest_event(self) -> float:
         """Return the lesser chance, of death or of offspring, each where it is likeliest."""
-        return _rarest(self.predicted, self.sites)
+        predicted = self.predicted
+        return _rarest(predicted.die, predicted.spawn, predicted.divide,
+                       predicted.start.item(-1 - self.sites))
 
 
 @kernel
-def _rarest(predicted: Predicted, sites: int) -> float:
+def _rarest(die: np.ndarray, spawn: np.ndarray, divide: np.ndarray, parts: int) -> float:
     deaths = offspring = 0.0
-    for part in range(predicted.start[len(predicted.start) - 1 - sites]):
-        deaths = max(deaths, predicted.die[part])
-        offspring = max(offspring, predicted.spawn[part], predicted.divide[part])
+    for part in range(parts):
+        deaths = max(deaths, die[part])
+        offspring = max(offspring, spawn[part], divide[part])
     return min(deaths if deaths > 0 else 1.0, offspring if offspring > 0 else 1.0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..density.glmb import CHILD, SURVIVOR
 from ..numerics.gaussian import add_sandwich, assign
-from ..numerics.jit import inner, kernel, ref
+from ..numerics.jit import inner, kernel
 from ..numerics.mixture import Mixtures, moments
 from ..numerics.ragged import gather, sizes
 
@@ -29,6 +29,19 @@ class Division(NamedTuple):
         """Return the division with this mixture."""
         return cls(weight, offset, covar, covar + (weight * offset.T) @ offset,
                    np.flatnonzero(offset.any(axis=0)).copy())
+
+
+class Maps(NamedTuple):
+    """The part of a `Predicted` that gives each branch's Gaussian."""
+
+    start: np.ndarray
+    covar: np.ndarray
+    branch_mean: np.ndarray
+    matrix_index: np.ndarray
+    noise_index: np.ndarray
+    matrices: np.ndarray
+    noises: np.ndarray
+    mode: np.ndarray
 
 
 class Predicted(NamedTuple):
@@ -57,11 +70,17 @@ class Predicted(NamedTuple):
     daughters: int
     mode: np.ndarray  # (C,) as in `Mixtures`
 
+    def maps(self) -> Maps:
+        """Return all but the probabilities."""
+        return Maps(self.start, self.covar, self.branch_mean, self.matrix_index, self.noise_index,
+                    self.matrices, self.noises, self.mode)
+
     def covars(self, parts: np.ndarray | None = None) -> np.ndarray:
         """Return the covariance of each branch of some components. They are too large to keep."""
         parts = np.arange(len(self.weight)) if parts is None else np.array(parts, np.int64)
         covars = np.empty((len(parts), self.share.shape[1], *self.covar.shape[1:]))
-        _spread(self, parts, np.empty(self.covar.shape[1:]), covars)
+        _spread(self.covar, self.matrix_index, self.noise_index, self.matrices, self.noises, parts,
+                np.empty(self.covar.shape[1:]), covars)
         return covars
 
 
@@ -81,7 +100,8 @@ def predict(mixtures: Mixtures, moved: int, maps: Sequence[Map], own: int, max_c
         np.empty((count, branches), np.int32), np.empty((count, branches), np.int32), matrices,
         noises, own, max_children, daughters,
         mixtures.mode)
-    _move(predicted, mixtures.mean, offsets, weights, np.array(places), moved)
+    _move(mixtures.mean, matrices, offsets, weights, np.array(places), moved, predicted.share,
+          predicted.branch_mean, predicted.matrix_index, predicted.noise_index)
     return predicted
 
 
@@ -126,51 +146,44 @@ def switch_modes(mixtures: Mixtures, chances: np.ndarray) -> Mixtures:
 
 
 @kernel
-def _move(predicted: Predicted, means: np.ndarray, offsets: np.ndarray, weights: np.ndarray,
-          places: np.ndarray, moved: int) -> None:
-    predicted = ref(predicted)
+def _move(means: np.ndarray, matrices: np.ndarray, offsets: np.ndarray, weights: np.ndarray,
+          places: np.ndarray, moved: int, share: np.ndarray, branch_mean: np.ndarray,
+          matrix_index: np.ndarray, noise_index: np.ndarray) -> None:
+    """Write the last four, as in `Predicted`."""
     for part in range(len(means)):
         moves = int(part < moved)
-        for branch in range(predicted.share.shape[1]):
-            which = moves * (places[0, branch, 0] + part * places[0, branch, 1])
+        for branch in range(share.shape[1]):
+            matrix = moves * (places[0, branch, 0] + part * places[0, branch, 1])
             offset = moves * (places[1, branch, 0] + part * places[1, branch, 1])
             noise = moves * (places[2, branch, 0] + part * places[2, branch, 1])
-            predicted.matrix_index[part, branch], predicted.noise_index[part, branch] = which, noise
-            predicted.share[part, branch] = (
-                weights[places[3, branch, 0] + part * places[3, branch, 1]] if moves
-                else 1.0 * (branch == 0))
-            matrix = predicted.matrices[which]
-            for row in range(len(matrix)):
+            matrix_index[part, branch], noise_index[part, branch] = matrix, noise
+            share[part, branch] = (weights[places[3, branch, 0] + part * places[3, branch, 1]]
+                                   if moves else 1.0 * (branch == 0))
+            for row in range(means.shape[1]):
                 value = offsets[offset, row]
-                for column in range(len(matrix)):
-                    value += matrix[row, column] * means[part, column]
-                predicted.branch_mean[part, branch, row] = value
+                for column in range(means.shape[1]):
+                    value += matrices[matrix, row, column] * means[part, column]
+                branch_mean[part, branch, row] = value
 
 
 @kernel
-def _spread(predicted: Predicted, parts: np.ndarray, cross: np.ndarray, covars: np.ndarray) -> None:
+def _spread(covar: np.ndarray, matrix_index: np.ndarray, noise_index: np.ndarray,
+            matrices: np.ndarray, noises: np.ndarray, parts: np.ndarray, cross: np.ndarray,
+            covars: np.ndarray) -> None:
     for place in range(len(parts)):
+        part = parts[place]
         for branch in range(covars.shape[1]):
-            write_covar(ref(predicted), parts[place], branch, cross, covars[place, branch])
+            assign(covars[place, branch], noises[noise_index[part, branch]])
+            add_sandwich(matrices[matrix_index[part, branch]], covar[part], cross,
+                         covars[place, branch])
 
 
 @inner
-def write_covar(predicted: Predicted, part: int, branch: int, cross: np.ndarray,
-                covar: np.ndarray) -> None:
-    """Write one branch's covariance. ``cross`` is scratch space of the same shape."""
-    assign(covar, predicted.noises[predicted.noise_index[part, branch]])
-    add_sandwich(predicted.matrices[predicted.matrix_index[part, branch]], predicted.covar[part],
-                 cross, covar)
-
-
-@inner
-def role_branches(predicted: Predicted, role: int) -> tuple[int, int]:
-    """Return the first branch of a survivor, a child or a daughter, and the end of its branches."""
-    if role == SURVIVOR:
-        return 0, predicted.own
-    end = predicted.share.shape[1]
-    daughters = end - predicted.daughters
-    return (predicted.own, daughters) if role == CHILD else (daughters, end)
+def role_branches(own: int, daughters: int, branches: int, role: int) -> tuple[int, int]:
+    """Return the first branch of a role and the end of its branches, given how many there are."""
+    if role <= SURVIVOR:
+        return 0, own if role == SURVIVOR else 0
+    return (own, branches - daughters) if role == CHILD else (branches - daughters, branches)
 
 
 def predicted_moments(predicted: Predicted, tracks: np.ndarray,

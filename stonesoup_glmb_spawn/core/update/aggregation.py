@@ -3,17 +3,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..density.glmb import SURVIVOR
-from ..density.groups import Groups, expand, items_of
-from ..numerics.jit import Heap, enlarged, floats, full, inner, integers, ref
-from ..numerics.mixture import Mixtures, Reduction, merging_distance, separation, write_moments
+from ..density.glmb import SURVIVOR, Outcomes
+from ..density.groups import Groups, expand
+from ..numerics.jit import inlined, kernel, plain, record
+from ..numerics.mixture import Reduction, merging_distance, moments, separation
 from ..numerics.ragged import owners, totals
-from ..numerics.sorting import count_up, sort_by_key
+from ..numerics.sorting import sort_by_key
+from .conditioning import Marginals
 from .truncation import Kept
 
 # Up to this many children a parent, siblings are numbered 1, 2, ... within each outcome.
 _FEW_CHILDREN = 3
 _NONE = np.empty(0, np.int64)
+
+MEMBER = record(  # Of a kept outcome.
+    mixture=int,  # its marginal
+    sibling=int,  # the index in a child's label, counted from 1; 0 for a survivor
+    source=int,
+    probability=float,
+    key=int,  # orders by label, then detection
+    following=int)  # the next likeliest of the same track, or -1
+TRACK = record(
+    label=int,
+    label_source=int,  # the earlier label, or that of the parent
+    detection=int,
+    probability=float,
+    leader=int,  # its likeliest member
+    last=int,  # and its least likely
+    heir=int)  # the track that inherits its history
 
 
 class Sources(NamedTuple):
@@ -24,58 +41,33 @@ class Sources(NamedTuple):
     settled: np.ndarray  # (R,) true if its label may give way to a rival
 
 
-class Members(NamedTuple):
-    """Of all kept outcomes."""
-
-    mean: np.ndarray
-    covar: np.ndarray
-    sibling: np.ndarray  # the index in a child's label, counted from 1; 0 for a survivor
-    source: np.ndarray
-    probability: np.ndarray
-    key: np.ndarray  # orders by label, then detection
-    track: np.ndarray
-    following: np.ndarray  # the next likeliest of the same track, or -1
-    order: np.ndarray
-
-
-class Tracks(NamedTuple):
+class Shared(NamedTuple):
     """The new tracks, group by group, and in a group by label and then detection."""
 
     start: np.ndarray  # (groups + 1,)
-    label: np.ndarray
-    detection: np.ndarray
-    probability: np.ndarray
-    leader: np.ndarray  # its likeliest member
-    heir: np.ndarray  # the track that inherits its history
-    work: np.ndarray
-    label_source: np.ndarray  # (labels,) the earlier label, or that of the parent
-    label_index: np.ndarray  # (labels,) 0 for the same label, else the child's index
+    tracks: np.ndarray
+    members: np.ndarray
+    track: np.ndarray  # (members,)
+    mean: np.ndarray  # (members, d) of each marginal
+    covar: np.ndarray  # (members, d, d)
 
 
-@inner
-def share_tracks(heap: Heap, kept: Kept, sources: Sources, marginals: Mixtures, indices: np.ndarray,
-                 reduction: Reduction) -> tuple[Members, Tracks, Groups]:
-    """Return the members, their tracks, and the candidates as hypotheses that hold tracks.
+def share_tracks(kept: Kept, sources: Sources, marginals: Marginals, indices: np.ndarray,
+                 reduction: Reduction) -> tuple[Shared, Groups]:
+    """Return the members' tracks, and the candidates as hypotheses that hold those.
 
     Members share a track if they have one label and detection, and are near enough to merge.
     """
-    count, mean, covar = len(marginals.start) - 1, marginals.mean, marginals.covar
-    if len(mean) > count:
-        mean, covar = floats(heap, count, mean.shape[1]), enlarged(heap, covar[:0], count)
-        for member in range(count):
-            write_moments(marginals, member, mean[member], covar[member])
-    members = Members(mean, covar, enlarged(heap, indices, 0) if len(indices)
-                      else full(heap, count, -1), integers(heap, count), floats(heap, count),
-                      integers(heap, count), integers(heap, count), integers(heap, count),
-                      integers(heap, count))
-    tracks = Tracks(full(heap, len(kept.outcome_start), 0), integers(heap, count),
-                    integers(heap, count), floats(heap, count), integers(heap, count),
-                    integers(heap, count), integers(heap, count), integers(heap, count),
-                    integers(heap, count))
-    count_up(members.order, 0)
-    hypotheses = expand(heap, ref(kept.candidates), kept.outcomes.start, members.order)
-    _share(kept, sources, reduction, ref(members), ref(tracks), ref(hypotheses))
-    return members, tracks, hypotheses
+    outcomes, count = kept.outcomes, len(kept.outcomes.role)
+    start, tracks = np.zeros(len(kept.outcome_start), np.int64), np.empty(count, TRACK)
+    members, track = np.empty(count, MEMBER), np.empty(count, np.int64)
+    order, (mean, covar) = np.empty(count, np.int64), moments(marginals.mixtures)
+    scales = _order_members(plain(outcomes), kept.outcome_start, kept.probability, marginals.first,
+                            sources.label, sources.labels, indices, members, order)
+    count = _share(outcomes.start, kept.outcome_start, order, *scales, plain(reduction),
+                   plain(Shared(start, tracks, members, track, mean, covar)))
+    return (Shared(start, tracks[:count], members, track, mean, covar),
+            expand(kept.candidates, outcomes.start, track))
 
 
 def brood_indices(kept: Kept, sources: Sources, max_children: int) -> np.ndarray:
@@ -101,62 +93,72 @@ def brood_indices(kept: Kept, sources: Sources, max_children: int) -> np.ndarray
     return index
 
 
-@inner
-def _share(kept: Kept, sources: Sources, reduction: Reduction, members: Members, tracks: Tracks,
-           hypotheses: Groups) -> None:
-    outcomes, known, labels = ref(kept.outcomes), len(sources.label), 0
+@kernel
+def _order_members(outcomes: Outcomes, outcome_start: np.ndarray, probability: np.ndarray,
+                   first_mixture: np.ndarray, label: np.ndarray, labels: int, indices: np.ndarray,
+                   members: np.ndarray, order: np.ndarray) -> tuple[int, int]:
+    """Describe the members, and order each group's; return the two scales of their keys."""
+    sources, start, role, detection = outcomes
     detections, span = 1, _FEW_CHILDREN + 1
-    for member in range(len(outcomes.role)):
-        detections = max(detections, outcomes.detection[member] + 2)
-        span = max(span, members.sibling[member] + 1)
-    for outcome in range(len(outcomes.source)):
-        source = outcomes.source[outcome]
-        label = sources.label[source] if source < known else sources.labels + source - known
-        young = 0
-        for member in range(outcomes.start[outcome], outcomes.start[outcome + 1]):
-            young += outcomes.role[member] != SURVIVOR
-            if members.sibling[member] < 0:
-                members.sibling[member] = young
-            members.key[member] = ((label * span + members.sibling[member]) * detections
-                                   + outcomes.detection[member] + 1)
-            members.source[member], members.probability[member] = source, kept.probability[outcome]
-    for group in range(len(hypotheses.start) - 1):
-        order = members.order[outcomes.start[kept.outcome_start[group]]:
-                              outcomes.start[kept.outcome_start[group + 1]]]
-        sort_by_key(order, members.key, members.probability)
-        count = first = tracks.start[group]
-        for place, member in enumerate(order):
-            key, before = members.key[member], members.key[order[place - 1]] if place else -1
-            if key != before:
-                first = count
-                if before < 0 or key // detections != before // detections:
-                    tracks.label_source[labels], tracks.label_index[labels] = divmod(
-                        key // detections, span)
-                    labels += 1
-            track = _alike(members, member, tracks, first, count, reduction)
-            if track == count:
-                tracks.label[track], tracks.leader[track] = labels - 1, member
-                tracks.detection[track], tracks.heir[track] = outcomes.detection[member], track
-                tracks.probability[track] = 0.0
+    for number in range(len(role)):
+        detections, order[number] = max(detections, detection[number] + 2), number
+    for number in range(len(indices)):
+        span = max(span, indices[number] + 1)
+    for outcome in range(len(sources)):
+        source, young = sources[outcome], 0
+        earlier = label[source] if source < len(label) else labels + source - len(label)
+        for number in range(start[outcome], start[outcome + 1]):
+            member, young = members[number], young + (role[number] != SURVIVOR)
+            member.mixture = first_mixture[outcome] + number - start[outcome]
+            member.sibling = indices[number] if len(indices) else young
+            member.key = (earlier * span + member.sibling) * detections + detection[number] + 1
+            member.source, member.probability, member.following = source, probability[outcome], -1
+    for group in range(len(outcome_start) - 1):
+        first, end = start[outcome_start[group]], start[outcome_start[group + 1]]
+        if end > first + 1:
+            sort_by_key(order[first:end], members["key"], members["probability"])
+    return detections, span
+
+
+@kernel
+def _share(member_start: np.ndarray, outcome_start: np.ndarray, order: np.ndarray, detections: int,
+           span: int, reduction: Reduction, shared: Shared) -> int:
+    """Write the tracks; return how many."""
+    (start, tracks, members, track_of, mean, covar), reduction = shared, Reduction(*reduction)
+    count = first = labels = label_source = detection = 0
+    for group in range(len(start) - 1):
+        key = name = -1
+        for place in range(member_start[outcome_start[group]],
+                           member_start[outcome_start[group + 1]]):
+            number = order[place]
+            member = members[number]
+            if member.key != key:
+                first, key = count, member.key
+                if key // detections != name:
+                    name, labels = key // detections, labels + 1
+                    label_source = name // span
+                detection = key - name * detections - 1
+            own = track_of[number] = _alike(member, members, mean, covar, tracks, first, count,
+                                            reduction)
+            track = tracks[own]
+            if own == count:
+                track.label, track.label_source, track.leader = labels - 1, label_source, number
+                track.detection, track.heir, track.probability = detection, own, 0.0
                 count += 1
             else:
-                members.following[tracks.work[track]] = member
-            members.track[member], members.following[member], tracks.work[track] = track, -1, member
-            tracks.probability[track] += members.probability[member]
-        tracks.start[group + 1] = count
-        begin, end = items_of(hypotheses, group)
-        for item in range(begin, end):
-            hypotheses.items[item] = members.track[hypotheses.items[item]]
+                members[track.last].following = number
+            track.last, track.probability = number, track.probability + member.probability
+        start[group + 1] = count
+    return count
 
 
-@inner
-def _alike(members: Members, member: int, tracks: Tracks, first: int, end: int,
-           reduction: Reduction) -> int:
+@inlined
+def _alike(member: np.record, members: np.ndarray, mean: np.ndarray, covar: np.ndarray,
+           tracks: np.ndarray, first: int, end: int, reduction: Reduction) -> int:
     """Return the first of some tracks whose leader is near a member, or ``end``."""
     for track in range(first, end):
-        leader = tracks.leader[track]
-        if separation(members.mean[member], members.covar[member], members.mean[leader],
-                      members.covar[leader]) <= merging_distance(
-                          reduction, members.probability[member], tracks.probability[track]):
+        own, other = member.mixture, members[tracks[track].leader].mixture
+        if separation(mean[own], covar[own], mean[other], covar[other]) <= merging_distance(
+                reduction, member.probability, tracks[track].probability):
             return track
     return end

@@ -1,67 +1,94 @@
 """The update of a family of one, which is a plain Kalman update of each branch."""
+from typing import NamedTuple
+
 import numpy as np
 
 from ..density.glmb import ALMOST_NEVER, MISSED, Outcomes
-from ..numerics.gaussian import add_sandwich, correct, factorise, whiten
-from ..numerics.jit import inner
+from ..numerics.gaussian import add_sandwich, assign, correct, factorise, whiten
+from ..numerics.jit import kernel, plain
 from ..numerics.mixture import Mixtures, Reduction, absorb, mode_of
-from ..predict.measurement import Sensed, linearised_at, residual, sensor_noise
-from ..predict.transition import Predicted, role_branches, write_covar
-from .family import Beam, chance_missed, log_prior, trim
+from ..predict.measurement import Sensed, residual, sensor_noise
+from ..predict.scan import Scan
+from ..predict.transition import Maps, role_branches
+from .members import Chances, Work, chance_missed, chances_of, log_prior, normalise
 
 
-@inner
-def condition_alone(predicted: Predicted, sensed: Sensed, outcomes: Outcomes, outcome: int,
-                    reduction: Reduction, beam: Beam, into: Mixtures, written: int) -> float:
-    """Return an outcome's log evidence if ``written`` is negative; else write its density."""
-    member, track = outcomes.start[outcome], outcomes.source[outcome]
-    roles, detections = outcomes.role[member:member + 1], outcomes.detection[member:member + 1]
-    (first, end), count = role_branches(predicted, roles[0]), 0
-    # One component's prior weight does not change its member's density.
-    weighed = written < 0 or predicted.start[track + 1] - predicted.start[track] > 1
-    for part in range(predicted.start[track], predicted.start[track + 1]):
-        before = log_prior(predicted, sensed, part, roles, detections) if weighed else 0.0
-        for branch in range(first, end):
-            share, seen = predicted.share[part, branch], sensed.detection[part, branch]
-            if detections[0] == MISSED:
-                seen = max(1 - seen, ALMOST_NEVER)
-                seen /= chance_missed(predicted, sensed, part, roles[0])
-            if share * seen > 0:
-                beam.part[0, count] = part
-                beam.log_weight[0, count] = before + np.log(share * seen) + _kalman(
-                    predicted, sensed, part, branch, detections[0], written >= 0, beam, count)
+class _Scratch(NamedTuple):
+    """For the T terms of one outcome."""
+
+    weight: np.ndarray  # (T,)
+    order: np.ndarray  # (T,)
+    part: np.ndarray  # (T,)
+    mean: np.ndarray  # (T, d)
+    covar: np.ndarray  # (T, d, d)
+    square: np.ndarray  # (d, d)
+    cross: np.ndarray  # (m, d)
+    root: np.ndarray  # (m, m)
+    difference: np.ndarray  # (m,)
+
+
+def condition_alone(scan: Scan, work: Work) -> None:
+    """Weigh some outcomes of one member, or write their marginals."""
+    predicted, (_, size, ndim) = scan.predicted, scan.sensed.matrices.shape
+    terms = work.parts * predicted.share.shape[1]
+    scratch = _Scratch(np.empty(terms), np.empty(terms, np.int64), np.empty(terms, np.int64),
+                       np.empty((terms, ndim)), np.empty((terms, ndim, ndim)),
+                       np.empty((ndim, ndim)), np.empty((size, ndim)), np.empty((size, size)),
+                       np.empty(size))
+    _condition(plain(chances_of(predicted, scan.sensed)), plain(predicted.maps()),
+               plain(scan.sensed), *work.for_kernel(), plain(scratch))
+
+
+@kernel
+def _condition(chances: Chances, maps: Maps, sensed: Sensed, outcomes: Outcomes, which: np.ndarray,
+               score: np.ndarray, into: Mixtures, written: int, reduction: Reduction,
+               scratch: _Scratch) -> None:
+    into, reduction = Mixtures(*into), Reduction(*reduction)
+    start, covars, branch_mean, matrix_index, noise_index, matrices, noises, modes = maps
+    values, sensor_noises, angles, detection, expected, sensors, errors = sensed
+    sources, member_start, roles, detections = outcomes
+    weight, order, parts, means, posteriors, square, cross, root, difference = scratch
+    share, own, daughters = chances[4], chances[6], chances[7]
+    for outcome in which:
+        member, track, count = member_start[outcome], sources[outcome], 0
+        first, end = role_branches(own, daughters, share.shape[1], roles[member])
+        seen = detections[member]
+        # One component's prior weight does not change its member's density.
+        weighed = written < 0 or start[track + 1] - start[track] > 1
+        for part in range(start[track], start[track + 1]):
+            before = log_prior(chances, part, roles, detections, member,
+                               member + 1) if weighed else 0.0
+            for branch in range(first, end):
+                chance = detection[part, branch]
+                if seen == MISSED:
+                    chance = max(1 - chance, ALMOST_NEVER) / chance_missed(share, detection, part,
+                                                                           first, end)
+                chance *= share[part, branch]
+                if not chance > 0:
+                    continue
+                mean, covar, distance = means[count], posteriors[count], 0.0
+                for axis in range(len(mean)):
+                    mean[axis] = branch_mean[part, branch, axis]
+                assign(covar, noises[noise_index[part, branch]])
+                add_sandwich(matrices[matrix_index[part, branch]], covars[part], square, covar)
+                if seen != MISSED:
+                    flat = part * share.shape[1] + branch
+                    residual(values, expected, angles, seen, flat, difference)
+                    sensor_noise(sensor_noises, errors, seen, flat, root)
+                    add_sandwich(sensors[min(flat, len(sensors) - 1)], covar, cross, root)
+                    chance *= factorise(root)
+                    distance = whiten(root, difference)
+                    if written >= 0:
+                        correct(mean, covar, root, cross, difference)
+                weight[count], parts[count] = before + np.log(chance) - distance / 2, part
                 count += 1
-    count, total = trim(beam, 0, count, count), 0.0
-    if count == 0:
-        return -np.inf
-    best = beam.log_weight[0, beam.order[0]]
-    for entry in beam.order[:count]:
-        beam.log_weight[0, entry] = np.exp(beam.log_weight[0, entry] - best)
-        total += beam.log_weight[0, entry]
-    if written < 0:
-        return best + np.log(total)
-    into.start[written + 1] = into.start[written]
-    for entry in beam.order[:count]:
-        absorb(into, written, beam.log_weight[0, entry] / total, beam.shift[0, entry],
-               beam.covar[0, entry], mode_of(predicted.mode, beam.part[0, entry]), reduction)
-    return 0.0
-
-
-@inner
-def _kalman(predicted: Predicted, sensed: Sensed, part: int, branch: int, detection: int,
-            updated: bool, beam: Beam, entry: int) -> float:
-    """Return a detection's log likelihood, and leave the branch's posterior in the beam."""
-    mean, covar = beam.shift[0, entry], beam.covar[0, entry]
-    flat = part * predicted.share.shape[1] + branch
-    for axis in range(len(mean)):
-        mean[axis] = predicted.branch_mean[part, branch, axis]
-    write_covar(predicted, part, branch, beam.squares[2], covar)
-    if detection == MISSED:
-        return 0.0
-    residual(sensed, detection, flat, beam.difference)
-    sensor_noise(sensed, detection, flat, beam.root)
-    add_sandwich(sensed.matrices[linearised_at(sensed, flat)], covar, beam.wide[1], beam.root)
-    log_likelihood = factorise(beam.root) - whiten(beam.root, beam.difference) / 2
-    if updated:
-        correct(mean, covar, beam.root, beam.wide[1], beam.difference)
-    return log_likelihood
+        count, evidence = normalise(weight, order, count, count)
+        if written < 0:
+            score[outcome] += evidence
+            continue
+        into.start[written + 1] = into.start[written]
+        for place in range(count):
+            term = order[place]
+            absorb(into, written, weight[term], means[term], posteriors[term],
+                   mode_of(modes, parts[term]), reduction)
+        written += 1

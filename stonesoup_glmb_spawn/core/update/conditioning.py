@@ -1,82 +1,119 @@
 """Weigh every distinct family outcome exactly, and find its members' marginals."""
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..density.glmb import DAUGHTER, Outcomes
-from ..numerics.jit import Heap, enlarged, inner, ref, run
+from ..numerics.jit import kernel, plain
 from ..numerics.mixture import Mixtures, Reduction, blend, empty_mixtures, written
-from ..predict.measurement import Sensed
+from ..numerics.ragged import filled
 from ..predict.scan import Scan
-from ..predict.transition import Division, Predicted
 from .alone import condition_alone
-from .daughters import condition_daughters, new_pair
-from .family import condition_family, new_beam
+from .daughters import condition_daughters
+from .family import condition_families
+from .members import Work
 
-_NOTHING, _NONE = np.empty(0), np.empty(0, np.int64)
-NONE_BORN = Mixtures(_NONE, _NOTHING, np.empty((0, 0)), np.empty((0, 0, 0)))
-_UNWRITTEN = Reduction(0, 0.0, 0.0)
+# Each kind of outcome has its own kernel, which is compiled only when such an outcome is met.
+_UPDATES = condition_alone, condition_families, condition_daughters
+_ALONE, _FAMILY, _DAUGHTERS, _BORN = range(4)
+_NOTHING = np.empty(0)
+_NOWHERE, _UNREDUCED = empty_mixtures(0, 0, 0, 1), Reduction(0, 0.0, 0.0)
 
 
-def completed_scores(scan: Scan, outcomes: Outcomes, score: np.ndarray,
+class Marginals(NamedTuple):
+    """The posterior of each member of some outcomes."""
+
+    mixtures: Mixtures
+    first: np.ndarray  # (outcomes,) the mixture of its first member; the others' follow
+
+
+def completed_scores(scan: Scan, outcomes: Outcomes, known: np.ndarray,
                      log_clutter: np.ndarray) -> np.ndarray:
     """Return the scores with each NaN replaced by the outcome's log evidence over clutter's."""
-    return run(_condition, scan.predicted, scan.division, scan.sensed, outcomes, _UNWRITTEN,
-               NONE_BORN, score, log_clutter)[0]
+    score, unknown = known.copy(), np.empty(len(known), np.int64)
+    unknown = unknown[:_start_scores(outcomes.start, outcomes.detection, log_clutter, score,
+                                     unknown)]
+    if len(unknown):
+        kinds, _, _, parts, members, _ = _by_kind(scan, outcomes, unknown, 0)
+        for update, which in zip(_UPDATES, kinds):
+            if len(which):
+                update(scan, Work(outcomes, which, score, _NOWHERE, -1, _UNREDUCED, parts, members))
+    return score
 
 
-def marginals(scan: Scan, outcomes: Outcomes, born: Mixtures, reduction: Reduction) -> Mixtures:
+def marginals(scan: Scan, outcomes: Outcomes, newborn: Callable[[np.ndarray], Mixtures],
+              reduction: Reduction) -> Marginals:
     """Return the posterior of each member of each outcome, all of which must be possible.
 
-    ``born`` holds the states of the adaptive births among them, in order.
+    ``newborn`` gives the state of an adaptive birth at each of some detections.
     """
-    return run(_condition, scan.predicted, scan.division, scan.sensed, outcomes, reduction, born,
-               _NOTHING, _NOTHING)[1]
+    kinds, before, first, parts, members, room = _by_kind(
+        scan, outcomes, np.arange(len(outcomes.source), dtype=np.int64),
+        reduction.cap + reduction.modes)
+    if len(births := kinds[_BORN]):
+        # Copied, so that one compiled version serves whatever layout the model gave them.
+        born = Mixtures(*(np.array(field, order="C") for field in newborn(
+            outcomes.source[births] - (len(scan.predicted.start) - 1))))
+        room += len(born.weight)
+    into = empty_mixtures(len(outcomes.role), room, scan.predicted.covar.shape[1], reduction.modes)
+    for update, which, done in zip(_UPDATES, kinds, before):
+        if len(which):
+            update(scan, Work(outcomes, which, _NOTHING, into, done, reduction, parts, members))
+    if len(births):
+        each = np.arange(len(births) + 1, dtype=np.int64)
+        blend(born, each, each, filled(len(births), 1.0), into, before[_BORN],
+              Reduction(reduction.cap, -1.0, 0.0, reduction.modes))
+    return Marginals(written(into), first)
 
 
-@inner
-def _condition(heap: Heap, predicted: Predicted, division: Division | None, sensed: Sensed,
-               outcomes: Outcomes, reduction: Reduction, born: Mixtures, known: np.ndarray,
-               log_clutter: np.ndarray) -> tuple[np.ndarray, Mixtures]:
-    """Do either of the above: one compiled version of the algebra serves both."""
-    (_, branches, ndim), tracks = predicted.branch_mean.shape, len(predicted.start) - 1
-    parts = most = births = 0
-    for outcome in range(len(outcomes.source)):
-        track = min(outcomes.source[outcome], tracks - 1)
-        parts = max(parts, predicted.start[track + 1] - predicted.start[track])
-        most = max(most, outcomes.start[outcome + 1] - outcomes.start[outcome])
-    beam = ref(new_beam(heap, parts, branches, most, ndim, len(sensed.angles)))
-    if division is not None:
-        pair = ref(new_pair(heap, parts * branches, division, ndim, len(sensed.angles)))
-    members, score = len(outcomes.role) * (reduction.cap > 0), enlarged(heap, known, 0)
-    into = ref(empty_mixtures(heap, members, 2 * members + 64, ndim, reduction.modes))
-    for outcome in range(len(outcomes.source)):
-        member, end = outcomes.start[outcome], outcomes.start[outcome + 1]
-        place, evidence = member if reduction.cap else -1, 0.0
-        room = (end - member) * (reduction.cap + reduction.modes)
-        if place < 0 and score[outcome] == score[outcome]:
-            continue
-        if place >= 0 and into.start[place] + room > len(into.weight):
-            room += len(into.weight)
-            into = ref(Mixtures(into.start, enlarged(heap, into.weight, room),
-                                enlarged(heap, into.mean, room), enlarged(heap, into.covar, room),
-                                enlarged(heap, into.mode, room * (reduction.modes > 1))))
-        if outcomes.source[outcome] >= tracks:
-            into.start[member + 1] = into.start[member]
-            blend(born, births, 1.0, into, member,
-                  ref(Reduction(reduction.cap, -1.0, 0.0, reduction.modes)))
-            births += 1
-        elif end == member + 1:
-            evidence = condition_alone(predicted, sensed, outcomes, outcome, reduction, beam, into,
-                                       place)
-        elif end > member and outcomes.role[member] == DAUGHTER:
-            if division is not None:
-                evidence = condition_daughters(predicted, division, sensed, outcomes, outcome,
-                                               reduction, pair, into, place)
-        elif end > member or place < 0:
-            evidence = condition_family(predicted, sensed, outcomes, outcome, reduction, beam, into,
-                                        place)
-        if place < 0:
-            for detection in outcomes.detection[member:end]:
-                evidence -= log_clutter[detection]
-            score[outcome] = evidence
-    return score, written(into, members)
+def _by_kind(scan: Scan, outcomes: Outcomes, which: np.ndarray,
+             cap: int) -> tuple[list[np.ndarray], list[int], np.ndarray, int, int, int]:
+    """Return some outcomes kind by kind, the members before each kind, and `Marginals.first`.
+
+    Then come the most components in a track, the most members in an outcome, and a bound on the
+    components of all marginals but the births', given a ``cap`` on those of each.
+    """
+    lists, counts = np.empty((4, len(which)), np.int64), np.zeros((2, 4), np.int64)
+    first = np.empty(len(outcomes.source), np.int64)
+    bounds = _sort_kinds(scan.predicted.start, scan.predicted.share.shape[1], plain(outcomes),
+                         which, cap, lists, counts, first)
+    lengths, before = counts.tolist()
+    return [lists[kind, :length] for kind, length in enumerate(lengths)], before, first, *bounds
+
+
+@kernel
+def _start_scores(start: np.ndarray, detection: np.ndarray, log_clutter: np.ndarray,
+                  score: np.ndarray, unknown: np.ndarray) -> int:
+    """List the outcomes that have no score, and charge each for its clutter; return how many."""
+    count = 0
+    for outcome in range(len(score)):
+        if score[outcome] != score[outcome]:
+            score[outcome], unknown[count], count = 0.0, outcome, count + 1
+            for member in range(start[outcome], start[outcome + 1]):
+                score[outcome] -= log_clutter[detection[member]]
+    return count
+
+
+@kernel
+def _sort_kinds(part_start: np.ndarray, branches: int, outcomes: Outcomes, which: np.ndarray,
+                cap: int, lists: np.ndarray, counts: np.ndarray,
+                first: np.ndarray) -> tuple[int, int, int]:
+    source, start, role, _ = outcomes
+    most_parts = most_members = room = written = 0
+    for outcome in which:
+        track, members, kind = source[outcome], start[outcome + 1] - start[outcome], _BORN
+        if track < len(part_start) - 1:
+            kind = (_ALONE if members == 1 else _DAUGHTERS
+                    if members and role[start[outcome]] == DAUGHTER else _FAMILY)
+            parts = part_start[track + 1] - part_start[track]
+            most_parts, most_members = max(most_parts, parts), max(most_members, members)
+            room += members * (cap if kind == _FAMILY else min(cap, parts * branches))
+        lists[kind, counts[0, kind]] = outcome
+        counts[0, kind] += 1
+    for kind in range(len(lists)):
+        counts[1, kind] = written
+        for place in range(counts[0, kind]):
+            outcome = lists[kind, place]
+            first[outcome], written = written, written + start[outcome + 1] - start[outcome]
+    return most_parts, most_members, room

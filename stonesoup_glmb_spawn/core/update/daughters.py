@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..density.glmb import ALMOST_NEVER, DAUGHTER, MISSED, Outcomes
+from ..density.glmb import ALMOST_NEVER, MISSED, Outcomes
 from ..numerics.gaussian import (
+    add_product,
     add_sandwich,
+    assign,
     clear,
     correct,
     factorise,
@@ -18,23 +20,29 @@ from ..numerics.gaussian import (
     whiten,
     whiten_columns,
 )
-from ..numerics.jit import Heap, floats, inner, integers
+from ..numerics.jit import inlined, kernel, plain
 from ..numerics.mixture import Mixtures, Reduction, absorb, mode_of
-from ..numerics.sorting import rank
-from ..predict.measurement import Sensed, linearised_at, residual, sensor_noise
-from ..predict.transition import Division, Predicted, role_branches, write_covar
+from ..predict.measurement import Sensed, residual, sensor_noise
+from ..predict.scan import Scan
+from ..predict.transition import Division, Maps
+from .members import Work, normalise
 
 _NEGLIGIBLE = 28.0  # A direction this much less likely, in logs, than the best.
 
 
-class Pair(NamedTuple):
+class _Terms(NamedTuple):
     """Scratch space for the T terms of one mother."""
 
-    log_weight: np.ndarray  # (T,)
+    weight: np.ndarray  # (T,)
     order: np.ndarray  # (T,)
     mode: np.ndarray  # (T,)
     mean: np.ndarray  # (T, 2d)
     covar: np.ndarray  # (T, 2d, 2d)
+
+
+class _Pair(NamedTuple):
+    """Scratch space for the joint measurement of one term."""
+
     matrix: np.ndarray  # (2m, 2d)
     cross: np.ndarray  # (2m, 2d)
     root: np.ndarray  # (2m, 2m)
@@ -42,177 +50,181 @@ class Pair(NamedTuple):
     signs: np.ndarray  # (2d, d) takes half the separation to the two daughters
     seen: np.ndarray  # (2m, d) and on to their whitened measurements
     passed: np.ndarray  # (2, 2d, d)
-    direction: np.ndarray  # (K,) weight
-    centre: np.ndarray  # (d,)
     square: np.ndarray  # (d, d)
     noise: np.ndarray  # (m, m)
-    offset: np.ndarray  # (K, 3) along the division's axes, then 0
+
+
+class _Directions(NamedTuple):
+    """The K offsets of the half separation, and scratch space to weigh them."""
+
+    prior: np.ndarray  # (K,) weight
+    offset: np.ndarray  # (3, K) along the division's axes, then 0
+    axes: np.ndarray
+    weight: np.ndarray  # (K,)
     form: np.ndarray  # (4, 3) a quadratic's lower triangle, and its linear terms
-    total: np.ndarray  # (1,) of the directions' weights
+    centre: np.ndarray  # (d,)
 
 
-@inner
-def new_pair(heap: Heap, terms: int, division: Division, ndim: int, size: int) -> Pair:
-    """Return scratch space."""
-    both, seen, directions = 2 * ndim, 2 * size, len(division.weight)
-    matrix, signs = floats(heap, seen, both), floats(heap, both, ndim)
-    offset, form = floats(heap, directions, 3), floats(heap, 4, 3)
-    for zeroed in (matrix, signs, offset, form):
-        clear(zeroed)
-    for axis in range(ndim):
-        signs[axis, axis], signs[ndim + axis, axis] = 1.0, -1.0
-    for direction in range(directions):
-        for place in range(len(division.axes)):
-            offset[direction, place] = division.offset[direction, division.axes[place]]
-    return Pair(floats(heap, terms), integers(heap, terms), integers(heap, terms),
-                floats(heap, terms, both), floats(heap, terms, both, both), matrix,
-                floats(heap, seen, both), floats(heap, seen, seen), floats(heap, seen), signs,
-                floats(heap, seen, ndim), floats(heap, 2, both, ndim), floats(heap, directions),
-                floats(heap, ndim), floats(heap, ndim, ndim), floats(heap, size, size), offset,
-                form, floats(heap, 1))
+def condition_daughters(scan: Scan, work: Work) -> None:
+    """Weigh some outcomes of two daughters, or write their marginals."""
+    predicted, division, (_, size, ndim) = scan.predicted, scan.division, scan.sensed.matrices.shape
+    assert division is not None
+    count, both, seen = work.parts * predicted.daughters, 2 * ndim, 2 * size
+    terms = _Terms(np.empty(count), np.empty(count, np.int64), np.empty(count, np.int64),
+                   np.empty((count, both)), np.empty((count, both, both)))
+    pair = _Pair(np.zeros((seen, both)), np.empty((seen, both)), np.empty((seen, seen)),
+                 np.empty(seen), np.eye(both, ndim) - np.eye(both, ndim, -ndim),
+                 np.empty((seen, ndim)), np.empty((2, both, ndim)), np.empty((ndim, ndim)),
+                 np.empty((size, size)))
+    directions = _Directions(division.weight, np.zeros((3, len(division.weight))), division.axes,
+                             np.empty(len(division.weight)), np.zeros((4, 3)), np.empty(ndim))
+    directions.offset[:len(division.axes)] = division.offset.T[division.axes]
+    _condition(predicted.weight, predicted.divide, predicted.share, predicted.daughters,
+               plain(predicted.maps()), plain(division), plain(scan.sensed), *work.for_kernel(),
+               plain(terms), plain(pair), plain(directions))
 
 
-@inner
-def condition_daughters(predicted: Predicted, division: Division, sensed: Sensed,
-                        outcomes: Outcomes, outcome: int, reduction: Reduction, pair: Pair,
-                        into: Mixtures, written: int) -> float:
-    """Return a division's log evidence, and unless ``written`` is negative its two marginals."""
-    track, ndim, terms = outcomes.source[outcome], len(pair.centre), 0
-    detections = outcomes.detection[outcomes.start[outcome]:outcomes.start[outcome + 1]]
-    first, end = role_branches(predicted, DAUGHTER)
-    for part in range(predicted.start[track], predicted.start[track + 1]):
-        for branch in range(first, end):
-            weight = predicted.weight[part] * predicted.divide[part] * predicted.share[part, branch]
-            weight *= 1 if detections[0] == MISSED else 2  # Either daughter may be the first.
-            for detection in detections:
-                chance = sensed.detection[part, branch]
-                weight *= max(1 - chance, ALMOST_NEVER) if detection == MISSED else chance
-            if weight > 0:
-                _stack(predicted, division, sensed, part, branch, detections, terms, pair)
-                pair.log_weight[terms] = np.log(weight) + _weigh_directions(division, terms, pair)
-                if written >= 0:
-                    pair.mode[terms] = mode_of(predicted.mode, part)
-                    _update(division, terms, pair)
-                terms += 1
-    if terms == 0:
-        return -np.inf
-    rank(pair.order, pair.log_weight, terms)
-    best, total = pair.log_weight[pair.order[0]], 0.0
-    for term in range(terms):
-        total += np.exp(pair.log_weight[term] - best)
-    for daughter in range(2 if written >= 0 else 0):
-        into.start[written + daughter + 1], at = into.start[written + daughter], daughter * ndim
-        for term in pair.order[:terms]:
-            for one in range(ndim):
-                for other in range(ndim):
-                    pair.square[one, other] = pair.covar[term, at + one, at + other]
-            absorb(into, written + daughter, np.exp(pair.log_weight[term] - best) / total,
-                   pair.mean[term][at:at + ndim], pair.square, pair.mode[term], reduction)
-    return best + np.log(total)
+@kernel
+def _condition(weights: np.ndarray, divide: np.ndarray, share: np.ndarray, branches: int,
+               maps: Maps, division: Division, sensed: Sensed, outcomes: Outcomes,
+               which: np.ndarray, score: np.ndarray, into: Mixtures, written: int,
+               reduction: Reduction, terms: _Terms, pair: _Pair, directions: _Directions) -> None:
+    into, reduction = Mixtures(*into), Reduction(*reduction)
+    sources, member_start, _, detections = outcomes
+    log_weight, order, modes, means, covars = terms
+    start, part_modes, chances, square = maps[0], maps[7], sensed[3], pair[7]
+    for outcome in which:
+        track, member, count = sources[outcome], member_start[outcome], 0
+        both = detections[member], detections[member + 1]
+        for part in range(start[track], start[track + 1]):
+            for branch in range(share.shape[1] - branches, share.shape[1]):
+                weight, chance = weights[part] * divide[part] * share[part, branch], chances[part,
+                                                                                             branch]
+                weight *= 1 if both[0] == MISSED else 2  # Either daughter may be the first.
+                for detection in both:
+                    weight *= max(1 - chance, ALMOST_NEVER) if detection == MISSED else chance
+                if weight > 0:
+                    _stack(maps, division, part, branch, pair, means[count], covars[count])
+                    _measure(sensed, part * share.shape[1] + branch, both, pair)
+                    log_weight[count] = np.log(weight) + _weigh_directions(covars[count], pair,
+                                                                           directions)
+                    if written >= 0:
+                        modes[count] = mode_of(part_modes, part)
+                        _update(means[count], covars[count], pair, directions)
+                    count += 1
+        count, evidence = normalise(log_weight, order, count, count)
+        if written < 0:
+            score[outcome] += evidence
+            continue
+        for at in (0, len(square)):
+            into.start[written + 1] = into.start[written]
+            for place in range(count):
+                term = order[place]
+                for one in range(len(square)):
+                    for other in range(len(square)):
+                        square[one, other] = covars[term, at + one, at + other]
+                absorb(into, written, log_weight[term], means[term][at:at + len(square)], square,
+                       modes[term], reduction)
+            written += 1
 
 
-@inner
-def _stack(predicted: Predicted, division: Division, sensed: Sensed, part: int, branch: int,
-           detections: np.ndarray, term: int, pair: Pair) -> None:
-    """Load the joint Gaussian, and the joint measurement's matrix, residual and noise."""
-    ndim, size, flat = len(pair.centre), len(pair.noise), part * predicted.share.shape[1] + branch
-    write_covar(predicted, part, branch, pair.passed[0][:ndim], pair.square)
-    for row in range(2 * ndim):
-        one = row - ndim * (row >= ndim)
-        pair.mean[term, row] = predicted.branch_mean[part, branch, one]
-        for column in range(2 * ndim):
-            other = column - ndim * (column >= ndim)
-            sign = 1 if (row >= ndim) == (column >= ndim) else -1
-            pair.covar[term, row, column] = (
-                pair.square[one, other] - division.spread[one, other]
-                + sign * division.covar[one, other])
-    matrix = sensed.matrices[linearised_at(sensed, flat)]
+@inlined
+def _stack(maps: Maps, division: Division, part: int, branch: int, pair: _Pair, mean: np.ndarray,
+           covar: np.ndarray) -> None:
+    """Write the joint Gaussian of the two daughters, but for the offset between them."""
+    _, covars, branch_mean, matrix_index, noise_index, matrices, noises, _ = maps
+    _, _, about, spread, _ = division
+    passed, square = pair[6], pair[7]
+    ndim = len(square)
+    assign(square, noises[noise_index[part, branch]])
+    add_sandwich(matrices[matrix_index[part, branch]], covars[part], passed[0], square)
+    for row in range(ndim):
+        mean[row] = mean[ndim + row] = branch_mean[part, branch, row]
+        for column in range(ndim):
+            midpoint, half = square[row, column] - spread[row, column], about[row, column]
+            covar[row, column] = covar[ndim + row, ndim + column] = midpoint + half
+            covar[row, ndim + column] = covar[ndim + row, column] = midpoint - half
+
+
+@inlined
+def _measure(sensed: Sensed, flat: int, detections: tuple[int, int], pair: _Pair) -> None:
+    """Write the joint measurement's matrix, residual and noise."""
+    values, noises, angles, _, expected, sensors, errors = sensed
+    matrix, _, root, difference, _, _, _, square, noise = pair
+    sensor, ndim, size = sensors[min(flat, len(sensors) - 1)], len(square), len(noise)
     for daughter in range(2):
         seen, at = detections[daughter] != MISSED, daughter * size
         if seen:
-            residual(sensed, detections[daughter], flat, pair.difference[at:at + size])
-            sensor_noise(sensed, detections[daughter], flat, pair.noise)
+            residual(values, expected, angles, detections[daughter], flat, difference[at:at + size])
+            sensor_noise(noises, errors, detections[daughter], flat, noise)
         for row in range(size):
             for column in range(ndim):
-                pair.matrix[at + row, daughter * ndim + column] = matrix[row, column] * seen
+                matrix[at + row, daughter * ndim + column] = sensor[row, column] * seen
             for column in range(size):
-                pair.root[at + row, size - at + column] = 0.0
-                pair.root[at + row, at + column] = pair.noise[row, column] if seen else 0.0
+                root[at + row, size - at + column] = 0.0
+                root[at + row, at + column] = noise[row, column] if seen else 0.0
             if not seen:  # A measurement of nothing, whose density is exactly 1.
-                pair.difference[at + row], pair.root[at + row, at + row] = 0.0, 0.5 / np.pi
+                difference[at + row], root[at + row, at + row] = 0.0, 0.5 / np.pi
 
 
-@inner
-def _weigh_directions(division: Division, term: int, pair: Pair) -> float:
+@inlined
+def _weigh_directions(covar: np.ndarray, pair: _Pair, directions: _Directions) -> float:
     """Return the log likelihood of the detections, and leave each direction's weight."""
-    add_sandwich(pair.matrix, pair.covar[term], pair.cross, pair.root)
-    peak = factorise(pair.root)
-    whiten(pair.root, pair.difference)
-    multiply(pair.matrix, pair.signs, pair.seen)
-    whiten_columns(pair.root, pair.seen)
+    matrix, cross, root, difference, signs, seen, _, _, _ = pair
+    prior, offset, axes, weight, form, _ = directions
+    add_sandwich(matrix, covar, cross, root)
+    peak = factorise(root)
+    constant = whiten(root, difference)
+    multiply(matrix, signs, seen)
+    whiten_columns(root, seen)
     # The squared distance is a quadratic in the offset, which lies along a few axes.
-    axes, form, constant = division.axes, pair.form, 0.0
-    for one in range(len(axes)):
-        for other in range(one + 1):
-            form[one, other] = 0.0
-        form[3, one] = 0.0
-    for row in range(len(pair.difference)):
-        constant += pair.difference[row] * pair.difference[row]
+    clear(form)
+    for row in range(len(difference)):
         for one in range(len(axes)):
-            form[3, one] -= 2 * pair.difference[row] * pair.seen[row, axes[one]]
+            form[3, one] -= 2 * difference[row] * seen[row, axes[one]]
             for other in range(one + 1):
-                form[one, other] += ((1 + (other < one)) * pair.seen[row, axes[one]]
-                                     * pair.seen[row, axes[other]])
+                form[one, other] += ((1 + (other < one)) * seen[row, axes[one]]
+                                     * seen[row, axes[other]])
     least, total = np.inf, 0.0
-    for direction in range(len(pair.direction)):
-        x, y, z = pair.offset[direction, 0], pair.offset[direction, 1], pair.offset[direction, 2]
+    for direction in range(len(weight)):
+        x, y, z = offset[0, direction], offset[1, direction], offset[2, direction]
         distance = (x * (form[3, 0] + x * form[0, 0])
                     + y * (form[3, 1] + x * form[1, 0] + y * form[1, 1])
                     + z * (form[3, 2] + x * form[2, 0] + y * form[2, 1] + z * form[2, 2]))
-        pair.direction[direction], least = distance, min(least, distance)
-    for direction in range(len(pair.direction)):
-        excess = (pair.direction[direction] - least) / 2
-        pair.direction[direction] = division.weight[direction] * np.exp(-excess) if (
-            excess < _NEGLIGIBLE) else 0.0
-        total += pair.direction[direction]
-    pair.total[0] = total
-    return peak - (constant + least) / 2 + np.log(total)
+        weight[direction], least = distance, min(least, distance)
+    for direction in range(len(weight)):
+        excess = (weight[direction] - least) / 2
+        weight[direction] = prior[direction] * np.exp(-excess) if excess < _NEGLIGIBLE else 0.0
+        total += weight[direction]
+    return np.log(peak * total) - (constant + least) / 2
 
 
-@inner
-def _update(division: Division, term: int, pair: Pair) -> None:
+@inlined
+def _update(mean: np.ndarray, covar: np.ndarray, pair: _Pair, directions: _Directions) -> None:
     """Condition the stacked state, with the moments of the directions that remain likely."""
-    ndim, passed = len(pair.centre), pair.passed[0]
-    _direction_moments(division, pair)
-    correct(pair.mean[term], pair.covar[term], pair.root, pair.cross, pair.difference)
-    for row in range(2 * ndim):
-        for column in range(ndim):
-            passed[row, column] = pair.signs[row, column]
-    subtract_product(pair.cross, pair.seen, passed)
-    for row in range(2 * ndim):
-        for column in range(ndim):
-            pair.mean[term, row] += passed[row, column] * pair.centre[column]
-    add_sandwich(passed, pair.square, pair.passed[1], pair.covar[term])
+    _, cross, root, difference, signs, seen, passed, square, _ = pair
+    _direction_moments(directions, square)
+    correct(mean, covar, root, cross, difference)
+    assign(passed[0], signs)
+    subtract_product(cross, seen, passed[0])
+    add_product(passed[0], directions[5], 1.0, mean)
+    add_sandwich(passed[0], square, passed[1], covar)
 
 
-@inner
-def _direction_moments(division: Division, pair: Pair) -> None:
+@inlined
+def _direction_moments(directions: _Directions, square: np.ndarray) -> None:
     """Write the mean and covariance of the half separation, given its directions' weights."""
-    axes = division.axes
-    for row in range(len(pair.centre)):
-        pair.centre[row] = 0.0
-        for column in range(len(pair.centre)):
-            pair.square[row, column] = 0.0
-    for direction in range(len(pair.direction)):
-        if pair.direction[direction] > 0:
-            for one in range(len(axes)):
-                moment = pair.direction[direction] * pair.offset[direction, one]
-                pair.centre[axes[one]] += moment
-                for other in range(len(axes)):
-                    pair.square[axes[one], axes[other]] += moment * pair.offset[direction, other]
-    for row in axes:
-        pair.centre[row] /= pair.total[0]
-    for row in axes:
-        for column in axes:
-            pair.square[row, column] = (pair.square[row, column] / pair.total[0]
-                                        - pair.centre[row] * pair.centre[column])
+    _, offset, axes, weight, _, centre = directions
+    clear(square)
+    for row in range(len(centre)):
+        centre[row] = 0.0
+    for one in range(len(axes)):
+        for other in range(one + 1):
+            total = first = second = 0.0
+            for direction in range(len(weight)):
+                moment = weight[direction] * offset[one, direction]
+                total, first = total + weight[direction], first + moment
+                second += moment * offset[other, direction]
+            centre[axes[one]] = first / total
+            square[axes[one], axes[other]] = square[axes[other], axes[one]] = (
+                second / total - centre[axes[one]] * centre[axes[other]])

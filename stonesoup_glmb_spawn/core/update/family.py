@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..density.glmb import ALMOST_NEVER, CHILD, MISSED, Outcomes
+from ..density.glmb import ALMOST_NEVER, MISSED, Outcomes
 from ..numerics.gaussian import (
+    add_product,
     add_sandwich,
     assign,
     correct,
@@ -19,18 +20,19 @@ from ..numerics.gaussian import (
     whiten,
     whiten_columns,
 )
-from ..numerics.jit import Heap, floats, inner, integers
+from ..numerics.jit import inlined, kernel, plain
 from ..numerics.mixture import Mixtures, Reduction, absorb, mode_of
 from ..numerics.sorting import rank
-from ..predict.measurement import Sensed, linearised_at, residual, sensor_noise
-from ..predict.transition import Predicted, role_branches
+from ..predict.measurement import Sensed, residual, sensor_noise
+from ..predict.scan import Scan
+from ..predict.transition import Maps, role_branches
+from .members import Chances, Work, chance_missed, chances_of, log_prior, normalise
 
 # Mixture kernels multiply out, so only the heaviest combinations of branches are followed.
 _WIDE_BEAM, _NARROW_BEAM, _SMALL_FAMILY = 512, 8, 4
-_NEGLIGIBLE = 32.0
 
 
-class Beam(NamedTuple):
+class _Beam(NamedTuple):
     """Combinations of a parent's component and a branch for each detected member.
 
     The leading axis alternates between the current combinations and their extensions.
@@ -42,203 +44,176 @@ class Beam(NamedTuple):
     shift: np.ndarray  # (2, W, d) of the parent's previous state from its mean
     covar: np.ndarray  # (2, W, d, d)
     order: np.ndarray  # (W,) heaviest first
+
+
+class _Member(NamedTuple):
+    """Scratch space for one member along one branch."""
+
     mean: np.ndarray  # (d,)
-    squares: np.ndarray  # (3, d, d)
-    wide: np.ndarray  # (2, m, d)
+    covar: np.ndarray  # (d, d)
+    passed: np.ndarray  # (d, d) from the parent's previous state
+    square: np.ndarray  # (d, d)
+    seen: np.ndarray  # (m, d) from that state to the measurement
+    cross: np.ndarray  # (m, d)
     root: np.ndarray  # (m, m)
     difference: np.ndarray  # (m,)
 
 
-@inner
-def new_beam(heap: Heap, parts: int, branches: int, members: int, ndim: int, size: int) -> Beam:
-    """Return scratch space for families of up to ``members``."""
-    width = parts
-    for _ in range(members - 1):
-        width = max(min(width * branches, _WIDE_BEAM), parts)
+def condition_families(scan: Scan, work: Work) -> None:
+    """Weigh some outcomes of no member or of several, or write their marginals."""
+    predicted, (_, size, ndim) = scan.predicted, scan.sensed.matrices.shape
+    width, branches = work.parts, predicted.share.shape[1]
+    for _ in range(work.members - 1):
+        width = max(min(width * branches, _WIDE_BEAM), work.parts)
     width *= branches
-    return Beam(floats(heap, 2, width), integers(heap, 2, width), integers(heap, 2, width, members),
-                floats(heap, 2, width, ndim), floats(heap, 2, width, ndim, ndim),
-                integers(heap, width), floats(heap, ndim), floats(heap, 3, ndim, ndim),
-                floats(heap, 2, size, ndim), floats(heap, size, size), floats(heap, size))
+    beam = _Beam(np.empty((2, width)), np.empty((2, width), np.int64),
+                 np.empty((2, width, work.members), np.int64), np.empty((2, width, ndim)),
+                 np.empty((2, width, ndim, ndim)), np.empty(width, np.int64))
+    member = _Member(np.empty(ndim), np.empty((ndim, ndim)), np.empty((ndim, ndim)),
+                     np.empty((ndim, ndim)), np.empty((size, ndim)), np.empty((size, ndim)),
+                     np.empty((size, size)), np.empty(size))
+    _condition(plain(chances_of(predicted, scan.sensed)), plain(predicted.maps()),
+               plain(scan.sensed), *work.for_kernel(), plain(beam), plain(member))
 
 
-@inner
-def chance_missed(predicted: Predicted, sensed: Sensed, part: int, role: int) -> float:
-    """Return the probability that one component's survivor or child is not detected."""
-    first, end = role_branches(predicted, role)
-    chance = 0.0
-    for branch in range(first, end):
-        chance += predicted.share[part, branch] * max(1 - sensed.detection[part, branch],
-                                                      ALMOST_NEVER)
-    return chance
+@kernel
+def _condition(chances: Chances, maps: Maps, sensed: Sensed, outcomes: Outcomes, which: np.ndarray,
+               score: np.ndarray, into: Mixtures, written: int, reduction: Reduction, beam: _Beam,
+               scratch: _Member) -> None:
+    into, reduction = Mixtures(*into), Reduction(*reduction)
+    sources, member_start, roles, detections = outcomes
+    log_weights, _, _, _, _, order = beam
+    for outcome in which:
+        first, end, last, side = member_start[outcome], member_start[outcome + 1], -1, 0
+        for member in range(end - first):
+            last = member if detections[first + member] != MISSED else last
+        count = _begin(chances, maps, sources[outcome], roles, detections, first, end, beam)
+        most = _WIDE_BEAM if last < _SMALL_FAMILY else _NARROW_BEAM
+        for member in range(last + 1):
+            if detections[first + member] != MISSED:
+                count = _extend(chances, maps, sensed, side, count, member, roles[first + member],
+                                detections[first + member], member < last or written >= 0, beam,
+                                scratch)
+                side = 1 - side
+                if member < last:
+                    rank(order, log_weights[side], count)
+                    count = min(count, most)
+        # One factor per parent: its members share a single integral.
+        count, evidence = normalise(log_weights[side], order, count, most)
+        if written < 0:
+            score[outcome] += evidence
+            continue
+        for member in range(end - first):
+            into.start[written + 1] = into.start[written]
+            _write_member(chances, maps, sensed, side, count, member, roles[first + member],
+                          detections[first + member], beam, scratch, into, written, reduction)
+            written += 1
 
 
-@inner
-def log_prior(predicted: Predicted, sensed: Sensed, part: int, roles: np.ndarray,
-               detections: np.ndarray) -> float:
-    """Return one component's log weight for all but the likelihoods of the detections."""
-    children, log_weight, chances = 0, 0.0, predicted.max_children
-    survives = len(roles) > 0 and roles[0] != CHILD
-    weight = predicted.weight[part] * (predicted.stay if survives else predicted.die)[part]
-    for member in range(len(roles)):
-        if roles[member] == CHILD:
-            # One order of the children stands for all; missed ones are alike even in order.
-            weight *= predicted.spawn[part] * (chances - children)
-            children += 1
-        if detections[member] == MISSED:
-            weight *= chance_missed(predicted, sensed, part, roles[member])
-            weight /= len(roles) - member if roles[member] == CHILD else 1
-        if not 1e-100 < weight < 1e100:
-            log_weight, weight = log_weight + np.log(weight), 1.0
-    if chances > children:
-        log_weight += (chances - children) * np.log(max(1 - predicted.spawn[part], 1e-60))
-    return log_weight + np.log(weight)
+@inlined
+def _begin(chances: Chances, maps: Maps, track: int, roles: np.ndarray, detections: np.ndarray,
+           first: int, end: int, beam: _Beam) -> int:
+    """Make each of the parent's components a combination; return how many."""
+    log_weights, parts, _, shifts, covars, order = beam
+    start, previous = maps[0], maps[1]
+    for entry in range(start[track + 1] - start[track]):
+        part = parts[0, entry] = start[track] + entry
+        log_weights[0, entry] = log_prior(chances, part, roles, detections, first, end)
+        order[entry] = entry
+        for axis in range(shifts.shape[2]):
+            shifts[0, entry, axis] = 0.0
+        assign(covars[0, entry], previous[part])
+    return start[track + 1] - start[track]
 
 
-@inner
-def _innovate(predicted: Predicted, sensed: Sensed, part: int, branch: int, detection: int,
-              shift: np.ndarray, beam: Beam) -> None:
-    """Write a detection's residual and covariance, were the parent's previous state known.
-
-    ``wide`` is left holding ``H @ A`` and ``H @ Q``.
-    """
-    flat = part * predicted.share.shape[1] + branch
-    matrix = sensed.matrices[linearised_at(sensed, flat)]
-    multiply(matrix, predicted.matrices[predicted.matrix_index[part, branch]], beam.wide[0])
-    residual(sensed, detection, flat, beam.difference)
-    for row in range(len(matrix)):
-        for column in range(len(shift)):
-            beam.difference[row] -= beam.wide[0, row, column] * shift[column]
-    sensor_noise(sensed, detection, flat, beam.root)
-    add_sandwich(matrix, predicted.noises[predicted.noise_index[part, branch]], beam.wide[1],
-                 beam.root)
-
-
-@inner
-def _extend(predicted: Predicted, sensed: Sensed, side: int, count: int, member: int, role: int,
-            detection: int, conditioned: bool, beam: Beam) -> int:
+@inlined
+def _extend(chances: Chances, maps: Maps, sensed: Sensed, side: int, count: int, member: int,
+            role: int, detection: int, conditioned: bool, beam: _Beam, scratch: _Member) -> int:
     """Extend each combination by each branch of one detected member; return how many result."""
-    first, end = role_branches(predicted, role)
-    other, made = 1 - side, 0
-    for entry in beam.order[:count]:
-        part = beam.part[side, entry]
+    _, _, _, _, share, chance, own, daughters, _ = chances
+    _, _, _, matrix_index, noise_index, matrices, noises, _ = maps
+    log_weights, parts, branches, shifts, covars, order = beam
+    _, _, _, _, seen, cross, root, difference = scratch
+    (first, end), other, made = role_branches(own, daughters, share.shape[1], role), 1 - side, 0
+    for place in range(count):
+        entry = order[place]
+        part = parts[side, entry]
         for branch in range(first, end):
-            weight = predicted.share[part, branch] * sensed.detection[part, branch]
+            weight = share[part, branch] * chance[part, branch]
             if weight == 0:
                 continue
-            _innovate(predicted, sensed, part, branch, detection, beam.shift[side, entry], beam)
-            add_sandwich(beam.wide[0], beam.covar[side, entry], beam.wide[1], beam.root)
-            peak = factorise(beam.root)
-            beam.log_weight[other, made] = (beam.log_weight[side, entry] + np.log(weight) + peak
-                                            - whiten(beam.root, beam.difference) / 2)
-            beam.part[other, made] = part
+            _innovate(sensed, detection, part * share.shape[1] + branch,
+                      matrices[matrix_index[part, branch]], noises[noise_index[part, branch]],
+                      shifts[side, entry], seen, cross, root, difference)
+            add_sandwich(seen, covars[side, entry], cross, root)
+            weight *= factorise(root)
+            log_weights[other, made] = (log_weights[side, entry] + np.log(weight)
+                                        - whiten(root, difference) / 2)
+            parts[other, made] = part
             for earlier in range(member):
-                beam.branch[other, made, earlier] = beam.branch[side, entry, earlier]
-            beam.branch[other, made, member] = branch
+                branches[other, made, earlier] = branches[side, entry, earlier]
+            branches[other, made, member] = branch
             if conditioned:
-                for axis in range(len(beam.mean)):
-                    beam.shift[other, made, axis] = beam.shift[side, entry, axis]
-                assign(beam.covar[other, made], beam.covar[side, entry])
-                correct(beam.shift[other, made], beam.covar[other, made], beam.root, beam.wide[1],
-                        beam.difference)
+                for axis in range(shifts.shape[2]):
+                    shifts[other, made, axis] = shifts[side, entry, axis]
+                assign(covars[other, made], covars[side, entry])
+                correct(shifts[other, made], covars[other, made], root, cross, difference)
             made += 1
     return made
 
 
-@inner
-def trim(beam: Beam, side: int, count: int, most: int) -> int:
-    """Order the combinations by weight; return how many of the first ``most`` matter."""
-    log_weight = beam.log_weight[side]
-    rank(beam.order, log_weight, count)
-    count = min(count, most)
-    while count and not log_weight[beam.order[count - 1]] > log_weight[beam.order[0]] - _NEGLIGIBLE:
-        count -= 1
-    return count
+@inlined
+def _innovate(sensed: Sensed, detection: int, flat: int, matrix: np.ndarray, noise: np.ndarray,
+              shift: np.ndarray, seen: np.ndarray, cross: np.ndarray, root: np.ndarray,
+              difference: np.ndarray) -> None:
+    """Write a detection's residual and covariance, were the parent's previous state known.
 
-
-@inner
-def condition_family(predicted: Predicted, sensed: Sensed, outcomes: Outcomes, outcome: int,
-                     reduction: Reduction, beam: Beam, into: Mixtures, written: int) -> float:
-    """Return an outcome's log evidence: one factor a parent, since its members share an integral.
-
-    Unless ``written`` is negative, write the members' marginals from that mixture on.
+    ``seen`` is left holding ``H @ A``, and ``cross`` holding ``H @ Q``.
     """
-    roles = outcomes.role[outcomes.start[outcome]:outcomes.start[outcome + 1]]
-    detections = outcomes.detection[outcomes.start[outcome]:outcomes.start[outcome + 1]]
-    track, side, count, last = outcomes.source[outcome], 0, 0, -1
-    for member in range(len(roles)):
-        last = member if detections[member] != MISSED else last
-    for part in range(predicted.start[track], predicted.start[track + 1]):
-        beam.log_weight[0, count] = log_prior(predicted, sensed, part, roles, detections)
-        beam.part[0, count], beam.order[count] = part, count
-        for axis in range(len(beam.mean)):
-            beam.shift[0, count, axis] = 0.0
-        assign(beam.covar[0, count], predicted.covar[part])
-        count += 1
-    most = _WIDE_BEAM if last < _SMALL_FAMILY else _NARROW_BEAM
-    for member in range(last + 1):
-        if detections[member] != MISSED:
-            count = _extend(predicted, sensed, side, count, member, roles[member],
-                            detections[member], member < last or written >= 0, beam)
-            side = 1 - side
-            if member < last:
-                rank(beam.order, beam.log_weight[side], count)
-                count = min(count, most)
-    count = trim(beam, side, count, most)
-    if count == 0:
-        return -np.inf
-    log_weight, total = beam.log_weight[side], 0.0
-    best = log_weight[beam.order[0]]
-    for entry in beam.order[:count]:
-        log_weight[entry] = np.exp(log_weight[entry] - best)
-        total += log_weight[entry]
-    for member in range(len(roles) if written >= 0 else 0):
-        into.start[written + member + 1] = into.start[written + member]
-        for entry in beam.order[:count]:
-            _write_member(predicted, sensed, side, entry, member, roles, detections[member],
-                          log_weight[entry] / total, reduction, beam, into, written + member)
-    return best + np.log(total)
+    values, sensor_noises, angles, _, expected, sensors, errors = sensed
+    sensor = sensors[min(flat, len(sensors) - 1)]
+    multiply(sensor, matrix, seen)
+    residual(values, expected, angles, detection, flat, difference)
+    add_product(seen, shift, -1.0, difference)
+    sensor_noise(sensor_noises, errors, detection, flat, root)
+    add_sandwich(sensor, noise, cross, root)
 
 
-@inner
-def _write_member(predicted: Predicted, sensed: Sensed, side: int, entry: int, member: int,
-                  roles: np.ndarray, detection: int, weight: float, reduction: Reduction,
-                  beam: Beam, into: Mixtures, index: int) -> None:
-    """Add one combination's share of a member's marginal."""
-    part, mean, covar = beam.part[side, entry], beam.mean, beam.squares[0]
-    first, end = role_branches(predicted, roles[member])
-    if detection == MISSED:
-        weight /= chance_missed(predicted, sensed, part, roles[member])
-    else:
-        first = beam.branch[side, entry, member]
-        end = first + 1
-    for branch in range(first, end):
-        share = 1.0 if detection != MISSED else predicted.share[part, branch] * max(
-            1 - sensed.detection[part, branch], ALMOST_NEVER)
-        if share == 0:
-            continue
-        for axis in range(len(mean)):
-            mean[axis] = predicted.branch_mean[part, branch, axis]
-        _update_in_family(predicted, sensed, side, entry, branch, detection, beam)
-        absorb(into, index, weight * share, mean, covar, mode_of(predicted.mode, part), reduction)
-
-
-@inner
-def _update_in_family(predicted: Predicted, sensed: Sensed, side: int, entry: int, branch: int,
-                      detection: int, beam: Beam) -> None:
-    part, shift = beam.part[side, entry], beam.shift[side, entry]
-    covar, passed = beam.squares[0], beam.squares[1]
-    assign(covar, predicted.noises[predicted.noise_index[part, branch]])
-    assign(passed, predicted.matrices[predicted.matrix_index[part, branch]])
-    for row in range(len(shift)):
-        for column in range(len(shift)):
-            beam.mean[row] += passed[row, column] * shift[column]
-    if detection != MISSED:
-        _innovate(predicted, sensed, part, branch, detection, shift, beam)
-        factorise(beam.root)
-        whiten(beam.root, beam.difference)
-        correct(beam.mean, covar, beam.root, beam.wide[1], beam.difference)
-        # Only (I - K H) A of the parent's uncertainty passes on to a member that was seen.
-        whiten_columns(beam.root, beam.wide[0])
-        subtract_product(beam.wide[1], beam.wide[0], passed)
-    add_sandwich(passed, beam.covar[side, entry], beam.squares[2], covar)
+@inlined
+def _write_member(chances: Chances, maps: Maps, sensed: Sensed, side: int, count: int, member: int,
+                  role: int, detection: int, beam: _Beam, scratch: _Member, into: Mixtures,
+                  index: int, reduction: Reduction) -> None:
+    """Add each combination's share of a member's marginal to mixture ``index``."""
+    _, _, _, _, share, chance, own, daughters, _ = chances
+    _, _, branch_mean, matrix_index, noise_index, matrices, noises, modes = maps
+    weights, parts, branches, shifts, covars, order = beam
+    mean, covar, passed, square, seen, cross, root, difference = scratch
+    for place in range(count):
+        entry = order[place]
+        part, weight = parts[side, entry], weights[side, entry]
+        if detection == MISSED:
+            first, end = role_branches(own, daughters, share.shape[1], role)
+            weight /= chance_missed(share, chance, part, first, end)
+        else:
+            first, end = branches[side, entry, member], branches[side, entry, member] + 1
+        for branch in range(first, end):
+            portion = 1.0 if detection != MISSED else share[part, branch] * max(
+                1 - chance[part, branch], ALMOST_NEVER)
+            if portion == 0:
+                continue
+            for axis in range(len(mean)):
+                mean[axis] = branch_mean[part, branch, axis]
+            assign(covar, noises[noise_index[part, branch]])
+            assign(passed, matrices[matrix_index[part, branch]])
+            add_product(passed, shifts[side, entry], 1.0, mean)
+            if detection != MISSED:
+                _innovate(sensed, detection, part * share.shape[1] + branch, passed, covar,
+                          shifts[side, entry], seen, cross, root, difference)
+                factorise(root)
+                whiten(root, difference)
+                correct(mean, covar, root, cross, difference)
+                # Only (I - K H) A of the parent's uncertainty passes on to a member that was seen.
+                whiten_columns(root, seen)
+                subtract_product(cross, seen, passed)
+            add_sandwich(passed, covars[side, entry], square, covar)
+            absorb(into, index, weight * portion, mean, covar, mode_of(modes, part), reduction)

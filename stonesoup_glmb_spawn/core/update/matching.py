@@ -6,9 +6,10 @@ import numpy as np
 from ..associate.budget import Budget
 from ..associate.tentative import Peaks
 from ..density.groups import Groups
-from ..numerics.jit import Heap, floats, full, inner, integers, ref
+from ..numerics.jit import kernel, plain
 from ..numerics.mixture import Mixtures, Reduction, blend, empty_mixtures, written
-from .aggregation import Members, Sources, Tracks, share_tracks
+from .aggregation import Shared, Sources, share_tracks
+from .conditioning import Marginals
 from .projection import project
 from .rivals import resolve_rivals
 from .splitting import find_parts
@@ -30,61 +31,87 @@ class Matched(NamedTuple):
     peak: np.ndarray
 
 
-@inner
-def match(heap: Heap, kept: Kept, marginals: Mixtures, sources: Sources, indices: np.ndarray,
+class _Held(NamedTuple):
+    """The tracks that some hypothesis holds, and the marginals that each is a blend of."""
+
+    label: np.ndarray
+    detection: np.ndarray
+    label_source: np.ndarray
+    label_index: np.ndarray
+    start: np.ndarray  # (tracks + 1,)
+    mixture: np.ndarray  # (members,)
+    share: np.ndarray  # (members,)
+
+
+def match(kept: Kept, marginals: Marginals, sources: Sources, indices: np.ndarray,
           reduction: Reduction, peaks: Peaks, budget: Budget) -> Matched:
     """Aggregate the members' ``marginals`` into tracks, and split the groups where they allow."""
-    shared = share_tracks(heap, kept, sources, marginals, indices, reduction)
-    members, tracks, hypotheses = ref(shared[0]), ref(shared[1]), ref(shared[2])
-    resolve_rivals(heap, hypotheses, members, tracks, sources.settled, reduction.distance)
-    part = integers(heap, tracks.start[-1])
-    find_parts(heap, hypotheses, tracks, budget, part)
-    peak = floats(heap, len(part))
-    for track, leader in enumerate(tracks.leader[:len(part)]):
-        before = peaks.offspring if members.sibling[leader] else peaks.own
-        peak[track] = max(before[members.source[leader]], tracks.probability[track])
-    return _held(heap, project(heap, hypotheses, part, peak, budget), marginals, members, tracks,
-                 peak, reduction)
+    shared, hypotheses = share_tracks(kept, sources, marginals, indices, reduction)
+    resolve_rivals(hypotheses, shared, sources.settled, reduction.distance)
+    peak = np.empty(len(shared.tracks))
+    _raise_peaks(shared.tracks, shared.members, *peaks, peak)
+    groups = project(hypotheses, find_parts(hypotheses, shared, budget), peak, budget)
+    return _held(groups, marginals.mixtures, shared, peak, reduction)
 
 
-@inner
-def _held(heap: Heap, groups: Groups, marginals: Mixtures, members: Members, tracks: Tracks,
-          peak: np.ndarray, reduction: Reduction) -> Matched:
+@kernel
+def _raise_peaks(tracks: np.ndarray, members: np.ndarray, own: np.ndarray, offspring: np.ndarray,
+                 peak: np.ndarray) -> None:
+    for track in range(len(tracks)):
+        leader = members[tracks[track].leader]
+        peak[track] = max(offspring[leader.source] if leader.sibling else own[leader.source],
+                          tracks[track].probability)
+
+
+def _held(groups: Groups, marginals: Mixtures, shared: Shared, peak: np.ndarray,
+          reduction: Reduction) -> Matched:
     """Return the tracks and labels that some hypothesis still holds, numbered anew."""
-    room, place = tracks.start[-1], tracks.work
-    into = ref(empty_mixtures(heap, room, len(marginals.weight), marginals.mean.shape[1],
-                              reduction.modes))
-    probability, target = full(heap, room, 0.0), integers(heap, len(members.sibling))
-    label, detection = integers(heap, room), integers(heap, room)
-    label_source, label_index = integers(heap, room), integers(heap, room)
-    for hypothesis in range(len(groups.log_weight)):
-        weight = np.exp(groups.log_weight[hypothesis])
-        for item in range(groups.item_start[hypothesis], groups.item_start[hypothesis + 1]):
-            probability[groups.items[item]] += weight
-    count, labels, last = 0, 0, -1
-    for track in range(len(probability)):
-        place[track] = count if probability[track] > 0 else -1
-        if place[track] < 0:
+    room, members = len(shared.tracks), len(shared.members)
+    held = _Held(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room, np.int64),
+                 np.empty(room, np.int64), np.zeros(room + 1, np.int64),
+                 np.empty(members, np.int64), np.empty(members))
+    probability, target = np.zeros(room), shared.track
+    count, labels = _renumber(plain(groups), shared.tracks, shared.members,
+                              np.empty(room, np.int64), probability, peak, target, plain(held))
+    into = empty_mixtures(count, len(marginals.weight), marginals.ndim, reduction.modes)
+    blend(marginals, held.start[:count + 1], held.mixture, held.share, into, 0, reduction)
+    return Matched(groups, written(into), held.label[:count], held.detection[:count],
+                   probability[:count], shared.members["sibling"].copy(), target,
+                   held.label_source[:labels], held.label_index[:labels], peak[:count])
+
+
+@kernel
+def _renumber(groups: Groups, tracks: np.ndarray, members: np.ndarray, place: np.ndarray,
+              probability: np.ndarray, peak: np.ndarray, target: np.ndarray,
+              held: _Held) -> tuple[int, int]:
+    """Return the numbers of tracks and labels. Items, peaks and targets follow them in place."""
+    _, log_weight, item_start, items = groups
+    label, detection, label_source, label_index, start, mixture, share = held
+    for hypothesis in range(len(log_weight)):
+        first, end = item_start[hypothesis], item_start[hypothesis + 1]
+        weight = np.exp(log_weight[hypothesis]) if end > first else 0.0
+        for item in range(first, end):
+            probability[items[item]] += weight
+    count, labels, last, end = 0, 0, -1, 0
+    for number in range(len(tracks)):
+        track, place[number] = tracks[number], count if probability[number] > 0 else -1
+        if place[number] < 0:
             continue
-        if tracks.label[track] != last:
-            last = tracks.label[track]
-            label_source[labels] = tracks.label_source[last]
-            label_index[labels], labels = tracks.label_index[last], labels + 1
-        label[count], detection[count] = labels - 1, tracks.detection[track]
-        probability[count], into.start[count + 1] = probability[track], into.start[count]
-        peak[count] = peak[track]
-        total, member = 0.0, tracks.leader[track]
+        if track.label != last:
+            last, label_source[labels] = track.label, track.label_source
+            label_index[labels], labels = members[track.leader].sibling, labels + 1
+        label[count], detection[count] = labels - 1, track.detection
+        probability[count], peak[count] = probability[number], peak[number]
+        total, member = 0.0, track.leader
         while member >= 0:
-            total, member = total + members.probability[member], members.following[member]
-        member = tracks.leader[track]
+            total, member = total + members[member].probability, members[member].following
+        member = track.leader
         while member >= 0:
-            blend(marginals, member, members.probability[member] / total, into, count, reduction)
-            member = members.following[member]
-        count += 1
-    for item in range(len(groups.items)):
-        groups.items[item] = place[groups.items[item]]
+            mixture[end], share[end] = members[member].mixture, members[member].probability / total
+            end, member = end + 1, members[member].following
+        start[count + 1], count = end, count + 1
+    for item in range(len(items)):
+        items[item] = place[items[item]]
     for member in range(len(target)):
-        target[member] = place[tracks.heir[members.track[member]]]
-    return Matched(groups, written(into, count), label[:count], detection[:count],
-                   probability[:count], members.sibling, target, label_source[:labels],
-                   label_index[:labels], peak[:count])
+        target[member] = place[tracks[target[member]].heir]
+    return count, labels

@@ -9,13 +9,13 @@ from ..associate.budget import Loss, total_loss
 from ..associate.proposal import Block, Proposal
 from ..density.glmb import Density, Outcomes, Step
 from ..density.groups import Groups
-from ..numerics.jit import kernel, run
+from ..numerics.jit import kernel
 from ..numerics.mixture import Mixtures, Reduction
 from ..numerics.parallel import in_parallel
 from ..numerics.ragged import Columns
 from ..predict.scan import Scan
 from .aggregation import Sources, brood_indices
-from .conditioning import NONE_BORN, marginals
+from .conditioning import marginals
 from .matching import Matched, match
 from .truncation import Kept, truncate
 from .weights import exact_scores
@@ -54,18 +54,20 @@ def update(scan: Scan, proposal: Proposal, sources: Sources, reduction: Reductio
     predicted, losses, lock = scan.predicted, [proposal.loss], Lock()
     evidence = [float(np.add.reduce(proposal.log_clutter))]
 
-    def matched(kept: Kept) -> _Part:
+    def born(detections: np.ndarray) -> Mixtures:
         with lock:  # A user's models may run.
-            born = _born(kept, len(predicted.start) - 1, newborn)
-        return _Part(run(match, kept, marginals(scan, kept.outcomes, born, reduction), sources,
-                         brood_indices(kept, sources, predicted.max_children), reduction,
-                         proposal.peaks, proposal.budget),
+            return newborn(detections)
+
+    def matched(kept: Kept) -> _Part:
+        return _Part(match(kept, marginals(scan, kept.outcomes, born, reduction), sources,
+                           brood_indices(kept, sources, predicted.max_children), reduction,
+                           proposal.peaks, proposal.budget),
                      kept.outcomes, kept.score, kept.probability)
 
     def updated(block: Block) -> tuple[list[_Part], float, list[Loss]]:
-        kept, log_evidence, *lost = run(
-            truncate, block, exact_scores(scan, block, proposal.log_clutter, lock),
-            proposal.log_births, proposal.place, len(predicted.start) - 1, proposal.peaks)
+        kept, log_evidence, *lost = truncate(
+            block, exact_scores(scan, block, proposal.log_clutter, lock), proposal.log_births,
+            proposal.place, len(predicted.start) - 1, proposal.peaks)
         return (list(in_parallel(matched, kept.parts(), block.budget.threads)), log_evidence,
                 [block.loss, *lost])
 
@@ -87,15 +89,6 @@ def update(scan: Scan, proposal: Proposal, sources: Sources, reduction: Reductio
                      Step(outcomes, score, probability, whole.sibling, whole.target, log_death),
                      whole.label_source, whole.label_index, whole.peak, sum(evidence),
                      total_loss(losses))
-
-
-def _born(kept: Kept, tracks: int, newborn: Callable[[np.ndarray], Mixtures]) -> Mixtures:
-    """Return the states of the adaptive births, in the order of their outcomes."""
-    source = kept.outcomes.source
-    if not len(born := source[source >= tracks]):
-        return NONE_BORN
-    # Copied, so that one compiled version serves whatever layout the model gave them.
-    return Mixtures(*(np.array(field, order="C") for field in newborn(born - tracks)))
 
 
 def _joined(parts: Iterable[tuple[_Part, float]]) -> _Part:

@@ -4,112 +4,118 @@ from typing import NamedTuple
 import numpy as np
 
 from ..associate.budget import Budget, threshold
-from ..density.groups import Groups, empty_groups, enlarged_groups, first_groups, items_of
-from ..numerics.jit import Heap, floats, full, inner, integers, ref
+from ..density.groups import Groups, empty_groups, first_groups, items_of
+from ..numerics.jit import inlined, kernel, plain, record
 from ..numerics.ragged import longest
 from ..numerics.sorting import rank, scramble
+
+_DISTINCT = record(  # A hypothesis of one part.
+    key=np.uint64,  # a hash of its tracks
+    example=int)  # a hypothesis of the whole group that restricts to it
 
 
 class _Tally(NamedTuple):
     """Scratch space for the distinct hypotheses of one part."""
 
     buckets: np.ndarray  # a hash map of their numbers
-    key: np.ndarray
+    entries: np.ndarray
     weight: np.ndarray
-    example: np.ndarray  # a hypothesis of the whole group that restricts to it
     order: np.ndarray
-    parts: np.ndarray  # of the group
 
 
-@inner
-def project(heap: Heap, hypotheses: Groups, part: np.ndarray, peak: np.ndarray,
-            budget: Budget) -> Groups:
+def project(hypotheses: Groups, part: np.ndarray, peak: np.ndarray, budget: Budget) -> Groups:
     """Return each part's own hypotheses that reach their thresholds, heaviest first.
 
     Equal hypotheses are summed, and a part that is certainly empty is dropped.
     """
-    widest, weight = longest(hypotheses.start), floats(heap, len(hypotheses.log_weight))
-    for hypothesis in range(len(weight)):
-        weight[hypothesis] = np.exp(hypotheses.log_weight[hypothesis])
-    tally = ref(_Tally(integers(heap, 4 * widest + 2), full(heap, widest, np.uint64(0)),
-                       floats(heap, widest), integers(heap, widest), integers(heap, widest),
-                       integers(heap, len(part))))
-    room, listed, count = len(hypotheses.items) + len(weight), full(heap, len(part), False), 0
-    into = ref(empty_groups(heap, len(part) + 1, room, room))
+    widest, items = longest(hypotheses.start), len(hypotheses.items)
+    tally = _Tally(np.empty(4 * widest + 2, np.int64), np.empty(widest, _DISTINCT),
+                   np.empty(widest), np.empty(widest, np.int64))
+    # No two parts share an item, and each has at most one hypothesis without any.
+    into = empty_groups(len(part) + 1, items + len(part), items)
+    return first_groups(into, _project(
+        plain(hypotheses), np.exp(hypotheses.log_weight), part, peak, plain(budget),
+        np.zeros(len(part), bool), plain(tally), plain(into)))
+
+
+@kernel
+def _project(hypotheses: Groups, weight: np.ndarray, part: np.ndarray, peak: np.ndarray,
+             budget: Budget, done: np.ndarray, tally: _Tally, into: Groups) -> int:
+    """Return the number of groups written."""
+    hypotheses, budget, count = Groups(*hypotheses), Budget(*budget), 0
+    tally, into = _Tally(*tally), Groups(*into)
     for group in range(len(hypotheses.start) - 1):
-        (begin, end), parts = items_of(hypotheses, group), 0
-        for track in hypotheses.items[begin:end]:
-            if not listed[part[track]]:
-                listed[part[track]], tally.parts[parts] = True, part[track]
-                parts += 1
-        for which in tally.parts[:parts]:
-            distinct = _tally(hypotheses, weight, group, part, which, tally)
-            rank(tally.order, tally.weight, distinct)
-            distinct = _prune(hypotheses, part, which, peak, budget, distinct, tally)
-            written = into.start[count]
-            if max(written + distinct, into.item_start[written] + end - begin) > len(into.items):
-                into = ref(enlarged_groups(heap, into, len(into.items) + room))
-            count += _write_part(hypotheses, part, which, distinct, tally, count, into) > 0
-    return first_groups(into, count)
+        begin, end = items_of(hypotheses, group)
+        for item in range(begin, end):
+            which = part[hypotheses.items[item]]
+            if not done[which]:
+                done[which] = True
+                distinct = _tally(hypotheses, weight, group, part, which, tally)
+                rank(tally.order, tally.weight, distinct)
+                distinct = _prune(hypotheses, part, which, peak, budget, distinct, tally)
+                count += _write_part(hypotheses, part, which, distinct, tally, count, into) > 0
+    return count
 
 
-@inner
+@inlined
 def _tally(hypotheses: Groups, weight: np.ndarray, group: int, part: np.ndarray, which: int,
            tally: _Tally) -> int:
+    """Sum the weights of a group's hypotheses that agree on one part; return how many differ."""
+    (start, _, item_start, items), (buckets, entries, sums, _) = hypotheses, tally
     size, distinct = 2, 0
-    while size < 2 * (hypotheses.start[group + 1] - hypotheses.start[group]):
+    while size < 2 * (start[group + 1] - start[group]):
         size *= 2
     for bucket in range(size):
-        tally.buckets[bucket] = -1
-    for hypothesis in range(hypotheses.start[group], hypotheses.start[group + 1]):
-        key = np.uint64(0)
-        for track in hypotheses.items[hypotheses.item_start[hypothesis]:
-                                    hypotheses.item_start[hypothesis + 1]]:
-            if part[track] == which:
-                key += scramble(np.uint64(track))
+        buckets[bucket] = -1
+    for hypothesis in range(start[group], start[group + 1]):
+        key, item = np.uint64(0), item_start[hypothesis]
+        while item < item_start[hypothesis + 1]:
+            if part[items[item]] == which:
+                key += scramble(np.uint64(items[item]))
+            item += 1
         bucket = int(np.int64(key >> np.uint64(20))) & (size - 1)
-        while tally.buckets[bucket] >= 0 and tally.key[tally.buckets[bucket]] != key:
+        while buckets[bucket] >= 0 and entries[buckets[bucket]].key != key:
             bucket = (bucket + 1) & (size - 1)
-        if tally.buckets[bucket] < 0:
-            tally.buckets[bucket], tally.key[distinct] = distinct, key
-            tally.weight[distinct], tally.example[distinct] = 0.0, hypothesis
+        if buckets[bucket] < 0:
+            buckets[bucket], sums[distinct] = distinct, 0.0
+            entries[distinct].key, entries[distinct].example = key, hypothesis
             distinct += 1
-        tally.weight[tally.buckets[bucket]] += weight[hypothesis]
+        sums[buckets[bucket]] += weight[hypothesis]
     return distinct
 
 
-@inner
+@inlined
 def _prune(hypotheses: Groups, part: np.ndarray, which: int, peak: np.ndarray, budget: Budget,
            distinct: int, tally: _Tally) -> int:
     """Take the entries that are too light out of the order; return how many are left."""
-    best, kept = tally.weight[tally.order[0]], 0
-    for entry in tally.order[:distinct]:
-        example, lowest = tally.example[entry], 1.0
-        if tally.weight[entry] < budget.ratio * best:
-            for track in hypotheses.items[hypotheses.item_start[example]:
-                                          hypotheses.item_start[example + 1]]:
-                lowest = min(lowest, peak[track]) if part[track] == which else lowest
-        if tally.weight[entry] >= threshold(budget, lowest) * best:
-            tally.order[kept], kept = entry, kept + 1
+    (_, _, item_start, items), (_, entries, weight, order) = hypotheses, tally
+    best, kept = weight[order[0]], 0
+    for place in range(distinct):
+        entry, lowest = order[place], 1.0
+        if weight[entry] < budget.ratio * best:
+            example = entries[entry].example
+            for item in range(item_start[example], item_start[example + 1]):
+                lowest = min(lowest, peak[items[item]]) if part[items[item]] == which else lowest
+        if weight[entry] >= threshold(budget, lowest) * best:
+            order[kept], kept = entry, kept + 1
     return kept
 
 
-@inner
+@inlined
 def _write_part(hypotheses: Groups, part: np.ndarray, which: int, distinct: int, tally: _Tally,
                 count: int, into: Groups) -> int:
     """Write a part as group ``count``; return its number of items."""
+    (_, _, item_start, items), (_, entries, weight, order) = hypotheses, tally
     written, total = into.start[count], 0.0
     begin = end = into.item_start[written]
-    for entry in tally.order[:distinct]:
-        total += tally.weight[entry]
-    for entry in tally.order[:distinct]:
-        example = tally.example[entry]
-        tracks = hypotheses.items[hypotheses.item_start[example]:hypotheses.item_start[example + 1]]
-        for track in tracks:
-            if part[track] == which:
-                into.items[end] = track
-                end += 1
-        into.log_weight[written] = np.log(tally.weight[entry] / total)
+    for place in range(distinct):
+        total += weight[order[place]]
+    for place in range(distinct):
+        example = entries[order[place]].example
+        for item in range(item_start[example], item_start[example + 1]):
+            if part[items[item]] == which:
+                into.items[end], end = items[item], end + 1
+        into.log_weight[written] = np.log(weight[order[place]] / total)
         written += 1
         into.item_start[written] = end
     into.start[count + 1] = written

@@ -2,67 +2,77 @@
 import numpy as np
 
 from ..density.groups import Groups
-from ..numerics.jit import Heap, full, inner, integers
+from ..numerics.jit import inlined, kernel, plain, record
 from ..numerics.mixture import separation
-from ..numerics.sorting import count_up, sort_by_key
-from .aggregation import Members, Tracks
+from ..numerics.sorting import sort_by_key
+from .aggregation import Shared
+
+_RIVAL = record(  # A track.
+    winner=int,  # the track that it gives way to, or itself
+    after=float,  # its probability once its group's have given way
+    holder=int)  # one more than the last hypothesis that held the label with its number
 
 
-@inner
-def resolve_rivals(heap: Heap, hypotheses: Groups, members: Members, tracks: Tracks,
-                   settled: np.ndarray, threshold: float) -> None:
+def resolve_rivals(hypotheses: Groups, shared: Shared, settled: np.ndarray,
+                   threshold: float) -> None:
     """Replace each settled track by the likeliest of its group that is within ``threshold``.
 
     The hypotheses, and the tracks' probabilities and heirs, are changed in place.
     """
-    room = len(tracks.label)
-    winner, holder, after = integers(heap, room), full(heap, room, -1), full(heap, room, 0.0)
-    count_up(winner, 0)
-    for group in range(len(hypotheses.start) - 1):
-        first, end, count = tracks.start[group], tracks.start[group + 1], 0
+    count = len(shared.tracks)
+    _resolve(plain(hypotheses), plain(shared), settled, threshold, np.zeros(count, _RIVAL),
+             np.empty(count, np.int64))
+
+
+@kernel
+def _resolve(hypotheses: Groups, shared: Shared, settled: np.ndarray, threshold: float,
+             rivals: np.ndarray, order: np.ndarray) -> None:
+    hypotheses, (start, tracks, members, _, mean, covar) = Groups(*hypotheses), shared
+    for group in range(len(start) - 1):
+        first, end, count = start[group], start[group + 1], 0
         for track in range(first, end):
-            leader = tracks.leader[track]
-            source = members.source[leader]
-            if source < len(settled) and settled[source] and members.sibling[leader] == 0:
-                tracks.work[count], count = track, count + 1
-        if count > 1 and _find_winners(tracks.work[:count], members, tracks, threshold, winner):
+            leader, rivals[track].winner = members[tracks[track].leader], track
+            if leader.source < len(settled) and settled[leader.source] and leader.sibling == 0:
+                order[count], count = track, count + 1
+        if count > 1 and _find_winners(order[:count], tracks, members, mean, covar, threshold,
+                                       rivals):
             for hypothesis in range(hypotheses.start[group], hypotheses.start[group + 1]):
-                _substitute(hypotheses, hypothesis, tracks.label, winner, holder, after)
+                _substitute(hypotheses, hypothesis, tracks, rivals)
             for track in range(first, end):
-                if after[track] < tracks.probability[track] / 2:
-                    tracks.heir[track] = winner[track]
-                tracks.probability[track] = after[track]
+                if rivals[track].after < tracks[track].probability / 2:
+                    tracks[track].heir = rivals[track].winner
+                tracks[track].probability = rivals[track].after
 
 
-@inner
-def _find_winners(order: np.ndarray, members: Members, tracks: Tracks, threshold: float,
-                  winner: np.ndarray) -> bool:
+@inlined
+def _find_winners(order: np.ndarray, tracks: np.ndarray, members: np.ndarray, mean: np.ndarray,
+                  covar: np.ndarray, threshold: float, rivals: np.ndarray) -> bool:
     """Give each track the likeliest near one with its detection; return if any gives way."""
-    sort_by_key(order, tracks.detection, tracks.probability)
+    sort_by_key(order, tracks["detection"], tracks["probability"])
     first, found = 0, False
-    for place, track in enumerate(order):
-        first = first if tracks.detection[order[first]] == tracks.detection[track] else place
-        own = tracks.leader[track]
-        for other in order[first:place]:
-            leader = tracks.leader[other]
-            if winner[other] == other and separation(
-                    members.mean[own], members.covar[own], members.mean[leader],
-                    members.covar[leader]) <= threshold:
-                winner[track], found = other, True
+    for place in range(len(order)):
+        track = tracks[order[place]]
+        first = first if tracks[order[first]].detection == track.detection else place
+        for earlier in range(first, place):
+            other = order[earlier]
+            mine, theirs = members[track.leader].mixture, members[tracks[other].leader].mixture
+            if rivals[other].winner == other and separation(mean[mine], covar[mine], mean[theirs],
+                                                            covar[theirs]) <= threshold:
+                rivals[order[place]].winner, found = other, True
                 break
     return found
 
 
-@inner
-def _substitute(hypotheses: Groups, hypothesis: int, label: np.ndarray, winner: np.ndarray,
-                holder: np.ndarray, probability: np.ndarray) -> None:
+@inlined
+def _substitute(hypotheses: Groups, hypothesis: int, tracks: np.ndarray,
+                rivals: np.ndarray) -> None:
     """Replace a hypothesis's tracks by their winners, if its labels stay distinct."""
-    items = hypotheses.items[hypotheses.item_start[hypothesis]:
-                             hypotheses.item_start[hypothesis + 1]]
-    distinct, weight = True, np.exp(hypotheses.log_weight[hypothesis])
-    for track in items:
-        distinct &= holder[label[winner[track]]] != hypothesis
-        holder[label[winner[track]]] = hypothesis
-    for item in range(len(items)):
-        items[item] = winner[items[item]] if distinct else items[item]
-        probability[items[item]] += weight
+    _, log_weight, item_start, items = hypotheses
+    distinct, weight = True, np.exp(log_weight[hypothesis])
+    for item in range(item_start[hypothesis], item_start[hypothesis + 1]):
+        label = rivals[tracks[rivals[items[item]].winner].label]
+        distinct &= label.holder != hypothesis + 1
+        label.holder = hypothesis + 1
+    for item in range(item_start[hypothesis], item_start[hypothesis + 1]):
+        items[item] = rivals[items[item]].winner if distinct else items[item]
+        rivals[items[item]].after += weight

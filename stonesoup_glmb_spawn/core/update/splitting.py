@@ -5,10 +5,11 @@ import numpy as np
 
 from ..associate.budget import Budget
 from ..density.groups import Groups
-from ..numerics.jit import Heap, enlarged, floats, full, inner, integers, ref
-from ..numerics.sets import Ties, find_root, join_sets, new_ties, strongest_first
-from ..numerics.sorting import count_up
-from .aggregation import Tracks
+from ..numerics.jit import inlined, inner, kernel, plain
+from ..numerics.ragged import owners
+from ..numerics.sets import Ties, find_root, join_sets, new_ties
+from ..numerics.sorting import rank
+from .aggregation import Shared
 from .faint import faint_rival, is_faint
 
 
@@ -21,129 +22,137 @@ class _States(NamedTuple):
     probability: np.ndarray  # (states,)
 
 
-@inner
-def find_parts(heap: Heap, hypotheses: Groups, tracks: Tracks, budget: Budget,
-               part: np.ndarray) -> None:
-    """Write each track's part. Labels stay together while they depend on each other enough.
+def find_parts(hypotheses: Groups, shared: Shared, budget: Budget) -> np.ndarray:
+    """Return each track's part. Labels stay together while they depend on each other enough.
 
     Dependence is the total variation between two labels' joint distribution and the product of
     their own.
     """
+    start, tracks, count = shared.start, shared.tracks, len(shared.tracks)
     if not (budget.grouping and budget.dependence):
-        for group in range(len(tracks.start) - 1):
-            for track in range(tracks.start[group], tracks.start[group + 1]):
-                part[track] = tracks.start[group]
-        return
-    count = len(part)
-    states = ref(_States(integers(heap, count), full(heap, len(tracks.start), 0),
-                         integers(heap, count), floats(heap, count)))
-    existence, parent = full(heap, count, 0.0), integers(heap, count)
-    widest = _list_states(tracks, budget.dependence / 8, states, existence)
-    ties = _dependence(heap, hypotheses, states, budget.dependence,
-                       floats(heap, widest + 1, widest))
-    count_up(parent, 0)
-    _join_faint(tracks, budget, existence, parent)
-    for tie in ties.order:
-        join_sets(parent, existence, ties.left[tie], ties.right[tie], budget.objects)
-    for track in range(count):
-        part[track] = find_root(parent, tracks.label[track])
+        return start[owners(start)]
+    states = plain(_States(np.empty(count, np.int64), np.zeros(len(start), np.int64),
+                           np.empty(count, np.int64), np.empty(count)))
+    existence, part = np.zeros(count), np.empty(count, np.int64)
+    widest, pairs = _list_states(start, tracks, budget.dependence / 8, states, existence)
+    ties = plain(new_ties(pairs))
+    tied = _dependence(plain(hypotheses), states, budget.dependence, np.empty((widest + 1, widest)),
+                       ties)
+    _join(start, tracks, ties, tied, plain(budget), existence, np.empty(count, np.int64), part)
+    return part
 
 
-@inner
-def _join_faint(tracks: Tracks, budget: Budget, existence: np.ndarray, parent: np.ndarray) -> None:
-    """Join the labels of each group that are each a `faint_rival`."""
-    for group in range(len(tracks.start) - 1):
-        if tracks.start[group] == tracks.start[group + 1]:
-            continue
-        labels = range(tracks.label[tracks.start[group]],
-                       tracks.label[tracks.start[group + 1] - 1] + 1)
-        pooled, first = 0.0, -1
-        for label in labels:
-            pooled += existence[label] * is_faint(budget, existence[label])
-        for label in labels:
-            if is_faint(budget, existence[label]) and faint_rival(budget, existence[label], pooled):
-                first = label if first < 0 else first
-                join_sets(parent, existence, first, label, budget.objects)
+@kernel
+def _join(start: np.ndarray, tracks: np.ndarray, ties: Ties, tied: int, budget: Budget,
+          existence: np.ndarray, parent: np.ndarray, part: np.ndarray) -> None:
+    """Join the faint labels and then the first ``tied`` pairs, and write each track's part."""
+    (left, right, strength, order), budget = ties, Budget(*budget)
+    for label in range(len(parent)):
+        parent[label] = label
+    for group in range(len(start) - 1):
+        if start[group + 1] > start[group] + 1:
+            _join_faint(tracks[start[group]].label, tracks[start[group + 1] - 1].label + 1, budget,
+                        existence, parent)
+    rank(order, strength, tied)
+    for place in range(tied):
+        join_sets(parent, existence, left[order[place]], right[order[place]], budget.objects)
+    for track in range(len(part)):
+        part[track] = find_root(parent, tracks[track].label)
 
 
-@inner
-def _list_states(tracks: Tracks, least: float, states: _States, existence: np.ndarray) -> int:
-    """Number the states above a probability, and sum each label's; return the most in a group."""
-    count = widest = 0
-    for group in range(len(tracks.start) - 1):
-        first, chance = tracks.start[group], 0.0
-        for track in range(first, tracks.start[group + 1]):
-            label = tracks.label[track]
-            chance += tracks.probability[track]
-            existence[label] += tracks.probability[track]
-            if (track + 1 == tracks.start[group + 1] or tracks.label[track + 1] != label
-                    or tracks.detection[track + 1] != tracks.detection[track]):
-                for own in range(first, track + 1):
-                    states.of_track[own] = count if chance > least else -1
+@inlined
+def _join_faint(first: int, end: int, budget: Budget, existence: np.ndarray,
+                parent: np.ndarray) -> None:
+    """Join those of a group's labels that are each a `faint_rival`."""
+    pooled, leader = 0.0, -1
+    for label in range(first, end):
+        pooled += existence[label] * is_faint(budget, existence[label])
+    for label in range(first, end):
+        if is_faint(budget, existence[label]) and faint_rival(budget, existence[label], pooled):
+            leader = label if leader < 0 else leader
+            join_sets(parent, existence, leader, label, budget.objects)
+
+
+@kernel
+def _list_states(start: np.ndarray, tracks: np.ndarray, least: float, states: _States,
+                 existence: np.ndarray) -> tuple[int, int]:
+    """Number the states above a probability, and sum each label's.
+
+    Return the most in a group, and a bound on the number of pairs of labels that share a group.
+    """
+    states, count, widest, pairs = _States(*states), 0, 0, 0
+    for group in range(len(start) - 1):
+        first, chance = start[group], 0.0
+        for number in range(first, start[group + 1]):
+            track = tracks[number]
+            chance += track.probability
+            existence[track.label] += track.probability
+            if (number + 1 == start[group + 1] or tracks[number + 1].label != track.label
+                    or tracks[number + 1].detection != track.detection):
+                while first <= number:
+                    states.of_track[first], first = count if chance > least else -1, first + 1
                 if chance > least:
-                    states.label[count], states.probability[count] = label, chance
+                    states.label[count], states.probability[count] = track.label, chance
                     count += 1
-                first, chance = track + 1, 0.0
-        states.start[group + 1], widest = count, max(widest, count - states.start[group])
-    return widest
+                chance = 0.0
+        own = count - states.start[group]
+        states.start[group + 1], widest, pairs = count, max(widest, own), pairs + own * own // 2
+    return widest, pairs
 
 
-@inner
-def _dependence(heap: Heap, hypotheses: Groups, states: _States, threshold: float,
-                joint: np.ndarray) -> Ties:
-    """Return the dependent pairs of labels."""
-    ties, count = ref(new_ties(heap, len(states.label) + 64)), 0
-    for group in range(len(states.start) - 1):
-        base, end = states.start[group], states.start[group + 1]
-        if end == base or states.label[base] == states.label[end - 1]:
+@kernel
+def _dependence(hypotheses: Groups, states: _States, threshold: float, joint: np.ndarray,
+                ties: Ties) -> int:
+    """Write the dependent pairs of labels; return how many."""
+    (_, start, label, _), (left, right, strength, _), count = states, ties, 0
+    for group in range(len(start) - 1):
+        base = one = start[group]
+        end = start[group + 1]
+        if end == base or label[base] == label[end - 1]:
             continue
         _covariance(hypotheses, states, group, joint)
-        label, one = states.label[base:end], 0
-        while one < len(label):
-            one_end = other = _label_end(label, one)
-            while other < len(label):
-                other_end = _label_end(label, other)
-                distance = _variation(joint, one, one_end, other, other_end)
+        while one < end:
+            one_end = other = _label_end(label, one, end)
+            while other < end:
+                other_end = _label_end(label, other, end)
+                distance = _variation(joint, one - base, one_end - base, other - base,
+                                      other_end - base)
                 if distance > threshold:
-                    if count == len(ties.order):
-                        ties = ref(Ties(
-                            enlarged(heap, ties.left, count), enlarged(heap, ties.right, count),
-                            enlarged(heap, ties.strength, count), integers(heap, 2 * count)))
-                    ties.left[count], ties.right[count] = label[one], label[other]
-                    ties.strength[count], count = distance, count + 1
+                    left[count], right[count] = label[one], label[other]
+                    strength[count], count = distance, count + 1
                 other = other_end
             one = one_end
-    return strongest_first(ties, count)
+    return count
 
 
-@inner
+@inlined
 def _covariance(hypotheses: Groups, states: _States, group: int, joint: np.ndarray) -> None:
     """Fill the upper triangle with the covariance of each two states' being true."""
-    base, end = states.start[group], states.start[group + 1]
+    (first, log_weight, item_start, items), (of_track, start, _, probability) = hypotheses, states
+    base, end = start[group], start[group + 1]
     for one in range(base, end):
         for other in range(one, end):
-            joint[one - base, other - base] = -states.probability[one] * states.probability[other]
-    for hypothesis in range(hypotheses.start[group], hypotheses.start[group + 1]):
-        weight = np.exp(hypotheses.log_weight[hypothesis])
-        tracks = hypotheses.items[hypotheses.item_start[hypothesis]:
-                                hypotheses.item_start[hypothesis + 1]]
-        for place in range(len(tracks)):
-            one = states.of_track[tracks[place]]
-            for earlier in range(place if one >= 0 else 0):
-                other = states.of_track[tracks[earlier]]
+            joint[one - base, other - base] = -probability[one] * probability[other]
+    for hypothesis in range(first[group], first[group + 1]):
+        begin, stop = item_start[hypothesis], item_start[hypothesis + 1]
+        weight = np.exp(log_weight[hypothesis]) if stop > begin + 1 else 0.0
+        for item in range(begin + 1, stop):
+            one = of_track[items[item]]
+            for earlier in range(begin, item if one >= 0 else begin):
+                other = of_track[items[earlier]]
                 if other >= 0:
                     joint[min(one, other) - base, max(one, other) - base] += weight
 
 
 @inner
-def _label_end(label: np.ndarray, state: int) -> int:
+def _label_end(label: np.ndarray, state: int, stop: int) -> int:
     end = state + 1
-    while end < len(label) and label[end] == label[state]:
+    while end < stop and label[end] == label[state]:
         end += 1
     return end
 
 
-@inner
+@inlined
 def _variation(joint: np.ndarray, one: int, one_end: int, other: int, other_end: int) -> float:
     # A label's absence is one more state, whose covariances are minus the sum of the others'.
     column_sums, total, corner = joint[len(joint) - 1], 0.0, 0.0

@@ -3,15 +3,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..associate.belief_propagation import log_overlap, propagate
+from ..associate.belief_propagation import Messages, log_overlap, propagate
 from ..associate.budget import Budget, Loss, threshold, with_share
 from ..associate.proposal import Block
 from ..associate.tentative import Peaks
 from ..density.glmb import SURVIVOR, Outcomes, empty_outcomes, first_outcomes
 from ..density.groups import Groups, empty_groups, expand, first_groups
-from ..numerics.jit import Heap, floats, full, inner, integers, ref
+from ..numerics.jit import kernel, plain
 from ..numerics.parallel import spans
-from ..numerics.ragged import longest
+from ..numerics.ragged import filled, longest
 from ..numerics.sorting import admit, rank
 from .merging import find_ties, merge
 from .weights import weigh
@@ -47,77 +47,83 @@ class Kept(NamedTuple):
                     self.probability[low:high])
 
 
-@inner
-def truncate(heap: Heap, block: Block, score: np.ndarray, log_births: np.ndarray, place: np.ndarray,
+def truncate(block: Block, score: np.ndarray, log_births: np.ndarray, place: np.ndarray,
              tracks: int, peaks: Peaks) -> tuple[Kept, float, Loss, Loss]:
     """Return a block's candidates that matter, its log evidence over clutter's, and its losses.
 
     The groups that compete hardest merge, and the rest see each other as clutter.
     """
-    weighed, outcomes, scores = weigh(heap, block, score, log_births, tracks)
-    candidates, budget, merged = ref(weighed), ref(block.budget), (0.0, 0.0)
-    detection, unclaimed = integers(heap, len(outcomes.role)), full(heap, len(block.detections),
-                                                                    0.0)
-    for member in range(len(detection)):
-        detection[member] = place[outcomes.detection[member]]
-    peak = full(heap, len(outcomes.source), 1.0)
-    for outcome, source in enumerate(outcomes.source):
-        for role in outcomes.role[outcomes.start[outcome]:outcomes.start[outcome + 1]]:
-            peak[outcome] = min(peak[outcome], peaks.own[source],
-                                1.0 if role == SURVIVOR else peaks.offspring[source])
-    for turn in range(2):
-        messages, priced = propagate(heap, ref(expand(heap, candidates, outcomes.start, detection)),
-                                     full(heap, len(candidates.start) - 1, -np.inf), unclaimed,
-                                     True)
-        if turn:
-            break
-        ties = ref(find_ties(heap, ref(messages), budget))
-        if not len(ties.order):
-            break
-        joined, merged = merge(heap, candidates, priced, outcomes.start, detection, ref(messages),
-                               ties, peak, budget)
-        candidates = ref(joined)
-    wanted = full(heap, len(priced), True)
-    log_total = _normalise(candidates, priced, peak, budget, wanted)
-    cut = _fit_budget(heap, candidates.start, priced, wanted, budget)
-    return (_keep(heap, candidates, priced, wanted, ref(outcomes), scores),
-            log_total + log_overlap(ref(messages)), merged, cut)
+    candidates, outcomes, score = weigh(block, score, log_births, tracks)
+    budget, merged, peak = block.budget, (0.0, 0.0), np.empty(len(score))
+    detection, unclaimed = place[outcomes.detection], np.zeros(len(block.detections))
+    _lowest_peaks(*outcomes[:3], *peaks, peak)
+
+    def settle(groups: Groups) -> tuple[Messages, np.ndarray]:
+        return propagate(expand(groups, outcomes.start, detection), filled(groups.size, -np.inf),
+                         unclaimed, True)
+
+    messages, priced = settle(candidates)
+    if len((ties := find_ties(messages, budget)).order):
+        candidates, merged = merge(candidates, priced, outcomes.start, detection, messages, ties,
+                                   peak, budget)
+        messages, priced = settle(candidates)
+    weight, cut = np.empty(len(priced)), (0.0, 0.0)
+    log_total = _normalise(plain(candidates), peak, plain(budget), priced, weight)
+    widest = longest(candidates.start)
+    if widest > budget.hypotheses or len(weight) > budget.scene:
+        cut = _fit_budget(candidates.start, priced, plain(budget), np.empty(widest, np.int64),
+                          np.empty(min(budget.scene, len(weight))), weight)
+    return (_keep(candidates, priced, weight, outcomes, score),
+            log_total + log_overlap(messages.sent, messages.total), merged, cut)
 
 
-@inner
-def _normalise(candidates: Groups, log_weight: np.ndarray, peak: np.ndarray, budget: Budget,
-               wanted: np.ndarray) -> float:
-    """Also mark the weights that reach their thresholds; return the sum of the log totals."""
-    log_total, start, log_ratio = 0.0, candidates.start, np.log(budget.ratio)
+@kernel
+def _lowest_peaks(source: np.ndarray, start: np.ndarray, role: np.ndarray, own: np.ndarray,
+                  offspring: np.ndarray, peak: np.ndarray) -> None:
+    """Write the lowest peak among each outcome's members."""
+    for outcome in range(len(source)):
+        lowest, track = 1.0, source[outcome]
+        if start[outcome + 1] > start[outcome]:  # A survivor is its family's first member.
+            lowest = min(lowest, own[track],
+                         1.0 if role[start[outcome + 1] - 1] == SURVIVOR else offspring[track])
+        peak[outcome] = lowest
+
+
+@kernel
+def _normalise(candidates: Groups, peak: np.ndarray, budget: Budget, log_weight: np.ndarray,
+               weight: np.ndarray) -> float:
+    """Normalise each group's log weights; return the sum of the logs of their totals.
+
+    Also write each ``weight``, which is negative if it is below its threshold.
+    """
+    (start, _, item_start, items), budget, log_total = candidates, Budget(*budget), 0.0
     for group in range(len(start) - 1):
         best, total = -np.inf, 0.0
         for index in range(start[group], start[group + 1]):
             best = max(best, log_weight[index])
         for index in range(start[group], start[group + 1]):
-            total += np.exp(log_weight[index] - best)
+            weight[index] = np.exp(log_weight[index] - best)
+            total += weight[index]
         shift = np.log(total)
         for index in range(start[group], start[group + 1]):
-            if log_weight[index] < best + log_ratio:
-                lowest = 1.0
-                for outcome in candidates.items[candidates.item_start[index]:
-                                                candidates.item_start[index + 1]]:
-                    lowest = min(lowest, peak[outcome])
-                wanted[index] = log_weight[index] >= best + np.log(threshold(budget, lowest))
+            lowest = 1.0
+            if weight[index] < budget.ratio:
+                for item in range(item_start[index], item_start[index + 1]):
+                    lowest = min(lowest, peak[items[item]])
+            wanted = weight[index] >= threshold(budget, lowest)
+            weight[index] = weight[index] / total if wanted else -1.0
             log_weight[index] = log_weight[index] - best - shift
         log_total += best + shift
     return log_total
 
 
-@inner
-def _fit_budget(heap: Heap, start: np.ndarray, log_weight: np.ndarray, wanted: np.ndarray,
-                budget: Budget) -> Loss:
-    """Unmark the lightest candidates of large groups and scenes."""
-    loss, least, count, widest = (0.0, 0.0), -np.inf, 0, longest(start)
-    if widest <= budget.hypotheses and len(wanted) <= budget.scene:
-        return loss
-    order, best = integers(heap, widest), floats(heap, min(budget.scene, len(wanted)))
-    for candidate in range(len(wanted)):
-        if wanted[candidate]:
+@kernel
+def _fit_budget(start: np.ndarray, log_weight: np.ndarray, budget: Budget, order: np.ndarray,
+                best: np.ndarray, weight: np.ndarray) -> Loss:
+    """Make the weights of the lightest candidates of large groups and scenes negative."""
+    budget, loss, least, count = Budget(*budget), (0.0, 0.0), -np.inf, 0
+    for candidate in range(len(weight)):
+        if weight[candidate] >= 0:
             least, count = admit(best, count, log_weight[candidate]), count + 1
     least = least if count > budget.scene + len(start) else -np.inf
     for group in range(len(start) - 1):
@@ -125,49 +131,63 @@ def _fit_budget(heap: Heap, start: np.ndarray, log_weight: np.ndarray, wanted: n
         rank(order, own, len(own))
         for place in range(1, len(own)):
             candidate = start[group] + order[place]
-            if wanted[candidate] and (place >= budget.hypotheses or log_weight[candidate] <= least):
-                wanted[candidate], lost = False, lost + np.exp(log_weight[candidate])
+            if weight[candidate] >= 0 and (place >= budget.hypotheses
+                                           or log_weight[candidate] <= least):
+                weight[candidate], lost = -1.0, lost + weight[candidate]
         loss = with_share(loss, lost)
     return loss
 
 
-@inner
-def _keep(heap: Heap, candidates: Groups, log_weight: np.ndarray, wanted: np.ndarray,
-          outcomes: Outcomes, score: np.ndarray) -> Kept:
-    groups, room = len(candidates.start) - 1, len(score)
-    kept = ref(empty_groups(heap, groups, len(wanted), len(candidates.items)))
-    listed, place = ref(empty_outcomes(heap, room, len(outcomes.role))), full(heap, room, -1)
-    start, scores, probability = full(heap, groups + 1, 0), floats(heap, room), full(heap, room,
-                                                                                     0.0)
-    written = item = count = 0
-    for group in range(groups):
+def _keep(candidates: Groups, log_weight: np.ndarray, weight: np.ndarray, outcomes: Outcomes,
+          score: np.ndarray) -> Kept:
+    """Return the candidates whose weights are not negative, and their outcomes."""
+    groups, room = candidates.size, len(score)
+    kept = empty_groups(groups, len(weight), len(candidates.items))
+    start, order = np.zeros(groups + 1, np.int64), np.empty(room, np.int64)
+    probability = np.zeros(room)
+    count = _copy_candidates(plain(candidates), log_weight, weight, np.zeros(room, np.int64),
+                             plain(kept), start, order, probability)
+    listed = empty_outcomes(count, len(outcomes.role))
+    _copy_outcomes(plain(outcomes), order, plain(listed))
+    return Kept(first_groups(kept, groups), first_outcomes(listed, count), start,
+                score[order[:count]], probability[:count])
+
+
+@kernel
+def _copy_candidates(candidates: Groups, log_weight: np.ndarray, weight: np.ndarray,
+                     number: np.ndarray, kept: Groups, outcome_start: np.ndarray, order: np.ndarray,
+                     probability: np.ndarray) -> int:
+    """Also list their outcomes in ``order``, and give each a ``number`` from 1; return how many."""
+    (start, _, item_start, items), kept = candidates, Groups(*kept)
+    written = end = count = 0
+    for group in range(len(start) - 1):
         total = 0.0
-        for candidate in range(candidates.start[group], candidates.start[group + 1]):
-            total += np.exp(log_weight[candidate]) if wanted[candidate] else 0.0
+        for candidate in range(start[group], start[group + 1]):
+            total += max(weight[candidate], 0.0)
         shift = np.log(total)
-        for candidate in range(candidates.start[group], candidates.start[group + 1]):
-            if not wanted[candidate]:
+        for candidate in range(start[group], start[group + 1]):
+            if weight[candidate] < 0:
                 continue
             kept.log_weight[written] = log_weight[candidate] - shift
-            weight = np.exp(kept.log_weight[written])
-            for outcome in candidates.items[candidates.item_start[candidate]:
-                                            candidates.item_start[candidate + 1]]:
-                if place[outcome] < 0:
-                    _copy_outcome(outcomes, outcome, listed, count)
-                    place[outcome], scores[count], count = count, score[outcome], count + 1
-                probability[place[outcome]] += weight
-                kept.items[item], item = place[outcome], item + 1
+            share = weight[candidate] / total
+            for item in range(item_start[candidate], item_start[candidate + 1]):
+                outcome = items[item]
+                if not number[outcome]:
+                    order[count], number[outcome], count = outcome, count + 1, count + 1
+                probability[number[outcome] - 1] += share
+                kept.items[end], end = number[outcome] - 1, end + 1
             written += 1
-            kept.item_start[written] = item
-        kept.start[group + 1], start[group + 1] = written, count
-    return Kept(first_groups(kept, groups), first_outcomes(listed, count), start, scores[:count],
-                probability[:count])
+            kept.item_start[written] = end
+        kept.start[group + 1], outcome_start[group + 1] = written, count
+    return count
 
 
-@inner
-def _copy_outcome(outcomes: Outcomes, outcome: int, into: Outcomes, index: int) -> None:
-    end, into.source[index] = into.start[index], outcomes.source[outcome]
-    for member in range(outcomes.start[outcome], outcomes.start[outcome + 1]):
-        into.role[end], into.detection[end] = outcomes.role[member], outcomes.detection[member]
-        end += 1
-    into.start[index + 1] = end
+@kernel
+def _copy_outcomes(outcomes: Outcomes, order: np.ndarray, into: Outcomes) -> None:
+    outcomes, into, end = Outcomes(*outcomes), Outcomes(*into), 0
+    for index in range(len(into.source)):
+        outcome = order[index]
+        for member in range(outcomes.start[outcome], outcomes.start[outcome + 1]):
+            into.role[end], into.detection[end] = outcomes.role[member], outcomes.detection[member]
+            end += 1
+        into.source[index], into.start[index + 1] = outcomes.source[outcome], end

@@ -8,8 +8,8 @@ import numpy as np
 from ..associate.proposal import Block
 from ..density.glmb import DAUGHTER, MISSED, SURVIVOR, Outcomes
 from ..density.groups import Groups
-from ..numerics.jit import Heap, enlarged, inner
-from ..numerics.ragged import owners, totals
+from ..numerics.jit import kernel, plain
+from ..numerics.ragged import enlarged, owners, totals
 from ..predict.scan import Scan
 from .conditioning import completed_scores
 
@@ -26,36 +26,51 @@ def exact_scores(scan: Scan, block: Block, log_clutter: np.ndarray,
     return score
 
 
-@inner
-def weigh(heap: Heap, block: Block, score: np.ndarray, log_births: np.ndarray,
+def weigh(block: Block, score: np.ndarray, log_births: np.ndarray,
           tracks: int) -> tuple[Groups, Outcomes, np.ndarray]:
     """Return the weighed candidates with a group for each adaptive birth, the outcomes and scores.
 
     The birth at detection ``j`` comes from track ``tracks + j``.
     """
-    own, listed, count = block.candidates, block.outcomes, 0
-    for detection in block.detections:
-        count += log_births[detection] > -np.inf
-    candidates = Groups(enlarged(heap, own.start, count), enlarged(heap, own.log_weight, 2 * count),
-                        enlarged(heap, own.item_start, 2 * count), enlarged(heap, own.items, count))
-    outcomes = Outcomes(enlarged(heap, listed.source, count), enlarged(heap, listed.start, count),
-                        enlarged(heap, listed.role, count), enlarged(heap, listed.detection, count))
-    for candidate in range(len(own.log_weight)):
-        for item in range(own.item_start[candidate], own.item_start[candidate + 1]):
-            candidates.log_weight[candidate] += max(score[own.items[item]], _IMPOSSIBLE)
-    scores, birth = enlarged(heap, score, count), 0
-    for detection in block.detections:
-        if log_births[detection] > -np.inf:
-            outcome, member = len(score) + birth, len(listed.role) + birth
-            candidate, item = len(own.log_weight) + 2 * birth, len(own.items) + birth
-            outcomes.source[outcome], outcomes.start[outcome + 1] = tracks + detection, member + 1
-            outcomes.role[member], outcomes.detection[member] = SURVIVOR, detection
-            scores[outcome] = candidates.log_weight[candidate + 1] = log_births[detection]
-            candidates.log_weight[candidate], candidates.items[item] = 0.0, outcome
-            candidates.item_start[candidate + 1] = item
-            candidates.item_start[candidate + 2] = item + 1
-            candidates.start[len(own.start) + birth], birth = candidate + 2, birth + 1
-    return candidates, outcomes, scores
+    (start, log_weight, item_start, items), outcomes = block.candidates, block.outcomes
+    log_weight = log_weight.copy()
+    _add_scores(item_start, items, score, log_weight)
+    born = block.detections[log_births[block.detections] > -np.inf]
+    if not (count := len(born)):
+        return Groups(start, log_weight, item_start, items), outcomes, score
+    candidates = Groups(enlarged(start, count), enlarged(log_weight, 2 * count),
+                        enlarged(item_start, 2 * count), enlarged(items, count))
+    outcomes = Outcomes(*(enlarged(each, count) for each in outcomes))
+    score = enlarged(score, count)
+    _add_births(born, log_births, tracks, plain(candidates), plain(outcomes), score)
+    return candidates, outcomes, score
+
+
+@kernel
+def _add_scores(item_start: np.ndarray, items: np.ndarray, score: np.ndarray,
+                log_weight: np.ndarray) -> None:
+    for candidate in range(len(log_weight)):
+        total = log_weight[candidate]
+        for item in range(item_start[candidate], item_start[candidate + 1]):
+            total += max(score[items[item]], _IMPOSSIBLE)
+        log_weight[candidate] = total
+
+
+@kernel
+def _add_births(born: np.ndarray, log_births: np.ndarray, tracks: int, candidates: Groups,
+                outcomes: Outcomes, score: np.ndarray) -> None:
+    """Fill the ends of the arrays. Each birth's group has one candidate without it, one with."""
+    candidates, outcomes = Groups(*candidates), Outcomes(*outcomes)
+    for birth in range(len(born)):
+        left, detection = len(born) - birth, born[birth]
+        outcome, member = len(score) - left, len(outcomes.role) - left
+        candidate, item = len(candidates.log_weight) - 2 * left, len(candidates.items) - left
+        outcomes.source[outcome], outcomes.start[outcome + 1] = tracks + detection, member + 1
+        outcomes.role[member], outcomes.detection[member] = SURVIVOR, detection
+        score[outcome] = candidates.log_weight[candidate + 1] = log_births[detection]
+        candidates.log_weight[candidate], candidates.items[item] = 0.0, outcome
+        candidates.item_start[candidate + 1], candidates.item_start[candidate + 2] = item, item + 1
+        candidates.start[len(candidates.start) - left] = candidate + 2
 
 
 def _feature_scores(features: Callable[..., np.ndarray], outcomes: Outcomes) -> np.ndarray:

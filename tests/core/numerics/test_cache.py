@@ -13,17 +13,6 @@ PROGRAM = """
 from toy.caller import answer
 print(answer(10), "loaded" if hasattr(answer, "stats") and answer.stats.cache_hits else "compiled")
 """
-STAGE = """
-from stonesoup_glmb_spawn.core.numerics.jit import floats, inner, run
-@inner
-def counted(heap, count):
-    values = floats(heap, count)
-    for index in range(count):
-        values[index] = index
-    return values, count
-def answer(count):
-    return run(counted, count)[0].sum()
-"""
 FULL_DISK = """
 import resource, signal
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
@@ -73,7 +62,8 @@ def test_a_full_disk_leaves_the_cache_empty(folder):
     assert not [*folder.rglob("*.kernel"), *folder.rglob("*.tmp")]
 
 
-def test_a_stage_compiles_on_a_numba_that_is_not_known(folder):
-    (folder / "toy" / "caller.py").write_text(STAGE)
-    assert said(start(folder, "import numba; numba.version_info = numba.version_info._replace("
-                              "short=(9, 9))")) == "45.0 compiled"
+@pytest.mark.parametrize("change", ["del caching.FunctionCache",
+                                    "caching.FunctionCache._index_key = None"])
+def test_a_numba_whose_internals_have_changed_compiles_without_a_cache(folder, change):
+    assert said(start(folder, f"from numba.core import caching; {change}")) == "21 compiled"
+    assert not [*folder.rglob("*.kernel")]
