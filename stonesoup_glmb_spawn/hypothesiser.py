@@ -14,7 +14,7 @@ from .breakups.outlook import expect_fragments
 from .core.associate.budget import LEAST_RATIO, Budget
 from .core.associate.proposal import Proposal, Strategy, propose
 from .core.associate.tentative import Tentative
-from .core.numerics.first_use import compile_ahead
+from .core.numerics.first_use import compile_ahead, is_first_use
 from .core.numerics.parallel import default_threads
 from .core.predict.scan import Scan
 from .core.warm import compile_reporting
@@ -118,12 +118,13 @@ class GLMBHypothesiser(Component, Hypothesiser):
         check_not_one_object(self, track, "DistanceHypothesiser")
         check_type("What a GLMBHypothesiser hypothesises for", track, GLMBState)
         sensor_scan = self._one_sensor(detections, timestamp, sensor)
+        if not is_first_use() or (self.threads or default_threads()) == 1:
+            return self._hypothesise(track, sensor_scan)
         offspring = Offspring.of(self.predictor.spawn_model)
-        with compile_ahead(offspring.division is not None, bool(offspring.releases),
-                           self.threads or default_threads()) as helped:
+        with compile_ahead(track.arrays.mixtures.ndim, sensor_scan.values.shape[1],
+                           offspring.division is not None, bool(offspring.releases)):
             hypotheses = self._hypothesise(track, sensor_scan)
-            if helped:
-                compile_reporting(track.arrays, hypotheses.scan.predicted)
+            compile_reporting(track.arrays, hypotheses.scan.predicted)
         return hypotheses
 
     def _hypothesise(self, track: GLMBState, sensor_scan: SensorScan) -> GLMBHypotheses:

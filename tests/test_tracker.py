@@ -84,7 +84,8 @@ def test_later_processes_compile_nothing_that_the_first_did():
     run(build(birth_model=BIRTH, spawn_model=SPAWN), wandering_scans(2))
     for script in ("from test_tracker import *; "
                    "run(build(birth_model=BIRTH, spawn_model=SPAWN), wandering_scans(2))",
-                   "from stonesoup_glmb_spawn.core.warm import *; update_tiny_scan(False, True)"):
+                   "from stonesoup_glmb_spawn.core.warm import *; "
+                   "update_tiny_scan(4, 2, False, True)"):
         assert "Compiling" not in subprocess.run(
             [sys.executable, "-c", script], cwd=Path(__file__).parent, check=True,
             capture_output=True, text=True).stderr

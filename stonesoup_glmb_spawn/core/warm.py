@@ -20,17 +20,18 @@ from .update.aggregation import Sources
 from .update.posterior import update
 
 
-def update_tiny_scan(divides: bool, releases: bool = False) -> None:
-    """Update two objects on a line that compete for one detection, which may also be a birth.
+def update_tiny_scan(ndim: int, size: int, divides: bool, releases: bool) -> None:
+    """Update two objects that compete for one detection, which may also be a birth.
 
-    The first may instead divide, or release a child, if the tracker's objects do.
+    A state and a measurement have these sizes. The first object may instead divide, or release a
+    child, if the tracker's objects do.
     """
-    ones, each = np.ones((2, 1, 1)), np.arange(3)
-    prior = Mixtures(each, np.ones(2), np.zeros((2, 1)), ones)
-    predicted = predict(prior, 2, [(ones[0], np.zeros(1), ones[0], 1.0)] * 3, 1, 1,
+    same, noise, each = np.eye(ndim), np.eye(size)[None], np.arange(3)
+    prior = Mixtures(each, np.ones(2), np.zeros((2, ndim)), np.array([same, same]))
+    predicted = predict(prior, 2, [(same, np.zeros(ndim), same, 1.0)] * 3, 1, 1,
                         np.full((4, 2), 0.5), 1)
-    sensed = Sensed(ones[0], ones[:1], np.zeros(1, bool), np.full((2, 3), 0.5), np.zeros((6, 1)),
-                    ones[:1], ones[:1])
+    sensed = Sensed(np.ones((1, size)), noise, np.zeros(size, bool), np.full((2, 3), 0.5),
+                    np.zeros((6, size)), np.eye(size, ndim)[None], noise)
     families = [[SURVIVOR], *[[DAUGHTER] * 2] * divides, *[[SURVIVOR, CHILD]] * releases,
                 [SURVIVOR], [SURVIVOR], [SURVIVOR]]
     count, start = len(families), starts(np.array([len(family) for family in families]))
@@ -42,7 +43,7 @@ def update_tiny_scan(divides: bool, releases: bool = False) -> None:
     block = Block(Groups(np.array([0, count - 2, count]), np.zeros(count), np.arange(count + 1),
                          np.arange(count)), outcomes, np.full(count, np.nan), each[:1], budget,
                   (0.0, 0.0))
-    update(Scan(predicted, Division.of(np.ones(1), ones[0], ones[0] / 9), sensed, np.ones(1),
+    update(Scan(predicted, Division.of(np.ones(1), same[:1], same / 9), sensed, np.ones(1),
                 np.ones(1), 0),
            Proposal([block], np.array([0, -1]), np.zeros(2), np.zeros(1),
                     Peaks(np.ones(3), np.ones(3)), budget, block.loss),

@@ -5,7 +5,8 @@ import numpy as np
 
 from ..density.glmb import ALMOST_NEVER, CHILD, DAUGHTER, NONE, SURVIVOR
 from ..numerics.gaussian import add_sandwich, assign, factorise, multiply
-from ..numerics.jit import inner, kernel, plain, record
+from ..numerics.jit import kernel, plain, record, unrolled
+from ..numerics.sizes import Sizes, check_matrices, known_sizes
 from ..predict.measurement import Sensed
 from ..predict.transition import Predicted, role_branches
 
@@ -59,7 +60,8 @@ def load_terms(predicted: Predicted, sensed: Sensed, first: int, last: int) -> T
                  np.empty((branches, size, size)), np.empty((size, ndim)))
     _spread_terms(predicted.covar, predicted.matrix_index, predicted.noise_index,
                   predicted.matrices, predicted.noises, sensed.matrices, sensed.errors,
-                  sensed.noises[:len(sensed.values)], plain(seen), terms[:count], spread, root)
+                  sensed.noises[:len(sensed.values)], plain(seen), terms[:count], spread, root,
+                  known_sizes(ndim, size))
     return Terms(prospects[:listed], terms[:count], spread, root)
 
 
@@ -97,9 +99,16 @@ def _list_terms(start: np.ndarray, weight: np.ndarray, stay: np.ndarray, die: np
 def _spread_terms(covar: np.ndarray, matrix_index: np.ndarray, noise_index: np.ndarray,
                   matrices: np.ndarray, noises: np.ndarray, sensor: np.ndarray, errors: np.ndarray,
                   sensor_noises: np.ndarray, seen: _Seen, terms: np.ndarray, spread: np.ndarray,
-                  root: np.ndarray) -> None:
+                  root: np.ndarray, sizes: Sizes) -> None:
     """Write each term's spread, and if there is any detection its factor and peak."""
     keys, seen_matrix, seen_noise, cross = seen
+    ndim, size = len(sizes[0]) or cross.shape[1], len(sizes[1]) or len(cross)
+    check_matrices(covar, ndim, ndim)
+    check_matrices(seen_matrix, size, ndim)
+    check_matrices(seen_noise, size, size)
+    check_matrices(cross, size, ndim)
+    check_matrices(spread, size, size)
+    check_matrices(root, size, size)
     for number in range(len(terms)):
         part, branch = terms[number].part, terms[number].branch
         flat = part * len(keys) + branch
@@ -115,7 +124,7 @@ def _spread_terms(covar: np.ndarray, matrix_index: np.ndarray, noise_index: np.n
             factorise_term(terms[number], spread[number], sensor_noises[0], 1.0, root[number])
 
 
-@inner
+@unrolled
 def factorise_term(term: np.record, spread: np.ndarray, noise: np.ndarray, noise_share: float,
                    root: np.ndarray) -> None:
     """Write a term's factor and peak, with a share of one detection's noise."""

@@ -24,13 +24,15 @@ _IMPORT = re.compile(r"^from (\.+)([\w.]+) import", re.MULTILINE)
 _CHECKSUM = sha256().digest_size
 
 
-def keep_on_disk(kernel: Any, when_missing: Callable[[], None]) -> bool:
-    """Give a kernel a cache; return whether there is a folder for it and Numba allows that."""
-    try:
+def keep_on_disk(kernel: Any, when_missing: Callable[[], None]) -> None:
+    """Give a kernel a cache, if there is a folder for it and this Numba allows that."""
+    with suppress(Exception):
         kernel._cache = _cache_class()(kernel.py_func, when_missing)
-    except Exception:
-        return False
-    return True
+
+
+def is_cached(kernel: Any) -> bool:
+    """Return whether `keep_on_disk` succeeded."""
+    return isinstance(getattr(getattr(kernel, "_cache", None), "_cache_file", None), KernelFiles)
 
 
 @cache

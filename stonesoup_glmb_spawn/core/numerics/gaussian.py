@@ -4,12 +4,12 @@ from math import isqrt
 
 import numpy as np
 
-from .jit import inner, kernel
+from .jit import inner, kernel, unrolled
 
 _ROOT_TWO_PI = np.sqrt(2 * np.pi)
 
 
-@inner
+@unrolled
 def assign(target: np.ndarray, source: np.ndarray) -> None:
     """Copy a matrix."""
     for row in range(source.shape[0]):
@@ -17,7 +17,7 @@ def assign(target: np.ndarray, source: np.ndarray) -> None:
             target[row, column] = source[row, column]
 
 
-@inner
+@unrolled
 def clear(matrix: np.ndarray) -> None:
     """Fill a matrix with zeros."""
     for row in range(len(matrix)):
@@ -25,7 +25,7 @@ def clear(matrix: np.ndarray) -> None:
             matrix[row, column] = 0.0
 
 
-@inner
+@unrolled
 def multiply(left: np.ndarray, right: np.ndarray, product: np.ndarray) -> None:
     """Write ``left @ right``. Most models' matrices are largely zeros, which are skipped."""
     for row in range(left.shape[0]):
@@ -38,7 +38,7 @@ def multiply(left: np.ndarray, right: np.ndarray, product: np.ndarray) -> None:
                     product[row, column] += factor * right[middle, column]
 
 
-@inner
+@unrolled
 def add_product(matrix: np.ndarray, vector: np.ndarray, sign: float, total: np.ndarray) -> None:
     """Add ``sign * matrix @ vector`` to ``total``."""
     for row in range(len(total)):
@@ -48,7 +48,7 @@ def add_product(matrix: np.ndarray, vector: np.ndarray, sign: float, total: np.n
         total[row] += sign * value
 
 
-@inner
+@unrolled
 def add_sandwich(matrix: np.ndarray, covar: np.ndarray, cross: np.ndarray,
                  total: np.ndarray) -> None:
     """Add ``matrix @ covar @ matrix.T`` to ``total``, leaving ``matrix @ covar`` in ``cross``."""
@@ -61,7 +61,7 @@ def add_sandwich(matrix: np.ndarray, covar: np.ndarray, cross: np.ndarray,
             total[row, column] = total[column, row] = value
 
 
-@inner
+@unrolled
 def factorise(covar: np.ndarray) -> float:
     """Replace a covariance's lower triangle by its Cholesky factor; return the peak density."""
     product = 1.0
@@ -78,7 +78,7 @@ def factorise(covar: np.ndarray) -> float:
     return 1 / product
 
 
-@inner
+@unrolled
 def whiten(root: np.ndarray, vector: np.ndarray) -> float:
     """Solve by a Cholesky factor; return the squared Mahalanobis length."""
     length = 0.0
@@ -91,7 +91,7 @@ def whiten(root: np.ndarray, vector: np.ndarray) -> float:
     return length
 
 
-@inner
+@unrolled
 def whiten_columns(root: np.ndarray, matrix: np.ndarray) -> None:
     """Solve each column by a Cholesky factor."""
     for row in range(matrix.shape[0]):
@@ -102,7 +102,7 @@ def whiten_columns(root: np.ndarray, matrix: np.ndarray) -> None:
             matrix[row, column] = value / root[row, row]
 
 
-@inner
+@unrolled
 def subtract_product(left: np.ndarray, right: np.ndarray, total: np.ndarray) -> None:
     """Subtract ``left.T @ right`` from ``total``."""
     for middle in range(left.shape[0]):
@@ -111,7 +111,7 @@ def subtract_product(left: np.ndarray, right: np.ndarray, total: np.ndarray) -> 
                 total[row, column] -= left[middle, row] * right[middle, column]
 
 
-@inner
+@unrolled
 def correct(mean: np.ndarray, covar: np.ndarray, root: np.ndarray, cross: np.ndarray,
             whitened: np.ndarray) -> None:
     """Finish a Kalman update from the innovation's factor, ``H @ P`` and the whitened residual.

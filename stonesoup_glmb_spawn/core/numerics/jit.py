@@ -17,7 +17,7 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from .cache import keep_on_disk
+from .cache import is_cached, keep_on_disk
 from .interrupts import uninterrupted
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -40,12 +40,13 @@ def kernel(function: F) -> F:
     compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
     if compiled is function:  # NUMBA_DISABLE_JIT is set.
         return function
-    cached, load_or_compile = keep_on_disk(compiled, _announce), compiled.compile
+    keep_on_disk(compiled, _announce)
+    load_or_compile = compiled.compile
 
     def compile_safely(signature: Any) -> Any:
         # LLVM calls back into Python, where an interrupt is lost or leaves it half way.
         with uninterrupted():
-            if not cached:
+            if not is_cached(compiled):
                 _announce()
             collecting = gc.isenabled()
             gc.disable()  # Nearly all that the compiler makes lives until it has finished.
@@ -64,6 +65,11 @@ def inner(function: F) -> F:
     return cast(F, register_jitable(**_OPTIONS)(function))
 
 
+def unrolled(function: F) -> F:
+    """Make an `inner` function that is optimised anew at each call, for the sizes known there."""
+    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
 def inlined(function: F) -> F:
     """Make a function part of the kernel that calls it, so that its many arrays are not passed."""
     return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
@@ -79,5 +85,5 @@ def _announce() -> None:
     if not HAS_COMPILED.is_set():
         HAS_COMPILED.set()
         logging.getLogger(__name__).warning(
-            "Compiling the GLMB filter for this machine. This takes up to half a minute, "
+            "Compiling the GLMB filter for this machine. This takes up to a minute, "
             "and later runs load the result from a cache.")

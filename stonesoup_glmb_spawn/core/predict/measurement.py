@@ -4,7 +4,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.gaussian import wrap
-from ..numerics.jit import inner
+from ..numerics.jit import unrolled
 
 
 class Sensed(NamedTuple):
@@ -19,7 +19,7 @@ class Sensed(NamedTuple):
     errors: np.ndarray  # (C * B or 1, m, m) left by linearisation
 
 
-@inner
+@unrolled
 def residual(values: np.ndarray, expected: np.ndarray, angles: np.ndarray, detection: int,
              branch: int, result: np.ndarray) -> None:
     """Write a detection's difference from what a branch expects."""
@@ -28,7 +28,7 @@ def residual(values: np.ndarray, expected: np.ndarray, angles: np.ndarray, detec
         result[axis] = wrap(value) if angles[axis] else value
 
 
-@inner
+@unrolled
 def sensor_noise(noises: np.ndarray, errors: np.ndarray, detection: int, branch: int,
                  result: np.ndarray) -> None:
     """Write a detection's noise, with the error of linearising the sensor at a branch."""

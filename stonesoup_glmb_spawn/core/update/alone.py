@@ -7,10 +7,11 @@ from ..density.glmb import ALMOST_NEVER, MISSED, Outcomes
 from ..numerics.gaussian import add_sandwich, assign, correct, factorise, whiten
 from ..numerics.jit import kernel, plain
 from ..numerics.mixture import Mixtures, Reduction, absorb, mode_of
+from ..numerics.sizes import Sizes, check_matrices, check_vectors, known_sizes
 from ..predict.measurement import Sensed, residual, sensor_noise
 from ..predict.scan import Scan
 from ..predict.transition import Maps, role_branches
-from .members import Chances, Work, chance_missed, chances_of, log_prior, normalise
+from .members import Chances, Work, chance_missed, chances_of, check_models, log_prior, normalise
 
 
 class _Scratch(NamedTuple):
@@ -36,19 +37,27 @@ def condition_alone(scan: Scan, work: Work) -> None:
                        np.empty((ndim, ndim)), np.empty((size, ndim)), np.empty((size, size)),
                        np.empty(size))
     _condition(plain(chances_of(predicted, scan.sensed)), plain(predicted.maps()),
-               plain(scan.sensed), *work.for_kernel(), plain(scratch))
+               plain(scan.sensed), *work.for_kernel(), plain(scratch), known_sizes(ndim, size))
 
 
 @kernel
 def _condition(chances: Chances, maps: Maps, sensed: Sensed, outcomes: Outcomes, which: np.ndarray,
                score: np.ndarray, into: Mixtures, written: int, reduction: Reduction,
-               scratch: _Scratch) -> None:
+               scratch: _Scratch, sizes: Sizes) -> None:
     into, reduction = Mixtures(*into), Reduction(*reduction)
     start, covars, branch_mean, matrix_index, noise_index, matrices, noises, modes = maps
     values, sensor_noises, angles, detection, expected, sensors, errors = sensed
     sources, member_start, roles, detections = outcomes
     weight, order, parts, means, posteriors, square, cross, root, difference = scratch
     share, own, daughters = chances[4], chances[6], chances[7]
+    ndim, size = len(sizes[0]) or len(square), len(sizes[1]) or len(root)
+    check_models(maps, sensed, ndim, size)
+    check_vectors(means, ndim)
+    check_matrices(posteriors, ndim, ndim)
+    check_matrices(square, ndim, ndim)
+    check_matrices(cross, size, ndim)
+    check_matrices(root, size, size)
+    check_vectors(difference, size)
     for outcome in which:
         member, track, count = member_start[outcome], sources[outcome], 0
         first, end = role_branches(own, daughters, share.shape[1], roles[member])

@@ -22,11 +22,12 @@ from ..numerics.gaussian import (
 )
 from ..numerics.jit import inlined, kernel, plain
 from ..numerics.mixture import Mixtures, Reduction, absorb, mode_of
+from ..numerics.sizes import Sizes, check_matrices, check_vectors, known_sizes
 from ..numerics.sorting import rank
 from ..predict.measurement import Sensed, residual, sensor_noise
 from ..predict.scan import Scan
 from ..predict.transition import Maps, role_branches
-from .members import Chances, Work, chance_missed, chances_of, log_prior, normalise
+from .members import Chances, Work, chance_missed, chances_of, check_models, log_prior, normalise
 
 # Mixture kernels multiply out, so only the heaviest combinations of branches are followed.
 _WIDE_BEAM, _NARROW_BEAM, _SMALL_FAMILY = 512, 8, 4
@@ -73,16 +74,18 @@ def condition_families(scan: Scan, work: Work) -> None:
                      np.empty((ndim, ndim)), np.empty((size, ndim)), np.empty((size, ndim)),
                      np.empty((size, size)), np.empty(size))
     _condition(plain(chances_of(predicted, scan.sensed)), plain(predicted.maps()),
-               plain(scan.sensed), *work.for_kernel(), plain(beam), plain(member))
+               plain(scan.sensed), *work.for_kernel(), plain(beam), plain(member),
+               known_sizes(ndim, size))
 
 
 @kernel
 def _condition(chances: Chances, maps: Maps, sensed: Sensed, outcomes: Outcomes, which: np.ndarray,
                score: np.ndarray, into: Mixtures, written: int, reduction: Reduction, beam: _Beam,
-               scratch: _Member) -> None:
+               scratch: _Member, sizes: Sizes) -> None:
     into, reduction = Mixtures(*into), Reduction(*reduction)
     sources, member_start, roles, detections = outcomes
     log_weights, _, _, _, _, order = beam
+    _check_sizes(maps, sensed, beam, scratch, sizes)
     for outcome in which:
         first, end, last, side = member_start[outcome], member_start[outcome + 1], -1, 0
         for member in range(end - first):
@@ -108,6 +111,24 @@ def _condition(chances: Chances, maps: Maps, sensed: Sensed, outcomes: Outcomes,
             _write_member(chances, maps, sensed, side, count, member, roles[first + member],
                           detections[first + member], beam, scratch, into, written, reduction)
             written += 1
+
+
+@inlined
+def _check_sizes(maps: Maps, sensed: Sensed, beam: _Beam, scratch: _Member, sizes: Sizes) -> None:
+    _, _, _, shifts, covars, _ = beam
+    mean, covar, passed, square, seen, cross, root, difference = scratch
+    ndim, size = len(sizes[0]) or len(mean), len(sizes[1]) or len(root)
+    check_models(maps, sensed, ndim, size)
+    check_vectors(shifts, ndim)
+    check_matrices(covars, ndim, ndim)
+    check_vectors(mean, ndim)
+    check_matrices(covar, ndim, ndim)
+    check_matrices(passed, ndim, ndim)
+    check_matrices(square, ndim, ndim)
+    check_matrices(seen, size, ndim)
+    check_matrices(cross, size, ndim)
+    check_matrices(root, size, size)
+    check_vectors(difference, size)
 
 
 @inlined

@@ -6,9 +6,10 @@ import numpy as np
 from ..density.glmb import ALMOST_NEVER, CHILD, MISSED, Outcomes
 from ..numerics.jit import inlined, inner, plain
 from ..numerics.mixture import Mixtures, Reduction
+from ..numerics.sizes import check_matrices
 from ..numerics.sorting import rank
 from ..predict.measurement import Sensed
-from ..predict.transition import Predicted, role_branches
+from ..predict.transition import Maps, Predicted, role_branches
 
 _NEGLIGIBLE = 32.0  # A term this much less likely, in logs, than the best.
 
@@ -50,6 +51,16 @@ def chances_of(predicted: Predicted, sensed: Sensed) -> Chances:
     return Chances(predicted.weight, predicted.stay, predicted.die, predicted.spawn,
                    predicted.share, sensed.detection, predicted.own, predicted.daughters,
                    predicted.max_children)
+
+
+@inlined
+def check_models(maps: Maps, sensed: Sensed, ndim: int, size: int) -> None:
+    """Check the sizes of the models' matrices."""
+    _, covars, _, _, _, matrices, noises, _ = maps
+    check_matrices(covars, ndim, ndim)
+    check_matrices(matrices, ndim, ndim)
+    check_matrices(noises, ndim, ndim)
+    check_matrices(sensed[5], size, ndim)
 
 
 @inner
