@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 from functools import cached_property
+from itertools import chain
 from os import PathLike
 from typing import Any
 
@@ -27,6 +28,7 @@ from .reporting.online import Reporter
 from .reporting.symptoms import doubled
 from .reporting.timeline import Arrival, Timeline, Update
 from .reporting.trajectories import Trajectories, as_tracks
+from .reporting.undo import Undo
 from .sensing.detections import signature
 from .sensing.sorting import SensorKey, profile_index, split_scan
 from .state.history import History
@@ -132,7 +134,12 @@ class GLMBTracker(Component, Tracker):
         if self._resumed:
             scans = not_yet_taken(((as_instant(time), found) for time, found in scans),
                                   self._timeline)
-        return self.update_tracker(*next(scans))
+        scan = next(scans)
+        try:
+            return self.update_tracker(*scan)
+        except KeyboardInterrupt:  # The detector will not give this scan again.
+            self._scans = chain([scan], self._scans)
+            raise
 
     def update_tracker(self, time: datetime, detections: Iterable[Detection] | np.ndarray,
                        sensor: SensorKey | None = None) -> tuple[datetime, set[Track]]:
@@ -143,17 +150,23 @@ class GLMBTracker(Component, Tracker):
         ``detections`` may instead be an array with a row for each of one sensor's measurements,
         which saves the time and memory of a ``Detection`` for each.
 
-        After an error, the tracker is as it was. After a late scan, the tracks and the time that
-        is returned are those of the latest.
+        After an error or Ctrl-C, the tracker is as it was, and the scan may be given again. After
+        a late scan, the tracks and the time that is returned are those of the latest.
         """
-        arrival = self._arrival(time, detections, sensor)
+        arrival, undo = self._arrival(time, detections, sensor), Undo()
         self._timeline.keep_scans = self.stitcher is not None
-        self._timeline.take(arrival, self.max_lateness, self._update, self.backfill,
-                            self.hypothesiser.threads or default_threads())
-        self._hindsight, self._resumed = None, False
-        self._check_budget(self.density)
-        self._check_doubles(arrival.scans[-1])
-        return self._timeline.last[0] or time, self.tracks
+        undo.keep_attributes(self)
+        try:
+            timeline = self._timeline.including(
+                arrival, self.max_lateness, self._update, self.backfill, undo,
+                self.hypothesiser.threads or default_threads())
+            self._check_budget(timeline.density)
+            self._check_doubles(timeline, arrival.scans[-1])
+            self._timeline, self._hindsight, self._resumed = timeline, None, False
+            return timeline.last[0] or time, timeline.reporter.tracks
+        except BaseException:
+            undo.run()
+            raise
 
     def _arrival(self, time: datetime, detections: Iterable[Detection],
                  sensor: SensorKey | None) -> Arrival:
@@ -167,9 +180,9 @@ class GLMBTracker(Component, Tracker):
         hypotheses = self.hypothesiser.hypothesise(prior, scan, scan.timestamp)
         return self.updater.update(hypotheses), hypotheses
 
-    def _check_doubles(self, scan: SensorScan) -> None:
-        if (self.density.scan in _CHECKED_SCANS and not self._doubled
-                and doubled(self._timeline.reporter.backlog.latest, scan)):
+    def _check_doubles(self, timeline: Timeline, scan: SensorScan) -> None:
+        if (timeline.density.scan in _CHECKED_SCANS and not self._doubled
+                and doubled(timeline.reporter.backlog.latest, scan)):
             self._doubled = True
             warnings.warn(DOUBLED, stacklevel=3)
 
@@ -231,17 +244,9 @@ class GLMBTracker(Component, Tracker):
                             keep_scans=self.stitcher is not None)
         for time, detections, profile in read_open_scans(path, self._own_models(),
                                                          self.updater.sensors):
-            timeline.take(self._arrival(time, detections, profile), self.max_lateness, self._update,
-                          self.backfill)
-        self._timeline, self._resumed = timeline, True
-        self._scans = self._hindsight = None
-
-    @cached_property
-    def _timeline(self) -> Timeline:
-        """Only a tracker that was given to `postpone` has none of its own yet."""
-        timeline = vars(self)["_postponed"]()._timeline  # noqa: SLF001
-        del vars(self)["_postponed"]
-        return timeline
+            timeline = timeline.including(self._arrival(time, detections, profile),
+                                          self.max_lateness, self._update, self.backfill, Undo())
+        self._timeline, self._resumed, self._hindsight, self._scans = timeline, True, None, None
 
     def _own_models(self) -> list[Any]:
         return [self.updater.measurement_model, *(each.sensor for each in self.updater.sensors)]

@@ -14,6 +14,7 @@ from stonesoup.types.track import Track
 from ..core.numerics.gaussian import unfolded
 from ..models.linearise import Motion
 from ..types.states import Gaussians, detection_of, extend_track, make_states
+from .undo import Undo, replace_end
 
 _REMEMBERED = 6
 
@@ -43,15 +44,22 @@ class Backlog:
         self._shown = False  # Whether somebody may hold a track's list, and expect it to grow.
         self._rows: tuple[Estimate | None, dict[Track, int]] = None, {}
 
-    def add(self, estimate: Estimate) -> None:
-        """Queue an estimate. Under a limit on history, the queue is bounded too."""
-        self.estimates.append(estimate)
+    def add(self, estimate: Estimate, undo: Undo) -> None:
+        """Queue the estimate of a scan. Under a limit on history, the queue is bounded too."""
+        self.queue(estimate, undo)
+        undo.keep_deque(self.latest)
         while self.latest and self.latest[-1].time >= estimate.time:
             self.latest.pop()
         self.latest.append(estimate)
         self._rows = None, {}
         if self._shown or (self.limit is not None and len(self.estimates) > self.limit):
-            self.catch_up()
+            self.catch_up(undo)
+
+    def queue(self, estimate: Estimate, undo: Undo) -> None:
+        """Only queue an estimate, which may be of an earlier scan."""
+        estimates, count = self.estimates, len(self.estimates)
+        undo.note(lambda: replace_end(estimates, count, ()))
+        estimates.append(estimate)
 
     def pending(self, track: Track, field: int) -> Any:
         """Return a track's mean, covariance or time in the last estimate, if that is waiting."""
@@ -70,18 +78,35 @@ class Backlog:
         return (means[row, :, None].view(StateVector) if field == 0 else estimate.time if field == 2
                 else covars[row].view(CovarianceMatrix))
 
-    def show(self) -> None:
+    def show(self, undo: Undo | None = None) -> None:
         """Give the tracks all their states, and from now on each as soon as it is estimated."""
         self._shown = True
-        self.catch_up()
+        self.catch_up(undo)
 
-    def catch_up(self) -> None:
-        """Give the tracks all their states."""
+    def catch_up(self, undo: Undo | None = None) -> None:
+        """Give the tracks all their states. An estimate that is interrupted stays in the queue."""
         while self.estimates:
+            own = undo or Undo()
             with self.lock:
-                if self.estimates:
-                    self._build(self.estimates[0])
-                    self.estimates.popleft()
+                try:
+                    self._build_first(own)
+                except BaseException:
+                    own.run()
+                    raise
+
+    def _build_first(self, undo: Undo) -> None:
+        estimates, count = self.estimates, len(self.estimates)
+        if not count:  # Another thread has built it.
+            return
+        estimate, whole = estimates[0], self.limit is not None
+        undo.note(lambda: len(estimates) < count and estimates.appendleft(estimate))
+        # Without a limit nothing leaves the front, and only the last state is ever replaced.
+        undo.keep_deque(estimate.times, 0 if whole else len(estimate.times))
+        undo.keep_ends((items, 0 if whole or not items else len(items) - 1)
+                       for stored in map(vars, estimate.tracks)
+                       for items in (stored["_property_states"], stored["metadatas"]))
+        self._build(estimate)
+        estimates.popleft()
 
     def _build(self, estimate: Estimate) -> None:
         time, times, tracks = estimate.time, estimate.times, estimate.tracks

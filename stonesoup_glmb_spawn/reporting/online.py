@@ -26,6 +26,7 @@ from ..types.states import Gaussians, make_track
 from ..types.track import reported
 from .backfill import Earlier
 from .backlog import Backlog, Estimate
+from .undo import Undo
 
 
 def _as_predicted(density: GLMBState, predicted: Predicted, chosen: np.ndarray) -> Gaussians:
@@ -52,8 +53,12 @@ class Reporter:
 
     def __copy__(self) -> "Reporter":
         self.backlog.catch_up()
+        return self.draft()
+
+    def draft(self) -> "Reporter":
+        """Return a reporter to go on with, which shares this one's tracks and their backlog."""
         twin = object.__new__(Reporter)
-        vars(twin).update(vars(self))
+        vars(twin).update(vars(self), by_label=self.by_label.copy())
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
@@ -69,7 +74,7 @@ class Reporter:
         self.by_label[label] = reported(track, self.backlog)
         return track
 
-    def report(self, density: GLMBState, hypotheses: GLMBHypotheses,
+    def report(self, density: GLMBState, hypotheses: GLMBHypotheses, undo: Undo,
                past: Callable[[np.ndarray], list[Earlier]] | None = None) -> None:
         """Extend the tracks of the best estimate. A second for one time replaces the first.
 
@@ -88,7 +93,7 @@ class Reporter:
                                                                      for track in known], bool)
             chosen, mean, covar = chosen[heard], mean[heard], covar[heard]
         current.update(self._extend(part, hypotheses, chosen, (mean, covar),
-                                    density.updated is None, past))
+                                    density.updated is None, undo, past))
         self.tracks = current
         if len(self.by_label) > 2 * len(self.tracks) + 16 or density.scan % 16 == 0:
             possible = set(density.label_table.labels.tolist())
@@ -96,7 +101,7 @@ class Reporter:
                              if label in possible}
 
     def _extend(self, density: GLMBState, hypotheses: GLMBHypotheses, chosen: np.ndarray,
-                posterior: Gaussians, every: bool,
+                posterior: Gaussians, every: bool, undo: Undo,
                 past: Callable[[np.ndarray], list[Earlier]] | None) -> list[Track]:
         """Give each chosen track's label a state for this scan, and return their tracks."""
         arrays, table, prediction = density.arrays, density.label_table, hypotheses.prediction
@@ -108,7 +113,7 @@ class Reporter:
             metadata = lineage_metadata(labels[place], table.origins[numbers[place]])
             tracks[place] = self.adopt(labels[place], make_track((), metadata))
         for places, nodes in past(chosen[new]) if past and new else ():
-            self._fill_in([tracks[new[place]] for place in places], nodes)
+            self._fill_in([tracks[new[place]] for place in places], nodes, undo)
         # A second sensor's estimate may replace the only state that a track has.
         again, first = prediction.scan == prediction.prior.scan, None
         places = np.arange(len(tracks)) if again else np.array(new)
@@ -118,15 +123,15 @@ class Reporter:
             prediction.timestamp, self.times, every, tracks,
             pick(hypotheses.sensor_scan.detections, arrays.detection[chosen]),
             (posterior[0], folded(posterior[1])), first, prediction.shift,
-            None if modes is None else modes[chosen]))
+            None if modes is None else modes[chosen]), undo)
         return tracks
 
-    def _fill_in(self, tracks: list[Track], nodes: Nodes) -> None:
+    def _fill_in(self, tracks: list[Track], nodes: Nodes, undo: Undo) -> None:
         update = nodes.when[0]
         kept = (nodes.detection != MISSED) | (not update.reports)
-        self.backlog.estimates.append(Estimate(
+        self.backlog.queue(Estimate(
             update.timestamp, self.times, False, list(compress(tracks, kept)),
             detections_at(nodes, kept).tolist(),
             (nodes.mean[kept].astype(float), nodes.covar[kept].astype(float)), None,
             None if update.shift is None else np.array(update.shift),
-            nodes.modes[kept] if nodes.modes.shape[1] else None))
+            nodes.modes[kept] if nodes.modes.shape[1] else None), undo)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from stonesoup.types.track import Track
 
 from .online import Reporter
+from .undo import Undo, replace_end
 
 
 class _End(NamedTuple):
@@ -22,23 +23,27 @@ class _End(NamedTuple):
         return cls(0, list(items))
 
     def put_back(self, items: MutableSequence[Any]) -> None:
-        for _ in range(len(items) - self.start):
-            items.pop()
-        items.extend(self.items)
+        replace_end(items, self.start, self.items)
 
 
 class ReporterMark:
     """A reporter as it was, at a cost that does not grow with the length of its tracks."""
 
-    def __init__(self, reporter: Reporter) -> None:
-        self.reporter, limit = copy(reporter), reporter.limit
-        self.reporter.by_label = dict(reporter.by_label)
+    def __init__(self, reporter: Reporter, undo: Undo) -> None:
+        reporter.backlog.show(undo)
+        self.reporter, limit = reporter.draft(), reporter.limit
         self.times = _End.of(reporter.times, limit)
         self.ends = [(_End.of(track.states, limit), _End.of(track.metadatas, limit))
                      for track in reporter.by_label.values()]
 
-    def rewound(self, *, in_place: bool) -> Reporter:
-        """Return that reporter, with the same ``Track`` objects cut back, or with copies."""
+    def rewound(self, undo: Undo | None = None) -> Reporter:
+        """Return that reporter with copies of its tracks; or, given an ``undo``, cut them back."""
+        if undo is not None:
+            undo.keep_deque(self.reporter.times, self.times.start)
+            undo.keep_ends((items, end.start)
+                           for track, ends in zip(self.reporter.by_label.values(), self.ends)
+                           for items, end in zip((track.states, track.metadatas), ends))
+        in_place = undo is not None
         reporter = copy(self.reporter)
         same = {track: track if in_place else copy(track)
                 for track in reporter.by_label.values()}
@@ -58,10 +63,14 @@ class Withdrawn:
     The user may hold them, so each is used again if its object begins again.
     """
 
-    def __init__(self, later: Iterable[Reporter], rewound: Reporter, scan: int) -> None:
+    def __init__(self, later: Iterable[Reporter], rewound: Reporter, scan: int,
+                 undo: Undo) -> None:
         self.scan, self.kept = scan, set(rewound.by_label.values())
         self.tracks = {self._beginning(track): track for reporter in later
                        for track in reporter.by_label.values() if track not in self.kept}
+        for track in self.tracks.values():
+            undo.keep_attributes(track)
+            undo.keep_ends([(track.states, 0), (track.metadatas, 0)])
 
     def _beginning(self, track: Track) -> tuple[Any, ...]:
         """Return a track's label but for the numbers of later scans, which a late one changes."""

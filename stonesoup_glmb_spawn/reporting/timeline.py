@@ -3,7 +3,7 @@
 A late scan sends it back to that scan's time, from where the later ones are taken again.
 """
 from bisect import bisect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
 from datetime import datetime, timedelta
 from functools import partial
@@ -18,8 +18,10 @@ from .backfill import earlier_states
 from .online import Reporter
 from .rewind import ReporterMark, Withdrawn
 from .sample import ScanSample
+from .undo import Undo
 
 Update = tuple[GLMBState, GLMBHypotheses]
+_NO_SCANS = ScanSample()
 
 
 class Arrival(NamedTuple):
@@ -42,15 +44,15 @@ class _Open(NamedTuple):
 
 
 class Timeline:
-    """The density, history and online tracks after the scans so far."""
+    """The density, history and online tracks after the scans so far. A scan makes a new one."""
 
     def __init__(self, density: GLMBState, history: History, reporter: Reporter,
-                 last: tuple[datetime | None, int] = (None, 0), keep_scans: bool = False) -> None:
+                 last: tuple[datetime | None, int] = (None, 0), keep_scans: bool = False,
+                 sample: ScanSample = _NO_SCANS, unsettled: Sequence[_Open] = ()) -> None:
         self.density, self.history, self.reporter = density, history, reporter
         self.last = last  # The latest time, and the arrivals at it.
         self.keep_scans = keep_scans  # Whether the history keeps clutter too, for a stitcher.
-        self.sample = ScanSample()
-        self._open: list[_Open] = []
+        self.sample, self._open = sample, list(unsettled)
 
     @property
     def open_arrivals(self) -> list[Arrival]:
@@ -62,12 +64,15 @@ class Timeline:
         if not self._open:
             return self
         _, density, history, reporter, last, _ = self._open[0]
-        return Timeline(density, copy(history), reporter.rewound(in_place=False), last)
+        return Timeline(density, copy(history), reporter.rewound(), last)
 
-    def take(self, arrival: Arrival, lateness: timedelta | None,
-             update: Callable[[GLMBState, SensorScan], Update], backfill: int,
-             threads: int = 1) -> None:
-        """Put an arrival in its place. After an error, nothing has changed."""
+    def including(self, arrival: Arrival, lateness: timedelta | None,
+                  update: Callable[[GLMBState, SensorScan], Update], backfill: int, undo: Undo,
+                  threads: int = 1) -> "Timeline":
+        """Return the timeline with an arrival in its place.
+
+        The two share their ``Track`` objects, so this one is itself again only after the ``undo``.
+        """
         place = self._place(arrival.time, lateness)
         later = self._open[place:]
         arrivals = [arrival, *(each.arrival for each in later)]
@@ -79,18 +84,20 @@ class Timeline:
                     own.append(update(density, scan))
                     density = own[-1][0]
 
-        withdrawn = self._rewind(place) if later else None
+        draft, withdrawn = self._rewound(place, undo) if later else (self._draft(), None)
         for own, each in zip(updates, arrivals):
             if lateness:
-                self._open.append(_Open(each, self.density, copy(self.history),
-                                        ReporterMark(self.reporter), self.last, self.sample))
-            self._record(each.time, own, backfill)
+                draft._open.append(_Open(each, draft.density, copy(draft.history),
+                                         ReporterMark(draft.reporter, undo), draft.last,
+                                         draft.sample))
+            draft._record(each.time, own, backfill, undo)
             if withdrawn:
-                withdrawn.reuse(self.reporter)
+                withdrawn.reuse(draft.reporter)
         if withdrawn:
             withdrawn.close()
-        self._open = [each for each in self._open
-                      if lateness and arrivals[-1].time - each.arrival.time < lateness]
+        draft._open = [each for each in draft._open
+                       if lateness and arrivals[-1].time - each.arrival.time < lateness]
+        return draft
 
     def _place(self, time: datetime, lateness: timedelta | None) -> int:
         """Return where an arrival goes among the open ones: after those of its own time."""
@@ -108,18 +115,24 @@ class Timeline:
                 "checkpoint, or under a smaller max_lateness. Skip it: the tracker is unchanged.")
         return bisect(self._open, time, key=lambda each: each.arrival.time)
 
-    def _rewind(self, place: int) -> Withdrawn:
-        later = [*(each.reporter.reporter for each in self._open[place:]), self.reporter]
-        _, self.density, self.history, mark, self.last, self.sample = self._open[place]
-        self.reporter, self._open = mark.rewound(in_place=True), self._open[:place]
-        return Withdrawn(later, self.reporter, self.density.scan)
+    def _draft(self) -> "Timeline":
+        return Timeline(self.density, copy(self.history), self.reporter.draft(), self.last,
+                        self.keep_scans, self.sample, self._open)
 
-    def _record(self, time: datetime, updates: list[Update], backfill: int) -> None:
+    def _rewound(self, place: int, undo: Undo) -> tuple["Timeline", Withdrawn]:
+        """Return a draft of the timeline before an open arrival, and the tracks begun since."""
+        later = [*(each.reporter.reporter for each in self._open[place:]), self.reporter]
+        _, density, history, mark, last, sample = self._open[place]
+        draft = Timeline(density, copy(history), mark.rewound(undo), last, self.keep_scans, sample,
+                         self._open[:place])
+        return draft, Withdrawn(later, draft.reporter, density.scan, undo)
+
+    def _record(self, time: datetime, updates: list[Update], backfill: int, undo: Undo) -> None:
         self.last = time, 1 + (self.last[1] if self.last[0] == time else 0)
         for density, hypotheses in updates:
             self.density, scan = density, hypotheses.sensor_scan
             self.history.record(density, scan, self.keep_scans)
-            self.reporter.report(density, hypotheses,
+            self.reporter.report(density, hypotheses, undo,
                                  partial(earlier_states, self.history, depth=backfill)
                                  if backfill else None)
             density.layer = (density.updated or density).layer = None  # The history has it now.

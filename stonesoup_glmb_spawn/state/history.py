@@ -54,6 +54,11 @@ class History:
         self.recent_log: tuple[LoggedScan, ...] = ()
         self.unthinned = unthinned  # A measure of what has come since the last thinning.
 
+    def __copy__(self) -> "History":
+        twin = object.__new__(History)  # At a fifth of the cost of the usual way.
+        vars(twin).update(vars(self))
+        return twin
+
     @classmethod
     def starting_from(cls, density: GLMBState, limit: int | None,
                       motion: Motion | None = None) -> "History":
@@ -105,22 +110,21 @@ class History:
         return 0 if self.latest is None else len(self.latest.arrays.label)
 
     def tidy(self) -> None:
-        """Forget what is too old or has become too unlikely."""
+        """Forget what is too old or has become too unlikely. It may be interrupted and repeated."""
         if huge := any(len(record.layer.step.score) >= _HUGE for record in self.records):
             return_freed_memory()
         self.catch_up()
         first = len(self.parts) - 1
         while first and self.parts[first - 1].nodes.update[-1:].sum() >= self.settled:
             first -= 1
-        recent, self.parts = list(self.parts[first:]), self.parts[:first]
-        self.settled, self.unthinned = self.frontier.update - _THIN_AGAIN, 0
-        try:
-            for place in range(len(recent)):
-                if _is_large(recent[place]):
-                    recent[place] = narrowed(recent[place])
-            thin_parts(recent, UNLIKELY)
-        finally:
-            self.parts = self._within_limit((*self.parts, *recent))
+        for place in range(first, len(self.parts)):
+            if _is_large(self.parts[place]):
+                self.parts = (*self.parts[:place], narrowed(self.parts[place]),
+                              *self.parts[place + 1:])
+        recent = list(self.parts[first:])
+        thin_parts(recent, UNLIKELY)
+        vars(self).update(parts=self._within_limit((*self.parts[:first], *recent)),
+                          settled=self.frontier.update - _THIN_AGAIN, unthinned=0)
         if huge:
             return_freed_memory()
 
@@ -132,10 +136,10 @@ class History:
             parts.append(part)
         if len(parts) > _THIN_AGAIN:  # They are small, then.
             parts = [join(parts)]
-        self.parts, self.frontier, self.records = (*self.parts, *parts), frontier, ()
-        self.log = tuple(run for run in (*self.log, self.recent_log)
-                         if run and self._is_kept(run[-1]))
-        self.recent_log = ()
+        log = tuple(run for run in (*self.log, self.recent_log) if run and self._is_kept(run[-1]))
+        # In one step, which no interrupt can divide.
+        vars(self).update(parts=(*self.parts, *parts), frontier=frontier, records=(), log=log,
+                          recent_log=())
 
     def scans(self) -> list[LoggedScan]:
         """Return the scans that were kept whole."""

@@ -1,4 +1,8 @@
-"""Share independent pieces of work among threads."""
+"""Share independent pieces of work among threads.
+
+An interrupt inside the standard library's pools can leave a lock held for ever, so Ctrl-C waits
+while this module deals with them.
+"""
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -7,6 +11,8 @@ from itertools import islice, pairwise
 from typing import TypeVar
 
 import numba
+
+from .interrupts import uninterrupted
 
 S = TypeVar("S")
 T = TypeVar("T")
@@ -29,17 +35,27 @@ def _pooled(work: Callable[[S], T], pieces: Sequence[S], threads: int) -> Iterat
     """The caller is one of the threads: rather than wait, it takes a piece that none has begun."""
     waiting: deque[tuple[S, Future[T]]] = deque()
     later = iter(pieces)
-    with ThreadPoolExecutor(threads - 1) as pool:
-        while True:
-            waiting.extend((piece, pool.submit(work, piece))
-                           for piece in islice(later, 3 * threads - len(waiting)))
-            if not waiting:
-                return
-            for place, (piece, future) in enumerate(list(waiting)):
-                if not waiting[0][1].done() and future.cancel():
-                    waiting[place] = piece, Future()
-                    waiting[place][1].set_result(work(piece))
-            yield waiting.popleft()[1].result()
+    with _pool(threads - 1) as pool:
+        for _ in pieces:
+            with uninterrupted():
+                waiting.extend((piece, pool.submit(work, piece))
+                               for piece in islice(later, 3 * threads - len(waiting)))
+                for place, (piece, future) in enumerate(list(waiting)):
+                    if not waiting[0][1].done() and future.cancel():
+                        waiting[place] = piece, Future()
+                        waiting[place][1].set_result(work(piece))
+                result = waiting.popleft()[1].result()
+            yield result
+
+
+@contextmanager
+def _pool(threads: int) -> Iterator[ThreadPoolExecutor]:
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield pool
+    finally:
+        with uninterrupted():
+            pool.shutdown(cancel_futures=True)
 
 
 @contextmanager
@@ -50,10 +66,12 @@ def meanwhile(task: Callable[[], None] | None, threads: int) -> Iterator[None]:
             task()
         yield
         return
-    with ThreadPoolExecutor(1) as pool:
-        done = pool.submit(task)
+    with _pool(1) as pool:
+        with uninterrupted():
+            done = pool.submit(task)
         yield
-        done.result()
+        with uninterrupted():
+            done.result()
 
 
 def spans(count: int, size: int = PIECE) -> list[tuple[int, int]]:

@@ -13,6 +13,19 @@ PROGRAM = """
 from toy.caller import answer
 print(answer(10), "loaded" if hasattr(answer, "stats") and answer.stats.cache_hits else "compiled")
 """
+INTERRUPTED = """
+import signal
+from numba.core import event
+from toy.caller import answer
+class Impatient(event.Listener):
+    on_start = on_end = lambda *_: signal.raise_signal(signal.SIGINT)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+try:
+    with event.install_listener("numba:llvm_lock", Impatient()):
+        answer(10)
+except KeyboardInterrupt:
+    print(len(answer.signatures), "ready,", end=" ")
+"""
 FULL_DISK = """
 import resource, signal
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
@@ -60,6 +73,11 @@ def test_a_damaged_file_in_a_relative_folder_is_compiled_again(folder):
 def test_a_full_disk_leaves_the_cache_empty(folder):
     assert said(start(folder, FULL_DISK)) == "21 compiled"
     assert not [*folder.rglob("*.kernel"), *folder.rglob("*.tmp")]
+
+
+def test_an_interrupt_waits_until_a_kernel_is_compiled_or_loaded(folder):
+    assert said(start(folder, INTERRUPTED)) == "1 ready, 21 compiled"
+    assert said(start(folder, INTERRUPTED)) == "1 ready, 21 loaded"
 
 
 @pytest.mark.parametrize("change", ["del caching.FunctionCache",
