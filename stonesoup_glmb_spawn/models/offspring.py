@@ -27,15 +27,19 @@ class Offspring(NamedTuple):
         """Sort one model, several or none."""
         models = ([] if spawn_model is None else spawn_model
                   if isinstance(spawn_model, list | tuple) else [spawn_model])
+        releases, divisions, breakups = [], [], []
         for model in models:
-            check_type("spawn_model", model, LMBSpawnModel, DivisionModel, BreakupModel)
-        divisions = [model for model in models if isinstance(model, DivisionModel)]
-        breakups = [model for model in models if isinstance(model, BreakupModel)]
+            if isinstance(model, LMBSpawnModel):
+                releases.append(model)
+            elif isinstance(model, DivisionModel):
+                divisions.append(model)
+            else:
+                check_type("spawn_model", model, LMBSpawnModel, DivisionModel, BreakupModel)
+                breakups.append(model)
         if max(len(divisions), len(breakups)) > 1:
             raise ValueError("spawn_model may hold one DivisionModel and one BreakupModel, got "
                              f"{len(divisions)} and {len(breakups)}.")
-        return cls([model for model in models if isinstance(model, LMBSpawnModel)],
-                   next(iter(divisions), None), next(iter(breakups), None))
+        return cls(releases, next(iter(divisions), None), next(iter(breakups), None))
 
     @property
     def max_children(self) -> int:

@@ -50,7 +50,7 @@ class LabelTable(NamedTuple):
     def at(self, numbers: np.ndarray) -> np.ndarray:
         """Return the labels with these numbers."""
         if np.count_nonzero(indices := self.indices[numbers]):
-            self._build(np.unique(numbers[indices > 0]))
+            self._build(np.fromiter(set(numbers[indices > 0].tolist()), np.int64))
         return self.made[numbers]
 
     def generations(self, numbers: np.ndarray) -> np.ndarray:
@@ -112,7 +112,9 @@ class GLMBState:
         self.arrays, self.label_table, self.layer, self.updates = arrays, table, layer, updates
         self.shift = shift  # Common to all objects, in the last update.
         # What the filter and its models keep for each track, by name.
-        self.memory = {"peak": np.ones(len(arrays.label)), **(memory or {})}
+        self.memory = dict(memory or {})
+        if "peak" not in self.memory:
+            self.memory["peak"] = np.ones(len(arrays.label))
         self.feed = feed
         self.crowded = 0.0  # What all groups discarded in the last update, for each object.
         self.updated: GLMBState | None = None  # The part that the last update made, if not all.
@@ -189,7 +191,8 @@ def certain_density(mixtures: Mixtures, timestamp: datetime | None,
 
 def check_not_one_object(component: Any, given: Any, stand_in: str) -> None:
     """Refuse a track, or a state or hypothesis of one, and name what Stone Soup has for those."""
-    if isinstance(given, State | StateMutableSequence | SingleHypothesis):
+    if type(given) is not GLMBState and isinstance(given, (State, StateMutableSequence,
+                                                           SingleHypothesis)):
         raise TypeError(
             f"A {type(component).__name__} works on the density of all objects, but was given one "
             f"object's {'Track' if isinstance(given, Track) else type(given).__name__}. A sensor "

@@ -28,7 +28,7 @@ def default_threads() -> int:
 
 def in_parallel(work: Callable[[S], T], pieces: Sequence[S], threads: int) -> Iterator[T]:
     """Yield the result for each piece in order. Few results wait to be taken at any time."""
-    return map(work, pieces) if min(threads, len(pieces)) < 2 else _pooled(work, pieces, threads)
+    return map(work, pieces) if threads < 2 or len(pieces) < 2 else _pooled(work, pieces, threads)
 
 
 def _pooled(work: Callable[[S], T], pieces: Sequence[S], threads: int) -> Iterator[T]:

@@ -46,12 +46,12 @@ def enlarged(array: np.ndarray, extra: int) -> np.ndarray:
 
 def join_starts(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Return the starts of one set of lists followed by another."""
-    return np.concatenate([first, second[1:] + first[-1]])
+    return np.concatenate([first, second[1:] + first.item(-1)])
 
 
 def owners(start: np.ndarray) -> np.ndarray:
     """Return the list that each value belongs to."""
-    owner = np.empty(start[-1], np.int64)
+    owner = np.empty(start.item(-1), np.int64)
     _own(start, owner)
     return owner
 
@@ -86,7 +86,7 @@ def gather(start: np.ndarray, which: np.ndarray) -> tuple[np.ndarray, np.ndarray
     """Return the starts of the chosen lists, and the positions of their values."""
     first = start[which]
     taken = starts(start[1:][which] - first)
-    positions = np.empty(taken[-1], np.int64)
+    positions = np.empty(taken.item(-1), np.int64)
     _count_up(taken, first, positions)
     return taken, positions
 
