@@ -83,5 +83,6 @@ def test_an_interrupt_waits_until_a_kernel_is_compiled_or_loaded(folder):
 @pytest.mark.parametrize("change", ["del caching.FunctionCache",
                                     "caching.FunctionCache._index_key = None"])
 def test_a_numba_whose_internals_have_changed_compiles_without_a_cache(folder, change):
-    assert said(start(folder, f"from numba.core import caching; {change}")) == "21 compiled"
+    before = f"from numba.core import caching, ccallback; {change}"  # Numba itself keeps working.
+    assert said(start(folder, before)) == "21 compiled"
     assert not [*folder.rglob("*.kernel")]
