@@ -8,7 +8,7 @@ from ..numerics.jit import inlined, inner, kernel, plain, record
 from ..numerics.ragged import enlarged
 from ..numerics.sorting import admit
 from ..predict.measurement import Sensed, residual
-from .index import FIND, Index, count_in_box, list_in_box
+from .index import FIND, Index, count_in_box, list_in_box, strips_met
 from .terms import Terms, factorise_term
 
 _PACKED = 2  # A gate is narrowed to hold this many times the detections that are kept.
@@ -75,7 +75,8 @@ def _gate(sensed: Sensed, index: Index, listed: Terms, limit: float, done: int, 
         # Only the likeliest are kept, so a packed gate is searched from its middle.
         near, wanted = reach, _PACKED * search.cap
         _bound(prospect, terms, spread, expected, branches, angles, noisiest, near, box)
-        end = list_in_box(index, box, 2 * wanted, finds, first)
+        low, high = strips_met(index[1], box)
+        end = list_in_box(index, box, 2 * wanted, finds, first) if high - low < 2 else -1
         for _ in range(_NARROWINGS if end < 0 else 0):
             crowd = count_in_box(index, box)
             if crowd <= 2 * wanted:

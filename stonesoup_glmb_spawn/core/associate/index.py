@@ -77,12 +77,19 @@ def _first_at_least(values: np.ndarray, first: int, end: int, least: float) -> i
 
 
 @inner
-def count_in_box(index: Index, box: np.ndarray) -> int:
-    """Return about how many detections a search of a box would meet, from a few strips."""
-    width, strip_top, _, seconds, _, _ = index
+def strips_met(strip_top: np.ndarray, box: np.ndarray) -> tuple[int, int]:
+    """Return the first strip that a box meets, and the last. A box has a row for each axis."""
     first = last = _first_at_least(strip_top, 0, len(strip_top), box[0, 0])
     while strip_top[last] <= box[0, 1] and last + 1 < len(strip_top):
         last += 1
+    return first, last
+
+
+@inner
+def count_in_box(index: Index, box: np.ndarray) -> int:
+    """Return about how many detections a search of a box would meet, from a few strips."""
+    width, strip_top, _, seconds, _, _ = index
+    first, last = strips_met(strip_top, box)
     across, step, count, sampled = min(1, len(box) - 1), max((last + 1 - first) // 3, 1), 0, 0
     for strip in range(first + step // 2, last + 1, step):
         begin, end = strip * width, min((strip + 1) * width, len(seconds))
@@ -96,7 +103,7 @@ def count_in_box(index: Index, box: np.ndarray) -> int:
 def list_in_box(index: Index, box: np.ndarray, most: int, finds: np.ndarray, found: int) -> int:
     """Add the detections within the first two axes of a box to so many ``found`` already.
 
-    Return the new number, or -1 on meeting more than ``most``. A box has a row for each axis.
+    Return the new number, or -1 on meeting more than ``most``.
     """
     width, strip_top, firsts, seconds, detection, _ = index
     low, high, across = box[0, 0], box[0, 1], min(1, len(box) - 1)
