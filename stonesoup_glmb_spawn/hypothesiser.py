@@ -38,6 +38,8 @@ from .updater import GLMBUpdater
 _BEARINGS_RATIO, _BEARINGS_DEPENDENCE = 1e-8, 1e-7
 # A parent's track is weighed without the evidence of its break-up, so its end must stay possible.
 _BREAKUP_RATIO = 1e-4
+# The probabilities of `max_group_size` certain objects may add up to a little more than that.
+_ROUNDING = 1e-6
 
 
 class GLMBHypothesiser(Component, Hypothesiser):
@@ -194,9 +196,10 @@ class GLMBHypothesiser(Component, Hypothesiser):
             dependence = min(5000 / self.max_hypotheses**2,
                              _BEARINGS_DEPENDENCE if ghosts else 0.03)
         scene = int(20 * (self.max_hypotheses + size * max(self.max_hypotheses / 1000, 1) ** 0.5))
+        objects = self.max_group_size + _ROUNDING if self.grouping else np.inf
         return Budget(self.max_hypotheses, scene, max(float(ratio), LEAST_RATIO), float(dependence),
-                      float(self.max_group_size) if self.grouping else np.inf, self.grouping,
-                      self.threads or default_threads(), self.weight_threshold is None)
+                      objects, self.grouping, self.threads or default_threads(),
+                      self.weight_threshold is None)
 
 
 @lru_cache

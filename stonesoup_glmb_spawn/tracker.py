@@ -3,7 +3,6 @@ import logging
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
-from functools import cached_property
 from itertools import chain
 from os import PathLike
 from typing import Any
