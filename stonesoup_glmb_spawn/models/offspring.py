@@ -1,6 +1,6 @@
 """Several spawn models in one predictor."""
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -35,7 +35,7 @@ class Offspring(NamedTuple):
                 divisions.append(model)
             else:
                 check_type("spawn_model", model, LMBSpawnModel, DivisionModel, BreakupModel)
-                breakups.append(model)
+                breakups.append(cast(BreakupModel, model))
         if max(len(divisions), len(breakups)) > 1:
             raise ValueError("spawn_model may hold one DivisionModel and one BreakupModel, got "
                              f"{len(divisions)} and {len(breakups)}.")

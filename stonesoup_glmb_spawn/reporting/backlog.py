@@ -99,7 +99,7 @@ class Backlog:
         if not count:  # Another thread has built it.
             return
         estimate, whole = estimates[0], self.limit is not None
-        undo.note(lambda: len(estimates) < count and estimates.appendleft(estimate))
+        undo.note(lambda: estimates.extendleft([estimate] * (count - len(estimates))))
         # Without a limit nothing leaves the front, and only the last state is ever replaced.
         undo.keep_deque(estimate.times, 0 if whole else len(estimate.times))
         undo.keep_ends((items, 0 if whole or not items else len(items) - 1)

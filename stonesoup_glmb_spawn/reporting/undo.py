@@ -27,10 +27,15 @@ class Undo:
         kept = vars(owner).copy()
         self.note(lambda: vars(owner).update(kept))
 
-    def keep_ends(self, places: Iterable[tuple[list[Any], int]]) -> None:
+    def keep_ends(self, places: Iterable[tuple[Any, int]]) -> None:
         """Note some lists, each of which may then change from a place on."""
         ends = [(items, start, items[start:]) for items, start in places]
-        self.note(lambda: [replace_end(*each) for each in ends])
+
+        def put_back() -> None:
+            for items, start, end in ends:
+                items[start:] = end
+
+        self.note(put_back)
 
     def keep_deque(self, items: MutableSequence[Any], start: int = 0) -> None:
         """Note a deque that may then change from a place on, which must be near its end."""
