@@ -3,6 +3,7 @@ import logging
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
+from functools import cached_property
 from itertools import chain
 from os import PathLike
 from typing import Any
@@ -246,6 +247,11 @@ class GLMBTracker(Component, Tracker):
             timeline = timeline.including(self._arrival(time, detections, profile),
                                           self.max_lateness, self._update, self.backfill, Undo())
         self._timeline, self._resumed, self._hindsight, self._scans = timeline, True, None, None
+
+    @cached_property
+    def _timeline(self) -> Timeline:
+        """Only a tracker that was given to `postpone` has none of its own yet."""
+        return vars(self)["_postponed"]()._timeline  # noqa: SLF001
 
     def _own_models(self) -> list[Any]:
         return [self.updater.measurement_model, *(each.sensor for each in self.updater.sensors)]

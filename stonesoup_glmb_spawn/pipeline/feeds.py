@@ -4,7 +4,8 @@ A scan costs milliseconds however few reports it holds, so the filter takes them
 history says only which reports belong together. The states are then filtered anew, and the stitcher
 sees every report at its own time.
 """
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from datetime import datetime
 from itertools import chain, pairwise
 from typing import NamedTuple
 
@@ -26,10 +27,9 @@ from ..stitching.points import read_points
 from ..stitching.refiltering import refilter_whole
 from ..tracker import GLMBTracker, faults_of, settled_history
 from ..types.label import link
-from ..types.rows import as_detection
+from ..types.rows import RowScan, RowTable, as_detection
 from .configuration import fresh
 from .filtering import counted, filter_for_hindsight
-from .source import RecordedSource
 
 _FEWEST_SAVED = 500  # Scans. Gathering is an approximation, so it must save seconds.
 
@@ -41,22 +41,22 @@ class Gathered(NamedTuple):
     faults: list[str]
 
 
-def track_gathered(tracker: GLMBTracker, source: RecordedSource, time_limit: float | None,
-                   on_scan: Callable[[int], None]) -> Gathered | None:
+def track_gathered(tracker: GLMBTracker, recorded: Sequence[tuple[datetime, RowScan]],
+                   time_limit: float | None, on_scan: Callable[[int], None]) -> Gathered | None:
     """Return the best history, or ``None`` unless gathering suits. The tracker is not run."""
     rate, predictor = tracker.updater.prob_detection, tracker.hypothesiser.predictor
-    if not (isinstance(rate, ReportRate) and len(source.times) > _FEWEST_SAVED
-            and _is_plain(tracker, source.recording.values.shape[1])):
+    if not (isinstance(rate, ReportRate) and len(recorded) > _FEWEST_SAVED
+            and _is_plain(tracker, recorded[0][1].table)):
         return None
-    recording = source.recording
+    times, values = [time for time, _ in recorded], np.vstack([rows.values for _, rows in recorded])
+    start = starts(np.array([len(rows) for _, rows in recorded]))
     firsts = gathering_starts(
-        recording.values[recording.order], recording.start,
-        np.array([(time - source.times[0]).total_seconds() for time in source.times]),
+        values, start, np.array([(time - times[0]).total_seconds() for time in times]),
         (predictor.reference_interval or rate.mean_interval).total_seconds())
-    if len(source.times) - len(firsts) < _FEWEST_SAVED:
+    if len(times) - len(firsts) < _FEWEST_SAVED:
         return None
-    scans = _own_scans(tracker, source)
-    gathered = ((source.times[end - 1],
+    scans = _own_scans(tracker, recorded, values, start)
+    gathered = ((times[end - 1],
                  [*chain.from_iterable(scan.detections for scan in scans[first:end])])
                 for first, end in pairwise(firsts))
     coarse = filter_for_hindsight(fresh(tracker),
@@ -72,28 +72,29 @@ def track_gathered(tracker: GLMBTracker, source: RecordedSource, time_limit: flo
     return Gathered(stitched(history, tracker.scepticism), faults)
 
 
-def _is_plain(tracker: GLMBTracker, ndim: int) -> bool:
+def _is_plain(tracker: GLMBTracker, table: RowTable) -> bool:
     """Return whether each object begins at a report, and has a state only at its own reports."""
     predictor, updater = tracker.hypothesiser.predictor, tracker.updater
     model = updater.measurement_model
     return (isinstance(predictor.birth_model, AdaptiveBirthModel) and not tracker.initial_states
             and predictor.spawn_model is None and predictor.common_shift is None
-            and type(model) is LinearGaussian and model.ndim_meas == ndim and not updater.sensors
+            and type(model) is LinearGaussian and model.ndim_meas == table.values.shape[1]
+            and not updater.sensors and "sensor" not in table.columns
             and tracker.history_limit is None)
 
 
-def _own_scans(tracker: GLMBTracker, source: RecordedSource) -> list[LoggedScan]:
+def _own_scans(tracker: GLMBTracker, recorded: Sequence[tuple[datetime, RowScan]],
+               values: np.ndarray, start: np.ndarray) -> list[LoggedScan]:
     """Return the scans as a tracker that took them one by one would have kept them."""
-    recording, model = source.recording, tracker.updater.measurement_model
+    model = tracker.updater.measurement_model
     assert isinstance(model, LinearGaussian)
     nothing = GaussianState(np.zeros(model.ndim_state), np.zeros((model.ndim_state,) * 2))
-    states = states_at_detections(nothing, model, recording.values[recording.order],
-                                  np.asarray(model.covar(), dtype=float)[None])
+    states = states_at_detections(nothing, model, values, np.asarray(model.covar(), float)[None])
     located = [Located(states.mean[first:end], states.covar[first:end])
-               for first, end in pairwise(recording.start.tolist())]
+               for first, end in pairwise(start.tolist())]
     return [LoggedScan(number, Update(time, number, 1, None, reports=True),
                        list(map(as_detection, rows)), own)
-            for number, ((time, rows), own) in enumerate(zip(source, located), 1)]
+            for number, ((time, rows), own) in enumerate(zip(recorded, located), 1)]
 
 
 def _at_own_times(forest: Forest, scans: list[LoggedScan]) -> Forest:

@@ -126,7 +126,7 @@ def _at_once(source: Source, tracker: GLMBTracker, settings: Settings,
         tracks = track_online(tracker, counted(source, on_scan))
         return points_of(tracks, source, tracker), None, tracker.diagnose()
     if isinstance(source, RecordedSource) and (
-            feed := track_gathered(tracker, source, settings.time_limit, on_scan)):
+            feed := track_gathered(tracker, [*source], settings.time_limit, on_scan)):
         postpone(tracker, partial(_filtered, fresh(tracker), source))
         review = Review(feed.history)
         return _points(review, source, tracker), review, feed.faults

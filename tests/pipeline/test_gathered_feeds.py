@@ -7,6 +7,8 @@ from stonesoup.types.state import GaussianState
 
 import stonesoup_glmb_spawn as glmb
 from stonesoup_glmb_spawn.learn.gathering import gathering_starts
+from stonesoup_glmb_spawn.pipeline import feeds
+from stonesoup_glmb_spawn.pipeline.windows import plan
 
 SHIPS, REPORTS, NOISE = 40, 18, 2.0
 
@@ -33,14 +35,20 @@ def test_a_gathering_seldom_holds_two_reports_of_one_object(feed):
     assert np.mean([len(each) - len(set(each)) for each in gatherings]) < 0.5
 
 
-def test_gathered_reports_keep_their_own_times_and_can_be_corrected(feed):
+@pytest.mark.parametrize("in_windows", [False, True])
+def test_gathered_reports_keep_their_own_times_and_can_be_corrected(feed, monkeypatch, in_windows):
     table, ship, true = feed
+    if in_windows:
+        for name, value in {"MOST_DETECTIONS": 450, "_WINDOW": 450, "_HIDINGS": 1}.items():
+            monkeypatch.setattr(plan, name, value)
+        monkeypatch.setattr(feeds, "_FEWEST_SAVED", 100)
     birth = glmb.AdaptiveBirthModel(GaussianState(np.zeros(4), np.diag([4, 25] * 2)), 1e-10, 1e-7)
     predictor = glmb.GLMBPredictor(glmb.PersistentRandomWalk([1e-3] * 2, 0, [0] * 2), 0.999, birth)
     updater = glmb.GLMBUpdater(LinearGaussian(4, (0, 2), NOISE**2 * np.eye(2)), glmb.ReportRate(10),
                                1e-11)
     result = glmb.track(table, config=glmb.GLMBTracker(
         glmb.GLMBHypothesiser(predictor, updater, max_hypotheses=50), updater))
+    assert len(getattr(result._review, "_parts", "1")) == 1 + in_windows
     found = result.table.set_index("input_row").sort_index()
     assert found.time.tolist() == table.time.tolist()
     assert found.track_id.nunique() == len(set(zip(found.track_id, ship))) == SHIPS

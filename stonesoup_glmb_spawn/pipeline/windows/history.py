@@ -108,8 +108,7 @@ class WindowedReview(Reviewable):
         if not part.answers:
             return paths_in(part.arrays, times)
         if part.paths is None:
-            review = self._reopened(part)
-            part.paths, part.doubts = paths_of(review.trajectories, times), review.doubts()
+            part.paths = paths_of(self._reopened(part).trajectories, times)
         return part.paths
 
     def _reopened(self, part: _Part) -> Review:

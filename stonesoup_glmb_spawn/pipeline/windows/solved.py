@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.density.glmb import MISSED
 from ...io.exports.paths import NO_ROW, Marks, Paths, input_rows
 from ...reporting.hindsight import Settled
 from ...sensing.sorting import split_scan
@@ -17,7 +18,7 @@ from ...types.label import SpawnLabel
 from ..source import Scan
 
 Arrays = Mapping[str, np.ndarray]
-_NUMERIC_STEPS = ("update", "detection_index", "mean", "covar", "modes", "probability")
+_NUMERIC_STEPS = ("update", "mean", "covar", "modes", "probability")
 
 
 def packed(history: Settled, paths: Paths, faults: list[str]) -> dict[str, np.ndarray]:
@@ -59,10 +60,13 @@ def history_in(arrays: Arrays, scans: Sequence[Scan], tracker: GLMBTracker) -> S
               for own, (number, scan, restart, shift, reports)
               in zip(split, _as_value(arrays["updates"]), strict=True)]
     detections = np.fromiter((each for scan in split for each in scan.detections), object)
-    by_row = {NO_ROW: None, **dict(zip(input_rows(detections).tolist(), detections))}
+    rows = input_rows(detections).tolist()
+    by_row = {NO_ROW: None, **dict(zip(rows, detections))}
+    index = dict(zip(rows, (place for scan in split for place in range(len(scan)))))
     when = np.fromiter((scan.when for scan in logged), object)
     steps = Steps(
         when=when[np.searchsorted([scan.number for scan in logged], arrays["update"])],
+        detection_index=np.array([index.get(row, MISSED) for row in arrays["row"].tolist()], int),
         detection=np.fromiter(map(by_row.get, arrays["row"].tolist()), object),
         shared=np.fromiter(map(by_row.get, arrays["shared"].tolist()), object),
         **{name: arrays[name] for name in _NUMERIC_STEPS})

@@ -13,6 +13,7 @@ from ...models.birth import AdaptiveBirthModel
 from ...tracker import GLMBTracker, faults_of
 from ...types.rows import RowScan, RowTable
 from ..configuration import fresh
+from ..feeds import track_gathered
 from ..filtering import seldom_collecting, track_with_hindsight
 from ..source import RecordedSource, Scan
 from .plan import Window
@@ -60,8 +61,10 @@ def solve(task: Task, on_scan: Callable[[int], None] = lambda _: None) -> dict[s
 
 
 def _tracked(task: Task, on_scan: Callable[[int], None]) -> dict[str, np.ndarray]:
-    tracker = fresh(task.tracker)
-    history = track_with_hindsight(tracker, task.scans(), task.time_limit, on_scan)
+    tracker, scans = fresh(task.tracker), task.scans()
+    if feed := track_gathered(tracker, scans, task.time_limit, on_scan):
+        return packed(feed.history, paths_of(feed.history.trajectories(), task.times), feed.faults)
+    history = track_with_hindsight(tracker, scans, task.time_limit, on_scan)
     trajectories = history.trajectories()
     return packed(history, paths_of(trajectories, task.times), faults_of(tracker, trajectories))
 
