@@ -9,7 +9,7 @@ from ..base import as_choice, check_type
 from ..tracker import GLMBTracker
 from .building import build_tracker, describe
 from .filter_run import FilterRun
-from .hedging import hedged, with_doubtful_divisions
+from .hedging import hedged, with_doubtful_divisions, with_old_age
 from .kinds import LINEAGES
 from .learner import Parameters, Task
 from .learners.births import starting
@@ -85,6 +85,6 @@ def fit(scans: Iterable[tuple[datetime, Iterable[Detection]]], *, lineage: str =
     if parameters[Offspring].model is not None and splits < FEWEST_EVENTS:
         notes.append(f"Too little data to learn how objects split ({splits:.0f} events, of "
                      f"{FEWEST_EVENTS} needed). Where offspring appear is a rough guess.")
-    parameters = with_doubtful_divisions(parameters, run)
+    parameters = with_old_age(with_doubtful_divisions(parameters, run))
     return FitResult(build_tracker(hedged(starting(parameters, whole), whole), whole), notes,
                      describe(parameters, run.sample))

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..models.division import DivisionModel
+from ..models.probability import AgeProbability
 from .filter_run import FilterRun
 from .learner import Parameters
 from .learners.births import Births
@@ -62,6 +63,21 @@ def with_doubtful_divisions(parameters: Parameters, run: FilterRun) -> Parameter
     return parameters.replace(
         offspring.with_rate(offspring.rate * (1 + moved / splits)),
         replace(births, density=births.density - moved / sample.volume / sample.duration))
+
+
+def with_old_age(parameters: Parameters) -> Parameters:
+    """Return the parameters, with the old as likely to divide as those of unknown age at least.
+
+    A sample that is shorter than a life shows only that the young do not divide.
+    """
+    offspring = parameters[Offspring]
+    if not (isinstance(model := copy(offspring.model), DivisionModel)
+            and isinstance(by_age := model.probability, AgeProbability)
+            and by_age.probabilities[-1] < (usual := by_age.unknown_age or 0)):
+        return parameters
+    model.probability = AgeProbability([*by_age.ages, by_age.ages[-1] + 1],
+                                       [*by_age.probabilities, usual], usual)
+    return parameters.replace(replace(offspring, model=model))
 
 
 def _with_outer_rings(division: DivisionModel, ndim: int) -> DivisionModel:

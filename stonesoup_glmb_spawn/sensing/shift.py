@@ -10,7 +10,7 @@ from ..types.hypotheses import GLMBPrediction
 def shifted(prediction: GLMBPrediction, scan: Scan,
             model: CommonShift) -> tuple[GLMBPrediction, Scan]:
     """Return the prediction and its scan with every known object moved. Birth sites stay."""
-    prior, predicted, sensed = prediction.prior, prediction.predicted, scan.sensed
+    prior, predicted, sensed = prediction.prior, scan.predicted, scan.sensed
     if prior.timestamp == prediction.timestamp or not len(prior.arrays.label):
         return prediction, scan
     seen = sensed.matrices[0][:, model.position_mapping]
@@ -25,6 +25,8 @@ def shifted(prediction: GLMBPrediction, scan: Scan,
     predicted = predicted._replace(branch_mean=predicted.branch_mean + moves)
     sensed = sensed._replace(
         expected=sensed.expected + moves.reshape(-1, len(shift)) @ sensed.matrices[0].T)
-    return (prediction._replace(predicted=predicted, shift=shift,
+    # The scan's fates may have been changed by features, and the prediction's stay as they are.
+    moved = prediction.predicted._replace(branch_mean=predicted.branch_mean)
+    return (prediction._replace(predicted=moved, shift=shift,
                                 log_prior=prediction.log_prior + log_prior),
             scan._replace(predicted=predicted, sensed=sensed))

@@ -1,5 +1,4 @@
 """Parameters learnt from scenes that are simulated here, with known values."""
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -7,7 +6,10 @@ from builders import at, scan_of
 from stonesoup.serialise import YAML
 
 import stonesoup_glmb_spawn as glmb
-from stonesoup_glmb_spawn.learn.learners.offspring.ages import division_probability
+from stonesoup_glmb_spawn.learn.hedging import with_old_age
+from stonesoup_glmb_spawn.learn.learner import Parameters
+from stonesoup_glmb_spawn.learn.learners.offspring.base import Offspring
+from stonesoup_glmb_spawn.learn.learners.offspring.division import Division
 
 NOISE, ACCELERATION, DETECTION, SURVIVAL, SPLITTING = 1.0, 0.2, 0.9, 0.98, 0.02
 BIRTHS, CLUTTER, SEPARATION, SIDE = 0.5, 5.0, 14.0, 1000.0
@@ -131,13 +133,9 @@ def test_unusable_detections_are_refused(points, cause):
         glmb.fit([(at(0), scan_of(points, 0))])
 
 
-@pytest.mark.parametrize("oldest", [12, 20])
-def test_cells_older_than_the_sample_shows_may_still_divide(oldest):
-    """No cell of known age has divided yet, but those of unknown age do once in 50 scans."""
-    ages = np.arange(-1, oldest)
-    events = SimpleNamespace(states=SimpleNamespace(age=ages),
-                             splits=np.where(ages < 0, 400, 0.1),
-                             time_survived=np.where(ages < 0, 20_000, 400))
-    model = division_probability(events, 0.015)
-    young, old = np.interp([oldest / 2, 3 * oldest], model.ages, model.probabilities)
-    assert young < 0.002 and old == pytest.approx(1 / 50, rel=0.01)
+@pytest.mark.parametrize("oldest, wanted", [(0.001, 0.02), (0.3, 0.3)])
+def test_cells_older_than_the_sample_shows_divide_at_least_as_often_as_any(oldest, wanted):
+    by_age = glmb.AgeProbability([1, 19], [0.001, oldest], unknown_age=0.02)
+    learnt = Parameters([Division(0.02, glmb.DivisionModel(by_age, 12, 1, (0, 2)))])
+    model = with_old_age(learnt)[Offspring].model.probability
+    assert list(np.interp([1, 19, 60], model.ages, model.probabilities)) == [0.001, oldest, wanted]

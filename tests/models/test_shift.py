@@ -52,3 +52,21 @@ def test_a_sensor_that_is_not_linear_is_refused():
                     measurement_model=CartesianToBearingRange(4, (0, 2), np.eye(2)))
     with pytest.raises(ValueError, match="linear measurement model"):
         tracker.update_tracker(at(1), scan_of([[0, 50]], 1))
+
+
+def test_a_shift_leaves_the_fates_that_features_give():
+    class Frail(glmb.FeatureModel):
+        def read(self, detections, measurements):
+            return np.zeros((len(detections), 1))
+
+        def continuing(self, past, now, missed):
+            return np.zeros(len(now))
+
+        def fates(self, past):
+            return np.tile([np.log(9), 0], (len(past), 1))
+
+    tracker = build([known(0, 0, 0, 0)], common_shift=glmb.CommonShift(5), features=[Frail()],
+                    prob_survival=0.9, prob_detection=0.5)
+    tracker.update_tracker(at(1), set())
+    # The odds of dying rise from 1:9 to 1:1, and a miss then halves those of living.
+    assert tracker.density.arrays.probability.sum() == pytest.approx(1 / 3)

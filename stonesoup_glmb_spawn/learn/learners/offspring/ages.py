@@ -54,8 +54,5 @@ def division_probability(events: Events, constant: float) -> float | AgeProbabil
         return rounded(constant)
     knots = np.unique(np.linspace(0, min(len(ages) - 1, 2 * np.exp(best.x[0])), _KNOTS).astype(int))
     unknown_age = min((divided[0] + 1) / (at_risk[0] + 1 / constant), MOST_PROBABILITY)
-    curve = dict(zip(ages[knots].tolist(), hazard(best.x)[knots].tolist()))
-    # A sample that is shorter than a life shows only that the young do not divide.
-    if curve[max(curve)] < unknown_age:
-        curve[len(ages) + 1] = unknown_age
-    return AgeProbability(list(curve), rounded(np.array([*curve.values()])), rounded(unknown_age))
+    return AgeProbability(ages[knots].tolist(), rounded(hazard(best.x)[knots]),
+                          rounded(unknown_age))
