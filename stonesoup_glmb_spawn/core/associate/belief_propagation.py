@@ -18,6 +18,8 @@ _STRONGEST, _UNDERFLOW = 1e100, 1e-100
 
 MESSAGE = record(
     detection=int,
+    node=np.int32,
+    earlier=np.int32,  # the message before it to the same detection, or -1
     strength=float,
     price=float,  # that the node last paid
     factor=float,  # scratch space for the price's inverse, or its log
@@ -37,6 +39,7 @@ class _Work(NamedTuple):
     weight: np.ndarray  # (alternatives,) over the best of its node
     absent: np.ndarray  # (nodes,) the same
     scores: np.ndarray  # (alternatives,)
+    latest: np.ndarray  # (D,) one more than the number of its last message
 
 
 def propagate(nodes: Groups, absent: np.ndarray, fixed: np.ndarray,
@@ -49,10 +52,11 @@ def propagate(nodes: Groups, absent: np.ndarray, fixed: np.ndarray,
     room, alternatives, groups = len(nodes.items), len(nodes.log_weight), plain(nodes)
     start, sent = np.zeros(len(nodes.start), np.int64), np.empty(room, MESSAGE)
     work = plain(_Work(np.empty(room, np.int64), np.empty(alternatives), np.empty(len(absent)),
-                       scores := np.empty(alternatives)))
-    count = _link(groups, absent, np.zeros(len(fixed), np.int64), start, sent, work)
+                       scores := np.empty(alternatives), np.zeros(len(fixed), np.int64)))
+    count = _link(groups, absent, start, sent, work)
     messages = Messages(start, sent[:count], fixed.copy())
-    _settle(groups, absent, fixed, scored, plain(messages), work)
+    _settle(groups, absent, fixed, scored, plain(messages), work,
+            np.zeros(len(absent), np.int64), np.zeros((2, len(fixed)), np.int64))
     return messages, scores
 
 
@@ -68,13 +72,11 @@ def log_overlap(sent: np.ndarray, total: np.ndarray) -> float:
 
 
 @kernel
-def _link(nodes: Groups, absent: np.ndarray, latest: np.ndarray, start: np.ndarray,
-          sent: np.ndarray, work: _Work) -> int:
-    """Give each node one message for each detection that it may take; return how many in all.
-
-    ``latest`` holds one more than the number of each detection's latest message.
-    """
+def _link(nodes: Groups, absent: np.ndarray, start: np.ndarray, sent: np.ndarray,
+          work: _Work) -> int:
+    """Give each node one message for each detection that it may take; return how many in all."""
     nodes, work, count = Groups(*nodes), _Work(*work), 0
+    latest = work.latest
     for node in range(len(absent)):
         best, first, end = absent[node], nodes.start[node], nodes.start[node + 1]
         for choice in range(first, end):
@@ -87,6 +89,7 @@ def _link(nodes: Groups, absent: np.ndarray, latest: np.ndarray, start: np.ndarr
             if latest[detection] <= start[node]:
                 message = sent[count]
                 message.detection, message.strength, message.price = detection, 0.0, 0.0
+                message.node, message.earlier = node, latest[detection] - 1
                 latest[detection] = count = count + 1
             work.message[item] = latest[detection] - 1
         start[node + 1] = count
@@ -95,31 +98,51 @@ def _link(nodes: Groups, absent: np.ndarray, latest: np.ndarray, start: np.ndarr
 
 @kernel
 def _settle(nodes: Groups, absent: np.ndarray, fixed: np.ndarray, scored: bool, messages: Messages,
-            work: _Work) -> None:
+            work: _Work, awake: np.ndarray, changes: np.ndarray) -> None:
+    """A few nodes settle long after the rest, so a node sleeps until one of its prices changes.
+
+    ``awake`` holds the last sweep that must look at each node.
+    """
     nodes, work, (start, sent, total) = Groups(*nodes), _Work(*work), messages
-    left = _WORK + _WORK_AN_ITEM * len(nodes.items)
+    left, latest = _WORK + _WORK_AN_ITEM * len(nodes.items), work.latest
+    changed, noted = changes[0], changes[1]  # A list of detections, and when each was last put in.
     for sweep in range(_SWEEPS):
-        settled = True
+        count = 0
         for node in range(len(absent)):
-            first, end = start[node], start[node + 1]
-            if _is_stale(sent, first, end, total):
-                settled = False
-                left -= (nodes.item_start[nodes.start[node + 1]]
-                         - nodes.item_start[nodes.start[node]])
-                # Late sweeps are damped: pairs of daughters can make the messages swing.
-                _send(nodes, node, absent[node], sweep >= _SWEEPS // 4, sent, first, end, total,
-                      work)
-        if settled:
-            break
+            if awake[node] < sweep or not _is_stale(sent, start[node], start[node + 1], total):
+                continue
+            left -= nodes.item_start[nodes.start[node + 1]] - nodes.item_start[nodes.start[node]]
+            # Late sweeps are damped: pairs of daughters can make the messages swing.
+            _send(nodes, node, absent[node], sweep >= _SWEEPS // 4, sent, start[node],
+                  start[node + 1], total, work)
+            for message in range(start[node], start[node + 1]):
+                detection = sent[message].detection
+                if noted[detection] <= sweep:
+                    noted[detection], changed[count], count = sweep + 1, detection, count + 1
+                    _wake(sent, latest[detection] - 1, sweep + 1, awake)
         # Summed afresh, because a huge message that is withdrawn leaves rounding behind.
-        for detection in range(len(fixed)):
-            total[detection] = fixed[detection]
-        for message in range(len(sent)):
-            total[sent[message].detection] += sent[message].strength
-        if left < 0:
+        for place in range(count):
+            total[changed[place]] = fixed[changed[place]] + _sum(sent, latest[changed[place]] - 1)
+        if not count or left < 0:
             break
     for node in range(len(absent) * scored):
         _score(nodes, node, sent, start[node], start[node + 1], work.message, work.scores)
+
+
+@inner
+def _wake(sent: np.ndarray, message: int, sweep: int, awake: np.ndarray) -> None:
+    """Wake the nodes of a detection's messages, from its last."""
+    while message >= 0:
+        awake[sent[message].node], message = sweep, sent[message].earlier
+
+
+@inner
+def _sum(sent: np.ndarray, message: int) -> float:
+    """Return the sum of a detection's messages, from its last."""
+    total = 0.0
+    while message >= 0:
+        total, message = total + sent[message].strength, sent[message].earlier
+    return total
 
 
 @inner

@@ -6,6 +6,7 @@ import numpy as np
 from ..numerics.gaussian import whiten, wrap
 from ..numerics.jit import inlined, inner, kernel, plain, record
 from ..numerics.ragged import enlarged
+from ..numerics.sizes import Sizes, check_matrices, check_vectors, known_sizes
 from ..numerics.sorting import admit
 from ..predict.measurement import Sensed, residual
 from .index import FIND, Index, count_in_box, list_in_box, strips_met
@@ -42,21 +43,26 @@ def gate_detections(sensed: Sensed, index: Index, terms: Terms, limit: float,
     (count, size), entries, done = sensed.values.shape, len(index.detection), 0
     scratch = _Scratch(np.empty((size, 2)), np.empty(size), np.empty(count),
                        np.zeros(count * (entries > count), np.int64))
+    sizes = known_sizes(sensed.matrices.shape[2], size)
     finds = np.empty(entries + 1 + 4 * len(searches), FIND)
     while (done := _gate(plain(sensed), plain(index), plain(terms), limit, done, plain(scratch),
-                         searches, finds)) < len(searches):
+                         searches, finds, sizes)) < len(searches):
         finds = enlarged(finds, len(finds))
     return finds
 
 
 @kernel
 def _gate(sensed: Sensed, index: Index, listed: Terms, limit: float, done: int, scratch: _Scratch,
-          searches: np.ndarray, finds: np.ndarray) -> int:
+          searches: np.ndarray, finds: np.ndarray, sizes: Sizes) -> int:
     """Go on with the searches for as long as there is room; return how many are ``done``."""
     values, noises, angles, chances, expected, _, _ = sensed
     prospects, terms, spread, root = listed
     box, difference, best, visited = scratch
     noisiest, entries, branches = index[5], len(index[4]), chances.shape[1]
+    size = len(sizes[1]) or len(difference)
+    check_vectors(difference, size)
+    check_matrices(root, size, size)
+    check_matrices(box, size, 2)
     for number in range(done, len(searches)):
         prospect, search = prospects[number], searches[number]
         first = search.first = search.end = searches[number - 1].end if number else 0
