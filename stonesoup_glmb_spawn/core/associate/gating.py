@@ -58,7 +58,8 @@ def _gate(sensed: Sensed, index: Index, listed: Terms, limit: float, done: int, 
     values, noises, angles, chances, expected, _, _ = sensed
     prospects, terms, spread, root = listed
     box, difference, best, visited = scratch
-    noisiest, entries, branches = index[5], len(index[4]), chances.shape[1]
+    _, strip_top, _, seconds, _, noisiest = index
+    entries, branches = len(seconds), chances.shape[1]
     size = len(sizes[1]) or len(difference)
     check_vectors(difference, size)
     check_matrices(root, size, size)
@@ -81,8 +82,9 @@ def _gate(sensed: Sensed, index: Index, listed: Terms, limit: float, done: int, 
         # Only the likeliest are kept, so a packed gate is searched from its middle.
         near, wanted = reach, _PACKED * search.cap
         _bound(prospect, terms, spread, expected, branches, angles, noisiest, near, box)
-        low, high = strips_met(index[1], box)
-        end = list_in_box(index, box, 2 * wanted, finds, first) if high - low < 2 else -1
+        strips, end = strips_met(strip_top, box), -1
+        if strips[1] - strips[0] < 2:
+            end = list_in_box(index, box, strips, 2 * wanted, finds, first)
         for _ in range(_NARROWINGS if end < 0 else 0):
             crowd = count_in_box(index, box)
             if crowd <= 2 * wanted:
@@ -91,7 +93,7 @@ def _gate(sensed: Sensed, index: Index, listed: Terms, limit: float, done: int, 
             _bound(prospect, terms, spread, expected, branches, angles, noisiest, near, box)
         for left in range(_WIDENINGS, -1, -1):  # The middle may be emptier than the rest.
             if end < 0:
-                end = list_in_box(index, box, entries, finds, first)
+                end = list_in_box(index, box, strips_met(strip_top, box), entries, finds, first)
             if len(visited):
                 end = _once_each(finds, first, end, visited, (_WIDENINGS + 1) * (number + 1) - left)
             end = _weigh(prospect, terms, spread, root, expected, branches, values, noises, angles,

@@ -100,14 +100,15 @@ def count_in_box(index: Index, box: np.ndarray) -> int:
 
 
 @inner
-def list_in_box(index: Index, box: np.ndarray, most: int, finds: np.ndarray, found: int) -> int:
+def list_in_box(index: Index, box: np.ndarray, strips: tuple[int, int], most: int,
+                finds: np.ndarray, found: int) -> int:
     """Add the detections within the first two axes of a box to so many ``found`` already.
 
-    Return the new number, or -1 on meeting more than ``most``.
+    Return the new number, or -1 on meeting more than ``most`` in its ``strips``.
     """
-    width, strip_top, firsts, seconds, detection, _ = index
+    width, _, firsts, seconds, detection, _ = index
     low, high, across = box[0, 0], box[0, 1], min(1, len(box) - 1)
-    for strip in range(_first_at_least(strip_top, 0, len(strip_top), low), len(strip_top)):
+    for strip in range(strips[0], strips[1] + 1):
         end = min((strip + 1) * width, len(seconds))
         entry = _first_at_least(seconds, strip * width, end, box[across, 0])
         if entry + most < end and seconds[entry + most] <= box[across, 1]:
@@ -116,6 +117,4 @@ def list_in_box(index: Index, box: np.ndarray, most: int, finds: np.ndarray, fou
             finds[found].first, finds[found].second = detection[entry], MISSED
             found += (low <= firsts[entry]) & (firsts[entry] <= high)
             entry, most = entry + 1, most - 1
-        if strip_top[strip] > high:
-            break
     return found

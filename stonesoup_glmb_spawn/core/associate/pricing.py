@@ -35,7 +35,7 @@ def _price(costs: Costs, prior: Groups, messages: Messages, done: np.ndarray, ow
         for message in range(start[group], start[group + 1]):
             seen = sent[message].detection
             if own[seen] >= 0:
-                log_price[seen], own[seen] = np.log1p(max(total[seen] - own[seen], 0.0)), -1.0
+                log_price[seen], own[seen] = np.log(1 + max(total[seen] - own[seen], 0.0)), -1.0
         begin, end = items_of(prior, group)
         for item in range(begin, end):
             track = prior.items[item]

@@ -40,8 +40,14 @@ def longest(start: np.ndarray) -> int:
 def enlarged(array: np.ndarray, extra: int) -> np.ndarray:
     """Return a copy of an array with so many more rows, which hold nothing yet."""
     longer = np.empty((len(array) + extra, *array.shape[1:]), array.dtype)
-    longer[:len(array)] = array
+    _copy(array, longer[:len(array)])
     return longer
+
+
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    if source.dtype.names:  # NumPy would copy each record field by field.
+        source, target = source.view(np.uint8), target.view(np.uint8)
+    target[:] = source
 
 
 def join_starts(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -137,8 +143,8 @@ class Columns:
                 # Memory that is never written costs nothing, but a huge part is no guide.
                 room = end + min(int(end * (1.5 / done - 1)), max(end, _ROOM))
                 self.arrays[name] = np.empty((room, *rows.shape[1:]), rows.dtype)
-                self.arrays[name][:first] = old[:first]
-            self.arrays[name][first:end] = rows
+                _copy(old[:first], self.arrays[name][:first])
+            _copy(rows, self.arrays[name][first:end])
 
     def ends(self, start: np.ndarray, values: str) -> np.ndarray:
         """Return a part's ``start`` as it must be added, given the column of its values."""

@@ -192,7 +192,7 @@ def _score(group: np.record, lists: Groups, idle: np.ndarray, start: np.ndarray,
                 for member in range(start[lists.items[item]], start[lists.items[item] + 1]):
                     seen = detection[member]
                     if seen != MISSED:
-                        score -= np.log1p(max(total[seen] - own[seen], 0.0))
+                        score -= np.log(1 + max(total[seen] - own[seen], 0.0))
                         mask |= max(bit[seen], 0)
         scores[side, candidate - group.first], masks[side, candidate - group.first] = score, mask
     rank(order[side], scores[side], group.end - group.first)
