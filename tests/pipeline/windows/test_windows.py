@@ -20,7 +20,7 @@ from stonesoup.types.state import GaussianState
 import stonesoup_glmb_spawn as glmb
 from stonesoup_glmb_spawn.io.config import load_config
 from stonesoup_glmb_spawn.pipeline import job
-from stonesoup_glmb_spawn.pipeline.windows import plan, schedule
+from stonesoup_glmb_spawn.pipeline.windows import plan, schedule, solving
 from stonesoup_glmb_spawn.types.rows import Row
 
 FRAMES, TRACK = 150, "track long.csv --config walkers.yaml -o out.csv"
@@ -45,6 +45,7 @@ def film():
 def truth(run, monkeypatch):
     monkeypatch.setattr(plan, "MOST_DETECTIONS", 250)
     monkeypatch.setattr(plan, "_WINDOW", 250)
+    monkeypatch.setattr(solving, "_release_memory", lambda: None)  # Slow among so many tests.
     film().to_csv("long.csv", index=False)
     return film()
 
