@@ -96,7 +96,8 @@ def add_executor_options(parser: argparse.ArgumentParser) -> None:
     """Add the choice of where the work runs."""
     group = parser.add_argument_group("parallel work").add_mutually_exclusive_group()
     group.add_argument("--workers", type=whole_number(1), metavar="N",
-                       help="the number of local processes (default: one a core)")
+                       help="the number of local processes (default: one a core, or just this "
+                       "one for a single input)")
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
 
 

@@ -64,7 +64,9 @@ def _on_workers(waiting: list[Window], task_of: Callable[[Window], Task],
         died = False
         for window, future in completed(means.executor, _work,
                                         ((each, task_of(each)) for each in [*left]), means.remote):
-            if isinstance(future.exception(), BrokenExecutor):
+            # Dask's own error, once it has tried a task again, has no base class to tell it by.
+            error = future.exception()
+            if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
                 died = True
                 continue
             arrays, notes = future.result()
@@ -75,9 +77,9 @@ def _on_workers(waiting: list[Window], task_of: Callable[[Window], Task],
             yield window, arrays
         if not left:
             return
-        if not died:
+        if not died or means.remote:
             break
-    cause = (f"A worker died {_TRIES} times, perhaps for lack of memory," if died
+    cause = ("Workers died repeatedly, perhaps for lack of memory," if died
              else "The scheduler was lost, or cancelled the work,")
     raise ConnectionError(f"{cause} with {some(len(left), 'window')} not tracked. Run the same "
                           "command again to resume.")

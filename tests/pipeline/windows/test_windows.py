@@ -207,7 +207,7 @@ def test_a_window_whose_worker_dies_is_tried_a_few_times(run, truth, monkeypatch
     if deaths == 2:
         assert_true_tree(pd.read_csv("out.csv"), truth)
     else:
-        assert status == 1 and "died 3 times" in err and "1 window not tracked" in err
+        assert status == 1 and "died repeatedly" in err and "1 window not tracked" in err
 
 
 def test_processes_and_a_cluster_that_loses_a_worker_write_the_same_table(run, truth, tmp_path):
@@ -246,3 +246,16 @@ def test_processes_and_a_cluster_that_loses_a_worker_write_the_same_table(run, t
                 worker.wait()
     assert status == 0 and set(endings) == {None, -signal.SIGKILL}
     assert Path("out.csv").read_bytes() == alone
+
+
+@pytest.mark.parametrize("objects_until", [0, 30])
+def test_windows_may_hold_no_track(truth, objects_until):
+    noise = pd.DataFrame(np.random.default_rng(0).uniform(1e3, 1e6, (4 * FRAMES, 2)),
+                         columns=["x", "y"]).assign(frame=np.arange(4 * FRAMES) // 4)
+    tracker = load_config("walkers.yaml")
+    tracker.hypothesiser.predictor.birth_model.initial_spatial_density = 1e-6
+    result = glmb.track(pd.concat([truth[truth.frame < objects_until], noise]), config=tracker)
+    assert len(result._review._parts) > 1
+    assert len(result.tracks) == len(result.summary) == truth[
+        truth.frame < objects_until].cell.nunique()
+    assert result.doubts().row.is_unique
