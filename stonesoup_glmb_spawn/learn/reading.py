@@ -19,13 +19,12 @@ from ..models.linearise import wrapped_dimensions
 from ..sensing.detections import array_values, by_source, is_array, signature
 from ..sensing.profile import SensorProfile
 from ..sensing.sorting import split_scan
+from ..stitching.points import THINNEST
 from ..types.instants import as_instants
 from ..types.rows import RowScan
 from ..types.scan import Rows, SensorScan
 from .sample import Sample, Source
 
-# Objects never lie flat, so a side of the box counts as at least this share of the longest.
-_THINNEST = 1e-2
 # The box around a short path of one object is so small that clutter would explain it as well. The
 # field is then taken to be this many steps wide, as most films are at least.
 _SHORT_PATH, _STEPS_ACROSS = 100, 50
@@ -153,7 +152,7 @@ def _field(points: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     every = np.concatenate(points)
     box = np.column_stack([every.min(axis=0), every.max(axis=0)])
     longest = np.ptp(box, axis=1).max() or 1.0
-    padding = np.maximum(_THINNEST * longest - np.ptp(box, axis=1), 0)
+    padding = np.maximum(THINNEST * longest - np.ptp(box, axis=1), 0)
     spacing = np.median(KDTree(fullest).query(fullest, 2)[0][:, 1])
     grid = np.array([min(_grid(axis), spacing * _COARSEST_GRID) for axis in every.T])
     grid = np.maximum(grid, np.where(np.ptp(every, axis=0), _FINEST_GRID * longest, padding))

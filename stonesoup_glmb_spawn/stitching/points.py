@@ -20,7 +20,7 @@ LENGTHS = ("radius", "diameter")
 """Sizes with these names add up as the areas or volumes that they stand for."""
 
 _FEWEST_LINKS = 10  # Fewer cannot show how objects move from one detection to the next.
-_THINNEST = 1e-2  # Objects never lie flat, so each side of the field is this share of the longest.
+THINNEST = 1e-2  # Objects never lie flat, so each side of the field is this share of the longest.
 
 
 class Updates(NamedTuple):
@@ -120,7 +120,7 @@ class Points:
     def box(self) -> np.ndarray:
         """The lowest and the highest corner of the field of view."""
         low, high = self._seen.min(axis=1), self._seen.max(axis=1)
-        padding = np.maximum(_THINNEST * ((high - low).max() or 1) - (high - low), 0) / 2
+        padding = np.maximum(THINNEST * ((high - low).max() or 1) - (high - low), 0) / 2
         return np.array([low - padding, high + padding])
 
     @cached_property

@@ -72,7 +72,8 @@ class WindowedReview(Reviewable):
         found = []
         for number, part in enumerate(self._parts):
             doubts = part.doubts = part.doubts or self._reopened(part).doubts()
-            found.append([column[self._deciding[doubts.row] == number] for column in doubts])
+            own = self._deciding[doubts.row] == number
+            found.append([column[own] for column in doubts])
         return RowDoubts(*map(np.concatenate, zip(*found)))
 
     def faults(self) -> list[str]:

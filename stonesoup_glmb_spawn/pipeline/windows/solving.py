@@ -10,6 +10,7 @@ from ...base import rebuilt
 from ...core.numerics.memory import return_freed_memory
 from ...io.exports.paths import paths_of
 from ...models.birth import AdaptiveBirthModel
+from ...stitching.points import THINNEST
 from ...tracker import GLMBTracker, faults_of
 from ...types.rows import RowScan, RowTable
 from ..configuration import fresh
@@ -18,8 +19,6 @@ from ..filtering import seldom_collecting, track_with_hindsight
 from ..source import RecordedSource, Scan
 from .plan import Window
 from .solved import packed
-
-_THINNEST = 1e-2  # Objects never lie flat, so each side of the field is this share of the longest.
 
 
 class Task(NamedTuple):
@@ -83,7 +82,7 @@ def _joining_in(tracker: GLMBTracker, values: np.ndarray, present: int) -> GLMBT
     predictor = tracker.hypothesiser.predictor
     births = predictor.birth_model
     assert isinstance(births, AdaptiveBirthModel)
-    volume = np.maximum(extent, _THINNEST * (extent.max() or 1)).prod()
+    volume = np.maximum(extent, THINNEST * (extent.max() or 1)).prod()
     densities = (max(present, 1) / volume, births.initial_spatial_density,
                  births.birth_spatial_density)
     predictor.birth_model = rebuilt(births, initial_spatial_density=max(
