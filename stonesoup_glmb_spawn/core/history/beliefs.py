@@ -12,7 +12,7 @@ from ..numerics.jit import inlined, inner, kernel
 from ..numerics.ragged import group_by, owners
 from .program import Program
 
-_SWEEPS, _UNDAMPED = 60, 10
+_SWEEPS, _UNDAMPED = 20, 10
 _SETTLED = 0.05
 _STRONGEST = 150.0
 

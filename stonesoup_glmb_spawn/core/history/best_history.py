@@ -10,12 +10,14 @@ from ..numerics.ragged import totals
 from .beliefs import believe
 from .flows import Flows
 from .lattice import Lattice
-from .prices import improvable, independent_parts
+from .prices import Contest
 from .program import build_program
 
 # A step is in doubt unless its log odds pass this and the flows, to within a share, agree.
 _SURE, _AGREED = 8.0, 0.002
-_PRICINGS = 2  # The first breaks large parts into small ones, most of which the second settles.
+# A part is searched again, in full, unless the first search is proved this near to its best, in log
+# odds for each step.
+_NEAR_ENOUGH = 0.001
 _BATCH, _LARGEST_BATCH = 2000, 6000
 _REPAIR_REACH, _LARGEST_REPAIR, _ATTEMPTS = 2, 1500, 4
 # The solver cannot be interrupted, so Ctrl-C may wait this many seconds.
@@ -56,32 +58,27 @@ def best_history(lattice: Lattice, flows: Flows, deadline: float) -> Choice:
 def improve(gain: np.ndarray, matrix: csr_array, limit: np.ndarray, chosen: np.ndarray,
             free: np.ndarray, update: np.ndarray, deadline: float) -> bool:
     """Raise the gain of a valid choice in place, by its ``free`` steps; return if in time."""
-    matrix, slack = _contested(matrix[:, free], limit - matrix @ chosen, chosen[free])
-    for _ in range(_PRICINGS):
-        still = improvable(gain[free], matrix, slack, chosen[free]).nonzero()[0]
-        free = free[still]
-        matrix, slack = _contested(matrix[:, still], slack, chosen[free])
-    columns = matrix.tocsc()
-    for batch in _batches(independent_parts(matrix), update[free]):
+    contest = Contest(free, gain[free], matrix[:, free], limit - matrix @ chosen, chosen)
+    # The first pricing breaks large parts into small ones, most of which the second settles.
+    return (_search(contest.promising().promising(), update, deadline)
+            and _search(contest.improvable(_NEAR_ENOUGH), update, deadline))
+
+
+def _search(contest: Contest, update: np.ndarray, deadline: float) -> bool:
+    """Choose some steps again in place, a batch at a time; return if in time."""
+    columns, slack, chosen = contest.matrix.tocsc(), contest.slack(), contest.chosen
+    for batch in _batches(contest.part, update[contest.steps]):
         if monotonic() > deadline:
             return False
-        steps, own = free[batch], columns[:, batch]
+        steps, gain, own = contest.steps[batch], contest.gain[batch], columns[:, batch]
         rules, renamed = np.unique(own.indices, return_inverse=True)
         own = type(own)((own.data, renamed.astype(np.int32), own.indptr),
                         shape=(len(rules), len(batch))).tocsr()
         room = slack[rules] + own @ chosen[steps]
-        better = _solve(gain[steps], own, room, deadline)
-        if gain[steps] @ (1.0 * better - chosen[steps]) > 1e-9 and (own @ better <= room).all():
+        better = _solve(gain, own, room, deadline)
+        if gain @ (1.0 * better - chosen[steps]) > 1e-9 and (own @ better <= room).all():
             chosen[steps], slack[rules] = better, room - own @ better
     return monotonic() <= deadline
-
-
-def _contested(matrix: csr_array, slack: np.ndarray,
-               chosen: np.ndarray) -> tuple[csr_array, np.ndarray]:
-    """Return only the rules that some other choice of these steps would break, and their slack."""
-    most = (matrix > 0) @ np.ones(len(chosen))
-    rules = (most - matrix @ chosen > np.maximum(slack, 0)).nonzero()[0]
-    return matrix[rules], slack[rules]
 
 
 def _batches(part: np.ndarray, update: np.ndarray) -> list[np.ndarray]:
@@ -107,7 +104,7 @@ def _solve(gain: np.ndarray, matrix: csr_array, limit: np.ndarray, deadline: flo
     allowed, links, relaxed = np.arange(len(gain)), abs(matrix), np.zeros(len(gain))
     for _ in range(_ATTEMPTS):
         found = linprog(-gain[allowed], matrix[:, allowed], limit, bounds=(0, 1),
-                        method="highs-ds", options=options())
+                        method="highs-ds", options={"presolve": False, **options()})
         if not found.success:
             break
         relaxed[:], relaxed[allowed] = 0, found.x

@@ -7,65 +7,73 @@ price of what it leaves unused, plus the reduced gain of each step in which it g
 sign. So the best choice cannot go against a reduced gain as large as the present shortfall. This
 holds for each independent part by itself.
 """
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from ..numerics.jit import kernel
 from ..numerics.ragged import sizes, totals
+from .relaxation import relax
 
-# Each sweep of the rules moves each price so many times its best step. Overshooting carries a
-# change along a chain of rules far sooner, and the last few sweeps let the prices settle.
-_STRIDES = np.repeat([1.0, 1.8, 1.0], [1, 59, 12])
 _NO_GAIN = 1e-6  # A smaller shortfall is rounding.
+_MOVED = 0.01  # The least change in the share of a step that the relaxation is taken to mean.
 
 
-def improvable(gain: np.ndarray, matrix: csr_array, slack: np.ndarray,
-               chosen: np.ndarray) -> np.ndarray:
-    """Return whether each step may have to change, to make a valid choice the best.
+class Contest:
+    """Some steps of a valid choice, with all others held, and the rules that they could break.
 
-    The matrix holds 1 and -1, and ``slack`` is what the choice leaves unused of each rule's limit.
-    Some other choice must break each rule.
+    The matrix holds 1 and -1, and has a column for each of ``steps``. ``chosen`` is the whole
+    choice, which may change as long as it stays valid.
     """
-    price, reduced = np.zeros(len(slack)), gain.copy()
-    most = (np.maximum(slack, 0) + matrix @ chosen + (matrix < 0).sum(axis=1)).astype(np.int64)
-    _lower_bound(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data, most,
-                 _STRIDES, price, reduced, np.empty(sizes(matrix.indptr).max(initial=0)))
-    part, agreement = independent_parts(matrix), np.where(chosen, reduced, -reduced)
-    shortfall = totals(part, np.maximum(-agreement, 0), 0)
-    shortfall += totals(part[matrix.indices[matrix.indptr[:-1]]], price * slack, len(shortfall))
-    return (shortfall > _NO_GAIN)[part] & (agreement < shortfall[part])
 
+    def __init__(self, steps: np.ndarray, gain: np.ndarray, matrix: csr_array, slack: np.ndarray,
+                 chosen: np.ndarray) -> None:
+        limit = np.maximum(slack, 0) + matrix @ chosen[steps]
+        rules = ((matrix > 0) @ np.ones(len(steps)) > limit).nonzero()[0]
+        self.steps, self.gain, self.chosen = steps, gain, chosen
+        self.matrix, self.limit = matrix[rules], limit[rules]
 
-def independent_parts(matrix: csr_array) -> np.ndarray:
-    """Return a number for each step, which it shares with all that rules tie it to."""
-    steps, first = matrix.shape[1], matrix.indptr[:-1].repeat(sizes(matrix.indptr))
-    ties = csr_array((np.ones(len(first)), (matrix.indices[first], matrix.indices)),
-                     shape=(steps, steps))
-    return connected_components(ties, directed=False)[1]
+    def slack(self) -> np.ndarray:
+        """Return what the choice leaves unused of each rule's limit."""
+        return self.limit - self.matrix @ self.chosen[self.steps]
 
+    @cached_property
+    def part(self) -> np.ndarray:
+        """A number for each step, which it shares with all that rules tie it to."""
+        start, step, count = self.matrix.indptr, self.matrix.indices, len(self.steps)
+        ties = csr_array((np.ones(len(step)), (step[start[:-1]].repeat(sizes(start)), step)),
+                         shape=(count, count))
+        return connected_components(ties, directed=False)[1]
 
-@kernel
-def _lower_bound(start: np.ndarray, step: np.ndarray, sign: np.ndarray, most: np.ndarray,
-                 strides: np.ndarray, price: np.ndarray, reduced: np.ndarray,
-                 bids: np.ndarray) -> None:
-    """Move each rule's price in turn towards the one that makes the bound least.
+    def improvable(self, tolerance: float = 0.0) -> "Contest":
+        """Return the steps that may have to change, to make the choice the best.
 
-    A step's *bid* is the price at which its reduced gain changes sign. A rule has room for ``most``
-    bids, so the best prices lie between the last that fits and the first that does not.
-    """
-    for stride in strides:
-        for rule in range(len(price)):
-            for count in range(start[rule + 1] - start[rule]):
-                entry, place = start[rule] + count, count
-                bid = sign[entry] * reduced[step[entry]] + price[rule]
-                while place > 0 and bids[place - 1] < bid:  # Keep them in falling order.
-                    bids[place] = bids[place - 1]
-                    place -= 1
-                bids[place] = bid
-            refused = bids[most[rule]]
-            accepted = bids[most[rule] - 1] if most[rule] else refused + 1
-            change = max(stride * ((accepted + refused) / 2 - price[rule]), -price[rule])
-            price[rule] += change
-            for entry in range(start[rule], start[rule + 1]):
-                reduced[step[entry]] -= sign[entry] * change
+        A part is left out if it falls short by no more than ``tolerance`` for each of its steps.
+        """
+        return self._only(self._improvable(tolerance))
+
+    def promising(self) -> "Contest":
+        """Return those improvable steps that the relaxation changes.
+
+        They are far fewer in a large part, where many small shortfalls add up and prove little.
+        """
+        moved = np.abs(self._relaxed[0] - self.chosen[self.steps]) > _MOVED
+        return self._only(self._improvable(0.0) & moved)
+
+    @cached_property
+    def _relaxed(self) -> tuple[np.ndarray, np.ndarray]:
+        return relax(self.gain, self.matrix, self.limit, self.chosen[self.steps])
+
+    def _improvable(self, tolerance: float) -> np.ndarray:
+        part, matrix, price = self.part, self.matrix, self._relaxed[1]
+        agreement = np.where(self.chosen[self.steps], 1, -1) * (self.gain - matrix.T @ price)
+        shortfall = totals(part, np.maximum(-agreement, 0), 0)
+        shortfall += totals(part[matrix.indices[matrix.indptr[:-1]]], price * self.slack(),
+                            len(shortfall))
+        return ((shortfall > _NO_GAIN + tolerance * np.bincount(part))[part]
+                & (agreement < shortfall[part]))
+
+    def _only(self, wanted: np.ndarray) -> "Contest":
+        at = wanted.nonzero()[0]
+        return Contest(self.steps[at], self.gain[at], self.matrix[:, at], self.slack(), self.chosen)
