@@ -19,6 +19,7 @@ from .target import check_not_source
 _FORMULA = re.compile(r"\s*[-+=@\uff0d\uff0b\uff1d\uff20]|[\t\n]")
 _NUMBER = re.compile(r"[-+]((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf)", re.IGNORECASE)
 _SPECIAL = re.compile('[,"\n]')
+_CHANCE = "%.6g"
 _BLOCK = 20_000  # Rows that are spelt out at once.
 
 
@@ -35,17 +36,15 @@ class _Picked(Sequence[Any]):
     """Some cells in some order, which are looked up and spelt a slice at a time."""
 
     def __init__(self, cells: Any, places: np.ndarray,
-                 spell: Callable[[Any], Any] | None = None) -> None:
-        self.cells, self.places, self.spell = cells, places, spell
+                 spell: Callable[[np.ndarray], list[Any]] = np.ndarray.tolist) -> None:
+        self.cells = cells if isinstance(cells, np.ndarray) else np.fromiter(cells, object)
+        self.places, self.spell = places, spell
 
     def __len__(self) -> int:
         return len(self.places)
 
     def __getitem__(self, span: Any) -> Any:
-        places = self.places[span]
-        found = (self.cells[places].tolist() if isinstance(self.cells, np.ndarray)
-                 else map(self.cells.__getitem__, places.tolist()))
-        return list(found if self.spell is None else map(self.spell, found))
+        return self.spell(self.cells[self.places[span]])
 
 
 def write_tracks(tracks: Iterable[Track], path: PathLike, *,
@@ -103,15 +102,17 @@ def track_columns(points: Points, *, extra_columns: bool = True, ctc_ids: bool =
     recording, order = points.recording, np.argsort(points.frames(), kind="stable")
     owners = points.track[order] - 1
 
-    def of_points(name: str, cells: Any, spell: Callable[[Any], str] = _whole) -> Column:
-        return Column(name, _Picked(cells, order, spell), plain=True)
+    def of_points(name: str, cells: Any, form: str = "%d") -> Column:
+        return Column(name, _Picked(np.asarray(cells, float), order, partial(_numerals, form)),
+                      plain=True)
 
     def of_tracks(column: Column) -> Column:
         return column._replace(cells=_Picked(column.cells, owners))
 
     spelling = {time: points.clock.spell(time) for time in set(points.times)}
-    columns = [Column(points.clock.name, _Picked(points.times, order, spelling.get)),
-               *(of_points(axis, values, "{:.14g}".format)
+    times = np.fromiter(map(spelling.__getitem__, points.times), object)
+    columns = [Column(points.clock.name, _Picked(times, order)),
+               *(of_points(axis, values, "%.14g")
                  for axis, values in zip(points.axes, points.coordinates.T))]
     if recording is not None and recording.level is not None:
         name = recording.sources[3] if recording.globe else "z"
@@ -120,21 +121,22 @@ def track_columns(points: Points, *, extra_columns: bool = True, ctc_ids: bool =
         Column("track_id", list(map(str, range(1, len(points.parents) + 1))), plain=True),
         Column("parent_id", list(map(str, points.parents)), plain=True),
         Column("label", points.labels),
-        Column("parent_probability", list(map(_probability, points.probabilities)), plain=True)))
+        Column("parent_probability", _numerals(_CHANCE, points.probabilities), plain=True)))
     columns.append(of_points(INPUT_ROW, points.rows))
     if ctc_ids:
         columns.append(of_points("ctc_id", segments(points)[0]))
     if any(probability is not None for probability in points.link_probabilities):
-        columns.append(of_points("link_probability", points.link_probabilities, _probability))
+        columns.append(of_points("link_probability", points.link_probabilities, _CHANCE))
     if masks:
-        columns.append(of_points("mask_label", mask_labels(points).of_points,
-                                 lambda label: _whole(label or None)))
+        labels = mask_labels(points).of_points
+        columns.append(of_points("mask_label", np.where(labels, labels, np.nan)))
     if points.has_shared_rows():
         columns.append(of_points(SHARED_ROW, points.shared_rows))
     columns += map(of_tracks, merge_columns(points))
+    rows = np.fromiter(points.rows, object) if recording and recording.extras else ()
     for name, cells in recording.extras.items() if recording else ():
         if extra_columns or (recording and recording.film and name == IMAGE_LABEL):
-            columns.append(Column(name, _Picked(points.rows, order, partial(_carried, cells)),
+            columns.append(Column(name, _Picked(rows, order, partial(_carried, cells)),
                                   carried=True))
     return columns
 
@@ -144,7 +146,7 @@ def merge_columns(points: Points) -> list[Column]:
     if points.hosts is None:
         return []
     return [Column(MERGED_INTO, points.hosts),
-            Column("merge_probability", list(map(_probability, points.merge_probabilities)))]
+            Column("merge_probability", _numerals(_CHANCE, points.merge_probabilities))]
 
 
 def csv_blocks(columns: Sequence[Column], spell: Callable[[str], str] = str) -> Iterator[bytes]:
@@ -182,13 +184,14 @@ def _guarded(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
 
 
-def _carried(cells: Sequence[Any], row: int | None) -> Any:
-    return None if row is None else cells[row]
+def _carried(cells: Sequence[Any], rows: np.ndarray) -> list[Any]:
+    return [None if row is None else cells[row] for row in rows]
 
 
-def _probability(value: float | None) -> str:
-    return "" if value is None else f"{float(value):.6g}"
-
-
-def _whole(value: int | None) -> str:
-    return "" if value is None else str(value)
+def _numerals(form: str, values: Any) -> list[str]:
+    """Return numbers as text, and ``None`` or NaN as nothing. One format for all is the fastest."""
+    values = np.asarray(values, float)
+    texts, known = np.full(len(values), "", object), ~np.isnan(values)
+    numbers = values[known].astype(np.int64) if form == "%d" else values[known]
+    texts[known] = (f"{form} " * len(numbers) % tuple(numbers.tolist())).split()
+    return texts.tolist()

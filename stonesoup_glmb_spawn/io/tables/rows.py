@@ -35,7 +35,12 @@ def with_position(table: Table, values: np.ndarray) -> np.ndarray:
 def without_repeats(table: Table, rows: np.ndarray, scans: np.ndarray, values: np.ndarray,
                     extras: Mapping[str, Sequence[Any]]) -> np.ndarray:
     """Return ``rows`` less those that repeat an earlier one in all but its identifiers."""
-    keys = np.column_stack([scans[rows], values[rows]])
+    # Equal rows have equal sums, and one sum sorts far faster than several columns.
+    sums = sum((np.pi**-power * column[rows] for power, column in enumerate(values.T, 1)),
+               1.0 * scans[rows])
+    ordered = np.sort(sums)
+    suspects = rows[np.isin(sums, ordered[1:][ordered[1:] == ordered[:-1]])]
+    keys = np.column_stack([scans[suspects], values[suspects]])
     order = np.lexsort(keys.T)
     same = (keys[order[1:]] == keys[order[:-1]]).all(axis=1)
     if not same.any():
@@ -45,7 +50,7 @@ def without_repeats(table: Table, rows: np.ndarray, scans: np.ndarray, values: n
     seen, repeats, twins, differing = set(), [], [], set()
     first: dict[tuple[float, ...], int] = {}
     for place in np.union1d(order[1:][same], order[:-1][same]).tolist():
-        row, key = int(rows[place]), tuple(keys[place].tolist())
+        row, key = int(suspects[place]), tuple(keys[place].tolist())
         whole = (key, *(str(cells[row]) for cells in telling.values()))
         if whole in seen:
             repeats.append(row)

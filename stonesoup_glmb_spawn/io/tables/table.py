@@ -5,7 +5,8 @@ import re
 from array import array
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
-from itertools import islice
+from itertools import islice, repeat
+from operator import attrgetter, itemgetter
 from typing import Any, NamedTuple
 
 from .. import limits
@@ -17,6 +18,7 @@ from .layouts import SUMMARY_ROWS, check_not_wide, mot_header, summary_rows
 
 _CAPTION_ROWS = 3  # TrackMate's: long names, short names and units.
 _LONGEST_HEADER = 1_000_000
+_BATCH = 1024  # Rows that are checked together. It is less than a `BLOCK`.
 
 
 class _Chosen(Sequence[Any]):
@@ -109,25 +111,32 @@ def table_from_text(name: str, text: str, wanted: Wanted) -> Table:
     lines, short, captions, width = array("q"), {}, 0, len(header)
     units: list[str] = []
     first_used = 0 in (columns.time, *columns.coordinates)
-    for line, row in _records(name, islice(stream, above + 1, None), above + 1, delimiter):
-        if row[0].startswith("#") and _is_comment(row, width, first_used):
-            skipped.append(line)
-            continue
-        if not rows and captions < _CAPTION_ROWS and _is_captions(row, columns):
-            skipped.append(line)
-            captions, units = captions + 1, _units(row)
-            continue
-        if not rows and len(row) == len(top[max(above, 0)].split(delimiter)) > width:
-            header = header + [""] * (len(row) - width) * bool(row[-1].strip())  # Unnamed columns.
-            width = len(header)
-        if len(row) < width:
-            short[line] = len(row)
-        elif len(row) > width and "".join(row[width:]).strip():
-            hint = " Are there decimal commas, or commas in unquoted text?" * (delimiter == ",")
-            raise ValueError(f"{name}, line {line}, column {width + 1}: the row has {len(row)} "
-                             f"cells, but the header has {width}.{hint}")
-        rows.append(row)
-        lines.append(line)
+    for numbers, batch in _records(name, islice(stream, above + 1, None), above + 1, delimiter):
+        if rows and _are_ordinary(batch, width):
+            rows += batch
+            lines.extend(numbers)
+            batch = []
+        for line, row in zip(numbers, batch):
+            if not "".join(row).strip():
+                continue
+            if row[0].startswith("#") and _is_comment(row, width, first_used):
+                skipped.append(line)
+                continue
+            if not rows and captions < _CAPTION_ROWS and _is_captions(row, columns):
+                skipped.append(line)
+                captions, units = captions + 1, _units(row)
+                continue
+            if not rows and len(row) == len(top[max(above, 0)].split(delimiter)) > width:
+                header = header + [""] * (len(row) - width) * bool(row[-1].strip())  # Unnamed.
+                width = len(header)
+            if len(row) < width:
+                short[line] = len(row)
+            elif len(row) > width and "".join(row[width:]).strip():
+                hint = " Are there decimal commas, or commas in unquoted text?" * (delimiter == ",")
+                raise ValueError(f"{name}, line {line}, column {width + 1}: the row has "
+                                 f"{len(row)} cells, but the header has {width}.{hint}")
+            rows.append(row)
+            lines.append(line)
         if len(rows) > BLOCK + SUMMARY_ROWS:
             add_rows(cells, rows[:BLOCK], width)
             del rows[:BLOCK]
@@ -192,21 +201,35 @@ def _header_cells(line: str, delimiter: str) -> list[str]:
 
 
 def _records(name: str, lines: Iterator[str], done: int,
-             delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Yield each row that is not blank, with the line it starts on."""
+             delimiter: str) -> Iterator[tuple[list[int], list[list[str]]]]:
+    """Yield the lines on which some rows start, and those rows."""
     if delimiter == " ":
         lines = (line.strip().replace("\t", " ") for line in lines)
     # Strictly, or a stray quotation mark would swallow the rows after it.
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    line = done + 1
-    try:
-        for row in reader:
-            if "".join(row).strip():
-                yield line, row
-            line = done + reader.line_num + 1
-    except csv.Error as error:
-        raise ValueError(f"{name}, line {line}: a quotation mark is unclosed or misplaced, or a "
-                         f"cell is too long ({error}).") from None
+    ended, line = zip(reader, map(attrgetter("line_num"), repeat(reader))), done + 1
+    while True:
+        batch: list[tuple[list[str], int]] = []
+        problem = None
+        try:
+            batch.extend(islice(ended, _BATCH))
+        except csv.Error as error:
+            problem = error
+        *numbers, line = line, *[done + end + 1 for _, end in batch]
+        yield numbers, list(map(itemgetter(0), batch))
+        if problem:
+            raise ValueError(f"{name}, line {line}: a quotation mark is unclosed or misplaced, or "
+                             f"a cell is too long ({problem}).")
+        if len(batch) < _BATCH:
+            return
+
+
+def _are_ordinary(rows: list[list[str]], width: int) -> bool:
+    """Return whether rows surely have a cell for each column, and none is blank or a comment."""
+    if set(map(len, rows)) != {width}:
+        return False
+    firsts = list(map(itemgetter(0), rows))
+    return all(map(str.strip, firsts)) and "#" not in "".join(firsts)
 
 
 def _is_comment(row: list[str], width: int, first_used: bool) -> bool:
