@@ -46,6 +46,7 @@ if TYPE_CHECKING:
     from .models.reports import ReportRate as ReportRate
     from .models.scalar_feature import Feature as Feature
     from .models.shift import CommonShift as CommonShift
+    from .models.shift import LocalShift as LocalShift
     from .models.spatial import DensityGrid as DensityGrid
     from .models.spatial import FragmentClutter as FragmentClutter
     from .models.spatial import SpatialDensity as SpatialDensity
@@ -87,6 +88,7 @@ _MODULES = {
     "BreakupModel": "models.breakup",
     "Category": "models.category",
     "CommonShift": "models.shift",
+    "LocalShift": "models.shift",
     "DensityGrid": "models.spatial",
     "DetectionTableReader": "io.tables.reader",
     "DivisionModel": "models.division",

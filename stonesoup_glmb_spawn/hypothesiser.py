@@ -16,7 +16,7 @@ from .core.associate.proposal import Proposal, Strategy, propose
 from .core.associate.tentative import Tentative
 from .core.numerics.first_use import compile_ahead, is_first_use
 from .core.numerics.parallel import default_threads
-from .core.predict.scan import Scan
+from .core.predict.scan import Scan, Survey, survey_scan
 from .core.warm import compile_reporting
 from .models.birth import invertible
 from .models.offspring import Offspring
@@ -25,10 +25,10 @@ from .predictor import GLMBPredictor
 from .sensing.expectation import scan_arrays
 from .sensing.features import ScanFeatures
 from .sensing.reports import ReportScan
-from .sensing.shift import shifted
+from .sensing.shift import shifted, shifted_locally
 from .sensing.sorting import SensorKey, split_scan
 from .sensing.visibility import Visibility
-from .types.density import GLMBState, check_not_one_object
+from .types.density import GLMBState, check_whole
 from .types.hypotheses import Carrier, GLMBHypotheses, GLMBPrediction
 from .types.scan import SensorScan
 from .updater import GLMBUpdater
@@ -117,8 +117,8 @@ class GLMBHypothesiser(Component, Hypothesiser):
         ``track`` is the whole density. ``sensor`` is one of the updater's ``sensors``, or its
         name; an empty scan needs it if there are several.
         """
-        check_not_one_object(self, track, "DistanceHypothesiser")
-        check_type("What a GLMBHypothesiser hypothesises for", track, GLMBState)
+        check_whole(self, "What a GLMBHypothesiser hypothesises for", track, GLMBState,
+                    "DistanceHypothesiser")
         sensor_scan = self._one_sensor(detections, timestamp, sensor)
         if not is_first_use() or (self.threads or default_threads()) == 1:
             return self._hypothesise(track, sensor_scan)
@@ -130,11 +130,11 @@ class GLMBHypothesiser(Component, Hypothesiser):
         return hypotheses
 
     def _hypothesise(self, track: GLMBState, sensor_scan: SensorScan) -> GLMBHypotheses:
-        reports = None
+        predictor, reports = self.predictor, None
         if track.feed is not None or isinstance(sensor_scan.prob_detection, ReportRate):
-            reports = ReportScan(track, sensor_scan, self.predictor, self._gate(sensor_scan))
+            reports = ReportScan(track, sensor_scan, predictor, self._gate(sensor_scan))
             track = reports.awake
-        prediction = self.predictor.predict(track, sensor_scan.timestamp)
+        prediction = predictor.predict(track, sensor_scan.timestamp)
         prediction, scan, carriers = self._sense(prediction, sensor_scan, reports)
         outlook, search = None, partial(self._search, track, sensor_scan)
         if prediction.risk is not None:
@@ -143,26 +143,30 @@ class GLMBHypothesiser(Component, Hypothesiser):
                               search)
 
     def _search(self, prior: GLMBState, sensor_scan: SensorScan, scan: Scan) -> Proposal:
-        arrays = prior.arrays
-        newborn = (prior.label_table.scans == prior.scan)[arrays.label] & (arrays.detection >= 0)
-        return propose(arrays, Tentative(prior.memory["peak"], newborn), scan,
-                       self._budget(prior, sensor_scan, scan), self._strategy(prior, sensor_scan))
+        survey = survey_scan(scan, prior.arrays.probability)
+        return propose(prior.arrays,
+                       Tentative(prior.memory["peak"], prior.label_table.scans, prior.scan), scan,
+                       survey, self._budget(prior, sensor_scan, survey),
+                       self._strategy(prior, sensor_scan))
 
     def _sense(self, prediction: GLMBPrediction, sensor_scan: SensorScan, reports: ReportScan | None
                ) -> tuple[GLMBPrediction, Scan, tuple[Carrier, ...]]:
         """Return the scan's arrays, with what each optional model adds to them."""
-        scan = scan_arrays(prediction, sensor_scan, self.updater.linearisation)
+        predictor, updater = self.predictor, self.updater
+        scan = scan_arrays(prediction, sensor_scan, updater.linearisation)
         carriers: list[Carrier] = [] if reports is None else [reports]
         if Visibility.is_needed(prediction.prior, sensor_scan):
             carriers.append(Visibility(prediction, sensor_scan))
-        if self.updater.features:
-            features = ScanFeatures(self.updater.features, prediction, sensor_scan)
+        if updater.features:
+            features = ScanFeatures(updater.features, prediction, sensor_scan)
             prediction = prediction._replace(log_prior=features.log_clutter())
             carriers.append(features)
         for carrier in carriers:
             scan = carrier.applied(scan)
-        if self.predictor.common_shift is not None:
-            prediction, scan = shifted(prediction, scan, self.predictor.common_shift)
+        if (common := predictor.common_shift) is not None:
+            prediction, scan = shifted(prediction, scan, common)
+        if (local := predictor.local_shift) is not None:
+            prediction, scan = shifted_locally(prediction, scan, local)
         return prediction, scan, tuple(carriers)
 
     def _one_sensor(self, detections: Iterable[Detection], timestamp: datetime,
@@ -183,23 +187,22 @@ class GLMBHypothesiser(Component, Hypothesiser):
         return Strategy(self._gate(sensor_scan), self.enumeration, self.method, self.allocation,
                         self.tempering, (self.seed, prior.updates))
 
-    def _budget(self, prior: GLMBState, sensor_scan: SensorScan, scan: Scan) -> Budget:
+    def _budget(self, prior: GLMBState, sensor_scan: SensorScan, survey: Survey) -> Budget:
+        most, grouping = self.max_hypotheses, self.grouping
         ratio, dependence = self.weight_threshold, self.independence_threshold
         # Known objects keep their places, so only births from bearings make ghosts.
-        ghosts = np.count_nonzero(scan.births) and not invertible(sensor_scan.model)
-        size = len(scan.clutter) + np.add.reduce(prior.arrays.probability)
+        ghosts, tentative = survey.births and not invertible(sensor_scan.model), ratio is None
         if ratio is None:
-            ratio = min(1000 / self.max_hypotheses**2, max(scan.rarest_event() / 10, 1e-12),
+            ratio = min(1000 / most**2, max(survey.rarest_event() / 10, 1e-12),
                         _BEARINGS_RATIO if ghosts else 1e-3,
                         1.0 if prior.debris is None else _BREAKUP_RATIO)
         if dependence is None:
-            dependence = min(5000 / self.max_hypotheses**2,
-                             _BEARINGS_DEPENDENCE if ghosts else 0.03)
-        scene = int(20 * (self.max_hypotheses + size * max(self.max_hypotheses / 1000, 1) ** 0.5))
-        objects = self.max_group_size + _ROUNDING if self.grouping else np.inf
-        return Budget(self.max_hypotheses, scene, max(float(ratio), LEAST_RATIO), float(dependence),
-                      objects, self.grouping, self.threads or default_threads(),
-                      self.weight_threshold is None)
+            dependence = min(5000 / most**2, _BEARINGS_DEPENDENCE if ghosts else 0.03)
+        size = len(survey.log_births) + survey.objects
+        scene = int(20 * (most + size * max(most / 1000, 1) ** 0.5))
+        objects = self.max_group_size + _ROUNDING if grouping else np.inf
+        return Budget(most, scene, max(float(ratio), LEAST_RATIO), float(dependence), objects,
+                      grouping, self.threads or default_threads(), tentative)
 
 
 @lru_cache

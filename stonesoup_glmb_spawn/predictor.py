@@ -1,6 +1,7 @@
 """The predictor: survival, motion, birth and spawning."""
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,13 +18,14 @@ from .models.alignment import VelocityAlignment, velocity_changes
 from .models.birth import AdaptiveBirthModel, LMBBirthModel, gaussian_components, site_components
 from .models.linearise import LINEARISATIONS, Branch, Motion, check_model, pooled
 from .models.offspring import Offspring, SpawnModel, spawn_chance
-from .models.probability import StateProbability, as_state_probability, evaluate, over_interval
-from .models.shift import CommonShift
+from .models.probability import StateProbability, as_state_probability, each_or_all, over_interval
+from .models.shift import CommonShift, LocalShift
 from .models.switching import switches
 from .types.batch import ObjectBatch
-from .types.density import GLMBState, certain_density, check_not_one_object
+from .types.density import GLMBState, certain_density, check_whole
 from .types.hypotheses import AdaptiveBirth, BreakupRisk, GLMBPrediction
 from .types.instants import as_instants
+from .types.label import SpawnLabel
 
 
 class GLMBPredictor(Component, Predictor):
@@ -51,6 +53,9 @@ class GLMBPredictor(Component, Predictor):
         default=None, doc="How neighbours move together. Default: they do not.")
     common_shift: CommonShift | None = prop(
         default=None, doc="How the whole field moves between scans. Default: it does not.")
+    local_shift: LocalShift | None = prop(
+        default=None, doc="How neighbours stray from their predictions together. Default: they "
+        "do not.")
     control_model = None  # type: ignore[assignment]  # Withdraws Stone Soup's property.
 
     def _setup(self) -> None:
@@ -70,6 +75,8 @@ class GLMBPredictor(Component, Predictor):
             check_type("common_shift", self.common_shift, CommonShift)
             check_mapping("common_shift", self.common_shift.position_mapping,
                           self.transition_model.ndim_state)
+        if self.local_shift is not None:
+            check_type("local_shift", self.local_shift, LocalShift)
         if self.birth_model is not None:
             check_type("birth_model", self.birth_model, LMBBirthModel, AdaptiveBirthModel)
             for state in (self.birth_model.states if isinstance(self.birth_model, LMBBirthModel)
@@ -105,11 +112,11 @@ class GLMBPredictor(Component, Predictor):
         At the density's own time nothing moves, dies or spawns, and only the first scan has
         birth sites: that is a second sensor's view of the same scan.
         """
-        check_not_one_object(self, prior, "ExtendedKalmanPredictor(predictor.transition_model)")
-        check_type("The prior of a GLMBPredictor", prior, GLMBState)
+        check_whole(self, "The prior of a GLMBPredictor", prior, GLMBState,
+                    "ExtendedKalmanPredictor(predictor.transition_model)")
         step = _step(prior, timestamp, self.reference_interval)
-        mixtures, seconds = self._switched(prior, step)
-        offspring = Offspring.of(self.spawn_model)
+        motion, offspring = Motion(self), Offspring.of(self.spawn_model)
+        mixtures, seconds = _switched(prior, step, motion)
         division = self._division(offspring)
         (moves, children, daughters), fates = self._transitions(prior, mixtures, seconds, step,
                                                                 offspring, division)
@@ -123,22 +130,7 @@ class GLMBPredictor(Component, Predictor):
             seconds = filled(len(mixtures.weight), step.interval.total_seconds())
         return GLMBPrediction(prior, step.timestamp, step.scan, predicted, division,
                               0 if sites is None else len(sites.start) - 1,
-                              self._adaptive_birth(step), Motion(self), risk,
-                              moved=(mixtures, seconds))
-
-    def _switched(self, prior: GLMBState, step: "_Step") -> tuple[Mixtures, np.ndarray | None]:
-        """Return the tracks in their next modes, and their intervals unless all move alike."""
-        mixtures, switching, seconds = prior.arrays.mixtures, Motion(self).switching, None
-        if prior.feed is not None:
-            seconds = prior.feed.seconds(step.timestamp) - prior.memory["clock"]
-        elif switching is not None:
-            seconds = np.full(len(prior.arrays.label), step.interval.total_seconds())
-        if seconds is None or not seconds.any():
-            return mixtures, None
-        if switching is not None:
-            chances = switches(switching, step.scales(seconds))
-            mixtures = switch_modes(mixtures, chances[owners(mixtures.start), mixtures.modes()])
-        return mixtures, seconds.repeat(sizes(mixtures.start))
+                              self._adaptive_birth(step), motion, risk, moved=(mixtures, seconds))
 
     def _transitions(self, prior: GLMBState, mixtures: Mixtures, seconds: np.ndarray | None,
                      step: "_Step", offspring: Offspring,
@@ -147,15 +139,12 @@ class GLMBPredictor(Component, Predictor):
 
         The last fate, a break-up, is among the deaths too: its fragments are new objects.
         """
-        arrays, table, means, covars = prior.arrays, prior.label_table, *mixtures[2:4]
+        arrays, means, covars = prior.arrays, *mixtures[2:4]
         count, ndim = means.shape
         if not count or (seconds is None and not step.interval):
             return ([[Branch(np.eye(ndim), np.zeros(ndim), np.zeros((ndim, ndim)))], [], []],
                     np.repeat([[1.0], [0.0], [0.0], [0.0], [0.0]], count, axis=1))
-        track = owners(mixtures.start)
-        label = arrays.label[track]
-        parents = ObjectBatch(means, covars, step.scan - table.scans[label], step.timestamp,
-                              lambda: table.at(label).tolist(), lambda: table.generations(label))
+        parents = _Parents(prior, mixtures, step)
         if seconds is None:
             moves = Motion(self).branches(means, covars, step.interval)
         else:
@@ -163,15 +152,16 @@ class GLMBPredictor(Component, Predictor):
         scale = step.scale if seconds is None else step.scales(seconds)
         if self.alignment is not None:
             changes = velocity_changes(self.alignment, moments(arrays.mixtures)[0],
-                                       arrays.probability, (arrays.label, arrays.detection))[track]
+                                       arrays.probability, (arrays.label, arrays.detection)
+                                       ).repeat(sizes(mixtures.start), 0)
             moves = [move._replace(offset=move.apply(changes)) for move in moves]
         fates = np.zeros((5, count))
-        survives = evaluate("prob_survival", self.prob_survival, parents) ** scale
+        survives = each_or_all("prob_survival", self.prob_survival, parents) ** scale
         if offspring.breakup is not None:
             fates[4] = survives * spawn_chance(offspring.breakup, parents, scale)
             survives = survives - fates[4]
         if prior.debris is not None:
-            survives[prior.debris.ended[label]] = 0
+            survives = survives * ~prior.debris.ended[parents.numbers]
         fates[0], fates[1], daughters = survives, 1 - survives, []
         children: list[Branch] = []
         if offspring.releases:
@@ -190,11 +180,11 @@ class GLMBPredictor(Component, Predictor):
         birth = self.birth_model
         if not isinstance(birth, LMBBirthModel) or step.scan == prior.scan:
             return None, np.empty((4, 0))
-        parts = site_components(birth)
-        if self._sites[0] is not parts or self._sites[1] != (*birth.probabilities, step.scale):
+        parts, given = site_components(birth), (*birth.probabilities, step.scale)
+        if self._sites[0] is not parts or self._sites[1] != given:
             sites = _stack(parts, self.transition_model.ndim_state)
             chances = over_interval(np.repeat(birth.probabilities, sizes(sites.start)), step.scale)
-            self._sites = parts, (*birth.probabilities, step.scale), (
+            self._sites = parts, given, (
                 sites, np.array([chances, 1 - chances, 0 * chances, 0 * chances]))
         return self._sites[2]
 
@@ -230,6 +220,31 @@ class _Step(NamedTuple):
         return seconds / self.reference.total_seconds() if self.reference else 1.0 * (seconds > 0)
 
 
+class _Parents(ObjectBatch):
+    """The prior's components. Constant probabilities never ask who they are."""
+
+    def __init__(self, prior: GLMBState, mixtures: Mixtures, step: _Step) -> None:
+        self.means, self.covars, self.timestamp = mixtures.mean, mixtures.covar, step.timestamp
+        self.measurements = self.measurement_covars = self.angles = None
+        self._prior, self._start, self._scan = prior, mixtures.start, step.scan
+
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        return self._prior.arrays.label[owners(self._start)]
+
+    @cached_property
+    def ages(self) -> np.ndarray:  # type: ignore[override]
+        return self._scan - self._prior.label_table.scans[self.numbers]
+
+    @cached_property
+    def labels(self) -> Sequence[SpawnLabel]:
+        return self._prior.label_table.at(self.numbers).tolist()
+
+    @cached_property
+    def generations(self) -> np.ndarray:
+        return self._prior.label_table.generations(self.numbers)
+
+
 def _step(prior: GLMBState, timestamp: datetime | None, reference: timedelta | None) -> _Step:
     if not isinstance(timestamp, datetime):
         raise TypeError(f"The time of a scan must be a datetime, got {timestamp!r}.")
@@ -243,6 +258,21 @@ def _step(prior: GLMBState, timestamp: datetime | None, reference: timedelta | N
                          "max_lateness.")
     return _Step(timestamp, prior.scan + bool(interval or not prior.scan), interval,
                  interval / reference if interval and reference else 1.0, reference)
+
+
+def _switched(prior: GLMBState, step: _Step, motion: Motion) -> tuple[Mixtures, np.ndarray | None]:
+    """Return the tracks in their next modes, and their intervals unless all move alike."""
+    mixtures, switching, seconds = prior.arrays.mixtures, motion.switching, None
+    if prior.feed is not None:
+        seconds = prior.feed.seconds(step.timestamp) - prior.memory["clock"]
+    elif switching is not None:
+        seconds = np.full(len(prior.arrays.label), step.interval.total_seconds())
+    if seconds is None or not seconds.any():
+        return mixtures, None
+    if switching is not None:
+        chances = switches(switching, step.scales(seconds))
+        mixtures = switch_modes(mixtures, chances[owners(mixtures.start), mixtures.modes()])
+    return mixtures, seconds.repeat(sizes(mixtures.start))
 
 
 def _stack(parts: Sequence[tuple[np.ndarray, np.ndarray, np.ndarray]], ndim: int) -> Mixtures:

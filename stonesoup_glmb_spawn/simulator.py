@@ -149,7 +149,7 @@ class SpawningGroundTruthSimulator(Component, GroundTruthSimulator):
                            _daughters(offspring.division, moved[divides], random)))
         for model in offspring.releases:
             rows = np.arange(count).repeat(
-                random.binomial(model.max_children, spawn_chance(model, parents)) * ~divides)
+                random.binomial(model.max_children, spawn_chance(model, parents), count) * ~divides)
             broods.append((rows, _draw(kernel_branches(model.kernel, parents, pooled(moves)),
                                        states, rows, random)))
         rows, children = map(np.concatenate, zip(*broods))

@@ -7,6 +7,8 @@ from .core.numerics.ragged import group_by, sizes
 from .models.linearise import Branch, Motion
 from .types.states import Gaussians
 
+_MANY = 200  # From so many small systems on, a call of LAPACK for each is the slower way.
+
 
 def smooth(start: np.ndarray, times: np.ndarray, filtered: Gaussians, shifts: np.ndarray,
            modes: np.ndarray, motion: Motion) -> tuple[Gaussians, Gaussians]:
@@ -22,12 +24,12 @@ def smooth(start: np.ndarray, times: np.ndarray, filtered: Gaussians, shifts: np
     depth_start, order = group_by(to_end, 1)
     for first, end in pairwise(depth_start[1:].tolist()):
         at = order[first:end]
-        own, elapsed = (mean[at], covar[at]), times[at + 1] - times[at]
+        own, elapsed = (mean.take(at, 0), covar.take(at, 0)), times[at + 1] - times[at]
         seconds = elapsed / np.timedelta64(1, "s")
         chances = motion.switched(modes[at], seconds) if motion.switching else None
         interval = elapsed[0].item() if (elapsed == elapsed[0]).all() else seconds
         (mean[at], covar[at]), (expected[at + 1], predicted[at + 1]) = _step_back(
-            own, (mean[at + 1] - shifts[at + 1], covar[at + 1]),
+            own, (mean.take(at + 1, 0) - shifts.take(at + 1, 0), covar.take(at + 1, 0)),
             motion.branches(*own, interval, chances), chances is None)
     heads = start[:-1][lengths > 0]
     expected += shifts
@@ -45,29 +47,76 @@ def _step_back(filtered: Gaussians, later: Gaussians,
     covariances allow for every mode, and one mode's tight step would carry errors far back.
     """
     mean, covar = filtered
+    if len(branches) == 1:
+        matrix = branches[0].matrix
+        expected, predicted = branches[0].apply(mean), spread(branches[0], covar)
+    else:
+        matrix, expected, predicted = mixed(branches, filtered, later if reweigh else None)
+    gain = _solved(predicted, matrix @ covar)  # Transposed.
+    smoothed = covar + np.swapaxes(gain, 1, 2).copy() @ ((later[1] - predicted) @ gain)
+    return ((mean + np.einsum("nji,nj->ni", gain, later[0] - expected),
+             (smoothed + np.swapaxes(smoothed, 1, 2)) / 2), (expected, predicted))
+
+
+def mixed(branches: list[Branch], states: Gaussians,
+          later: Gaussians | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each state's mean matrix under a mixture of motions, and its two moments after it.
+
+    With ``later``, each branch counts by how well it explains those states.
+    """
+    mean, covar = states
     means = np.array([branch.apply(mean) for branch in branches])
-    covars = np.array([branch.spread(covar) for branch in branches])
+    covars = [spread(branch, covar) for branch in branches]
     shares = np.array([np.full(len(mean), branch.weight) for branch in branches])
-    if reweigh and len(branches) > 1:
-        log_weights = np.array([np.log(np.maximum(branch.weight, 1e-300))
-                                + _log_density(later[0] - own, spread + later[1])
-                                for branch, own, spread in zip(branches, means, covars)])
+    if later is not None:
+        log_weights = np.log(np.maximum(shares, 1e-300)) + [
+            _log_density(later[0] - own, unsure + later[1]) for own, unsure in zip(means, covars)]
         shares = np.exp(log_weights - log_weights.max(axis=0))
         shares /= shares.sum(axis=0)
     expected = np.einsum("bn,bni->ni", shares, means)
-    apart = means - expected
-    predicted = np.einsum("bn,bnij->nij", shares, covars + apart[..., None] * apart[..., None, :])
-    cross = np.einsum("bn,bnij->nij", shares, [branch.matrix @ covar for branch in branches])
-    gain = np.swapaxes(np.linalg.solve(invertible_covar(predicted), cross), 1, 2)
-    smoothed = covar + gain @ (later[1] - predicted) @ np.swapaxes(gain, 1, 2)
-    return ((mean + (gain @ (later[0] - expected)[:, :, None])[:, :, 0],
-             (smoothed + np.swapaxes(smoothed, 1, 2)) / 2), (expected, predicted))
+    apart = (means - expected) * np.sqrt(shares)[..., None]
+    predicted = apart.transpose(1, 2, 0).copy() @ apart.transpose(1, 0, 2).copy()
+    for share, unsure in zip(shares, covars):
+        unsure *= share[:, None, None]
+        predicted += unsure
+    matrices = [branch.matrix for branch in branches]
+    if all(each.ndim == 2 for each in matrices):
+        return np.tensordot(shares, matrices, (0, 0)), expected, predicted
+    return (np.sum([share[:, None, None] * each for share, each in zip(shares, matrices)], axis=0),
+            expected, predicted)
+
+
+def spread(step: Branch, covars: np.ndarray) -> np.ndarray:
+    """Return `Branch.spread` of many covariances of states."""
+    matrix = step.matrix
+    if matrix.ndim == 2:  # One product for all is far faster than two for each.
+        both = (matrix[:, None, :, None] * matrix[:, None]).reshape(matrix.size, matrix.size)
+        moved = (covars.reshape(-1, matrix.size) @ both.T).reshape(covars.shape)
+    else:  # NumPy multiplies small matrices much faster if neither is a transposed view.
+        moved = matrix @ covars @ matrix.swapaxes(1, 2).copy()
+    moved += step.covar
+    return moved
+
+
+def _solved(covar: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Return each covariance's inverse times a matrix."""
+    if len(covar) < _MANY:
+        return np.linalg.solve(invertible_covar(covar), right)
+    # Eliminate in all at once, which a positive definite matrix allows without pivoting.
+    rows = np.concatenate([invertible_covar(covar), right], axis=2).transpose(1, 2, 0).copy()
+    for axis in range(len(rows)):
+        pivot = rows[axis, axis + 1:] / rows[axis, axis]
+        rows[:, axis + 1:] -= rows[:, axis, None] * pivot
+        rows[axis, axis + 1:] = pivot
+    return rows[:, len(rows):].transpose(2, 0, 1).copy()
 
 
 def invertible_covar(covar: np.ndarray) -> np.ndarray:
     """Return covariances with enough on their diagonals to solve by, whatever their units."""
-    variances = np.einsum("nii->ni", covar)
-    return covar + np.where(variances > 0, 1e-12 * variances, 1)[:, None] * np.eye(covar.shape[1])
+    covar = np.array(covar, float)
+    variances = np.einsum("nii->ni", covar)  # A view.
+    variances += np.where(variances > 0, 1e-12 * variances, 1)
+    return covar
 
 
 def _log_density(step: np.ndarray, covar: np.ndarray) -> np.ndarray:

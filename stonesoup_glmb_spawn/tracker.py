@@ -170,10 +170,11 @@ class GLMBTracker(Component, Tracker):
 
     def _arrival(self, time: datetime, detections: Iterable[Detection],
                  sensor: SensorKey | None) -> Arrival:
-        profiles = self.updater.sensors
+        updater = self.updater
+        profiles = updater.sensors
         return Arrival(as_instant(time),
                        None if sensor is None else profile_index(sensor, profiles),
-                       split_scan(detections, time, sensor, profiles, self.updater,
+                       split_scan(detections, time, sensor, profiles, updater,
                                   self.density.arrays.mixtures.ndim))
 
     def _update(self, prior: GLMBState, scan: SensorScan) -> Update:
@@ -266,6 +267,22 @@ def postpone(tracker: GLMBTracker, run: Callable[[], GLMBTracker]) -> None:
     """Have a new tracker take its state from another, which is run only if that is needed."""
     del vars(tracker)["_timeline"]
     vars(tracker)["_postponed"] = run
+
+
+class _Silent(Reporter):
+    """Reports no tracks."""
+
+    def draft(self) -> Reporter:
+        return self
+
+    def report(self, *_: Any, **__: Any) -> None:
+        pass
+
+
+def stop_reporting(tracker: GLMBTracker) -> None:
+    """Spare a tracker its online tracks from now on, since only its hindsight will be read."""
+    timeline = tracker._timeline  # noqa: SLF001
+    timeline.reporter = _Silent(timeline.reporter.motion, timeline.reporter.limit)
 
 
 def settled_history(tracker: GLMBTracker, time_limit: float | None) -> Settled:

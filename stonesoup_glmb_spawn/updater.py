@@ -31,7 +31,7 @@ from .sensing.newborn import components_needed
 from .sensing.profile import SensorProfile
 from .state.labels import label_sources
 from .state.posterior import next_density
-from .types.density import GLMBState, check_not_one_object
+from .types.density import GLMBState, check_whole
 from .types.hypotheses import GLMBHypotheses
 
 
@@ -107,8 +107,8 @@ class GLMBUpdater(Component, Updater):
 
     def update(self, hypothesis: GLMBHypotheses, **kwargs: Any) -> GLMBState:
         """Return the posterior, given what :meth:`GLMBHypothesiser.hypothesise` found."""
-        check_not_one_object(self, hypothesis, "ExtendedKalmanUpdater(updater.measurement_model)")
-        check_type("What a GLMBUpdater updates", hypothesis, GLMBHypotheses)
+        check_whole(self, "What a GLMBUpdater updates", hypothesis, GLMBHypotheses,
+                    "ExtendedKalmanUpdater(updater.measurement_model)")
         if hypothesis.outlook is None:
             return self._update_density(hypothesis)
         return update_with_breakups(hypothesis, self._update_density)

@@ -29,7 +29,8 @@ TRACKER = build([known(0, 1, 0, 1)], birth_model=BIRTH, spawn_model=SPAWN,
                 reference_interval=timedelta(seconds=2))
 COMPONENTS = [
     ours.OrbitalMotion(1e-8), ours.BreakupModel(0.01, 30, 5),
-    ours.CommonShift(5, 0.2), ours.Overlap([0, 1], [-1, 2], [0, 1]), ours.ReportRate(10),
+    ours.CommonShift(5, 0.2), ours.LocalShift(8, 2),
+    ours.Overlap([0, 1], [-1, 2], [0, 1]), ours.ReportRate(10),
     ours.Category("class", 0.02, {"dog": 0.3, 7: 0.7}),
     ours.Feature("area", 4, 1, 0.1, "size", fate_slopes=(0, 1)), ours.FragmentClutter(0.1, 3),
     ours.SwitchingMotion([MOTION, MOTION], [[0.9, 0.1], [0.2, 0.8]]),

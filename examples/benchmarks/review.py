@@ -32,14 +32,14 @@ def review(truth):
     right, seconds = predecessors(truth.assign(input_row=truth.index)), [time.process_time()]
     results = [glmb.track(truth.drop(columns=["track_id", "parent_id"]))]
     seconds.append(time.process_time())
-    doubts, first = results[0].doubts().set_index("row"), predecessors(results[0].table)
-    doubts["right"] = first.reindex(right.index, fill_value=-1).eq(right)
     for _ in range(ROUNDS):
         known = right[results[-1].doubts().row[:int(SHARE_A_ROUND * len(truth))]]
         results.append(results[-1].correct(pd.DataFrame({
             "action": ["start" if row < 0 else "link" for row in known],
             "row": known.index, "earlier_row": known.where(known >= 0).to_numpy()})))
         seconds.append(time.process_time())
+    doubts, first = results[0].doubts().set_index("row"), predecessors(results[0].table)
+    doubts["right"] = first.reindex(right.index, fill_value=-1).eq(right)
     before, after = (predecessors(result.table).reindex(right.index, fill_value=-1).ne(right).sum()
                      for result in (results[0], results[-1]))
     spent = pd.Series(seconds).diff()

@@ -72,7 +72,7 @@ def _unexplained(hypotheses: GLMBHypotheses, state: GLMBState) -> tuple[np.ndarr
     known = (arrays.detection != MISSED) & ~_newborn(state, hypotheses)[arrays.label]
     spare = 1 - totals(arrays.detection[known], arrays.probability[known], count)
     spare[spare < 1e-3] = 0
-    density = np.exp(hypotheses.proposal.log_clutter[:-1]) + hypotheses.scan.births
+    density = np.exp(hypotheses.proposal.survey.log_clutter[:-1]) + hypotheses.scan.births
     return spare, np.divide(density, spare, out=np.full(count, np.inf), where=spare > 0)
 
 
@@ -95,7 +95,7 @@ def _foreseen(outlook: Outlook, opened: int, hypotheses: GLMBHypotheses, before:
     debris, loose = _judged(outlook, hypotheses, before, after), spare.nonzero()[0]
     if not len(loose):
         return outlook, False
-    clutter = np.exp(hypotheses.proposal.log_clutter)[loose]
+    clutter = np.exp(hypotheses.proposal.survey.log_clutter)[loose]
     others = clutter + outlook.births[loose]
     members = new_members(np.full(len(loose), None), debris.clock, others,
                           clutter + hypotheses.scan.births[loose], spare[loose],

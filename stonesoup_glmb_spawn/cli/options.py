@@ -36,7 +36,9 @@ def ending_in(*suffixes: str) -> Callable[[str], Path]:
     """Return an argument type for a path with one of ``suffixes``."""
     def parse(text: str) -> Path:
         if Path(text).suffix.lower() not in suffixes:
-            raise argparse.ArgumentTypeError(f"must end in {' or '.join(suffixes)}, got {text!r}")
+            raise argparse.ArgumentTypeError(
+                f"must end in {' or '.join(suffixes)}, got {text!r}"
+                + ". If that is the input, put it before this option" * Path(text).exists())
         return Path(text)
     return parse
 

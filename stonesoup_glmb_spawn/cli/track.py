@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from ..pipeline.settings import SUFFIXES, Settings
-from .console import on_terminal, tell
+from .console import on_terminal, say, tell
 from .options import (
     add_executor_options,
     add_fit_options,
@@ -60,7 +60,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from ..pipeline.configuration import open_configuration
-    from ..pipeline.job import Job, check_jobs, has_windows, run_job
+    from ..pipeline.job import Job, check_jobs, read_if_long, run_job
 
     if options.config and options.features is not None:
         raise ValueError("--features chooses what to fit, so it cannot be combined with --config.")
@@ -89,12 +89,13 @@ def run(options: argparse.Namespace) -> None:
     jobs = [Job(source, _outputs(table, options), settings, options.extra_columns)
             for source, table in zip(inputs, tables)]
     check_jobs(jobs)
-    if many or (options.scheduler and not has_windows(jobs[0])):
+    long = read_if_long(jobs[0], say) if options.scheduler and not many else None
+    if many or (options.scheduler and not long):
         from .batch import run_batch
 
         run_batch(jobs, options.workers, options.scheduler)
     else:
-        run_job(jobs[0], tell, on_terminal(), options.workers, options.scheduler)
+        run_job(jobs[0], tell, on_terminal(), options.workers, options.scheduler, long)
 
 
 def _outputs(table: Path, options: argparse.Namespace) -> dict[str, Path]:

@@ -19,8 +19,10 @@ from ..core.numerics.gaussian import unfolded
 from ..core.numerics.ragged import owners, sizes, totals
 from ..models.division import DivisionModel
 from ..models.linearise import Motion
+from ..models.probability import evaluate
 from ..sensing.detections import with_box_noise
 from ..state.history import UNLIKELY, History
+from ..types.batch import ObjectBatch
 from ..types.scan import SensorScan
 from ..updater import GLMBUpdater
 from .building import build_tracker
@@ -83,6 +85,16 @@ class FilterRun:
                       totals(target[born], flows.member[born], count),
                       totals(flows.source[ended], flows.arc[ended], count),
                       _false_alarms(lattice, flows, states, self.sample))
+
+    def hazards(self) -> np.ndarray:
+        """Return each state's chances of dying and of splitting, by its place and age alone."""
+        offspring: Any = self.predictor.spawn_model
+        states = self.events.states
+        objects = ObjectBatch(states.mean, states.covar, states.age + 1, self.sample.times[0], list,
+                              lambda: states.age >= 0)
+        return np.array([
+            1 - evaluate("prob_survival", self.predictor.prob_survival, objects),
+            evaluate("probability", offspring.probability if offspring else 0.0, objects)])
 
 
 def _with_sensors(sample: Sample, updater: GLMBUpdater) -> Iterator[SensorScan]:

@@ -2,7 +2,6 @@
 from collections.abc import Sequence
 
 from .learner import Learner, Parameters
-from .learners.alignment import Alignment
 from .learners.births import Births, FeedBirths
 from .learners.border import Border
 from .learners.boxes import Boxes
@@ -11,6 +10,7 @@ from .learners.clutter import Clutter, FeedClutter
 from .learners.detection import Detection
 from .learners.features.learner import Features
 from .learners.motion.learner import FeedMotion, Motion
+from .learners.neighbours import Alignment, Pushes
 from .learners.offspring.base import Offspring
 from .learners.offspring.division import Division
 from .learners.offspring.spawning import Spawning
@@ -26,7 +26,7 @@ from .survey import Survey
 Kind = Sequence[type[Learner]]
 
 FILM: Kind = (Shift, Detection, Survival, Births, Clutter, Pieces, Border, Alignment, Motion,
-              Division, Features, Boxes, SearchBudget, Stitching)
+              Division, Features, Boxes, Pushes, SearchBudget, Stitching)
 """Each scan is a picture of the whole field, in which one sensor measures positions."""
 
 FEED: Kind = (Reports, FeedSurvival, FeedBirths, FeedClutter, FeedMotion, Offspring, Features,

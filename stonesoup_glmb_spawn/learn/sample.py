@@ -73,6 +73,13 @@ class Sample:
         """All the detections, scan by scan."""
         return [detection for scan in self.scans for detection in scan]
 
+    def examples(self, most: int) -> list[Any]:
+        """Return up to so many detections, spread evenly through the scans."""
+        chosen = np.arange(0, self.n_detections, self.n_detections // most + 1)
+        scans = self.start.searchsorted(chosen, side="right") - 1
+        return [self.scans[scan].detections[place]
+                for scan, place in zip(scans.tolist(), (chosen - self.start[scans]).tolist())]
+
     @property
     def extent(self) -> np.ndarray:
         """The size of the box."""

@@ -2,13 +2,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..base import Component, as_mapping, as_number, prop
-from ..core.predict.pulls import add_pulls
+from ..core.predict.neighbourhood import Neighbourhood
 
-_NEIGHBOURS = 8
-_REACH = 2.5
+ALIGNED = 8
+"""An object aligns with so many of the nearest likely states."""
 
 
 class VelocityAlignment(Component):
@@ -34,35 +33,17 @@ class VelocityAlignment(Component):
         self.velocity_mapping = as_mapping("velocity_mapping", self.velocity_mapping)
 
 
-class Neighbourhood:
-    """The likely states nearest to each, within the reach of alignments up to some ``radius``.
-
-    States that share any of the two ``identities`` are one object.
-    """
-
-    def __init__(self, position: np.ndarray, velocity: np.ndarray, probability: np.ndarray,
-                 identities: tuple[np.ndarray, np.ndarray], radius: float) -> None:
-        likely = (probability > 0.1).nonzero()[0]
-        self.distance, self.near = np.empty((len(position), 0)), np.empty((0, 0), np.int64)
-        if len(likely):
-            self.distance, self.near = KDTree(position[likely], balanced_tree=False).query(
-                position, _NEIGHBOURS, distance_upper_bound=_REACH * radius)
-        self.states = (likely, np.ascontiguousarray(velocity), probability,
-                       np.array(identities, np.int64))
-
-    def turns(self, model: VelocityAlignment) -> np.ndarray:
-        """Return the change to each velocity."""
-        turns = np.zeros(self.states[1].shape)
-        add_pulls(self.distance, self.near, *self.states, model.radius, _REACH * model.radius,
-                  model.strength, turns)
-        return turns
+def turns(model: VelocityAlignment, neighbourhood: Neighbourhood,
+          velocity: np.ndarray) -> np.ndarray:
+    """Return the change to each velocity."""
+    return neighbourhood.average(velocity, velocity, model.strength, model.radius) - velocity
 
 
 def velocity_changes(model: VelocityAlignment, means: np.ndarray, probability: np.ndarray,
                      identities: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
     """Return the change to each state."""
     changes = np.zeros_like(means)
-    changes[:, model.velocity_mapping] = Neighbourhood(
-        means[:, model.position_mapping], means[:, model.velocity_mapping], probability, identities,
-        model.radius).turns(model)
+    changes[:, model.velocity_mapping] = turns(model, Neighbourhood(
+        means[:, model.position_mapping], probability, identities, model.radius, ALIGNED),
+        means[:, model.velocity_mapping])
     return changes

@@ -14,6 +14,7 @@ from stonesoup.types.state import State
 
 from ..base import check_type
 from ..core.numerics.mixture import Mixtures
+from ..core.numerics.ragged import all_finite
 from .motion import HeavyTailedMotion
 from .orbit import OrbitalMotion, bend, linearise_orbit
 from .switching import SwitchingMotion, long_run, switches
@@ -134,9 +135,9 @@ class Motion:
     def _in_modes(self, means: np.ndarray, covars: np.ndarray, mode: np.ndarray,
                   seconds: np.ndarray) -> list[Branch]:
         if (walks := self.walks) is not None and (seconds >= 0).all():
-            matrix, noise = walks.steps(mode, seconds)
-            return [Branch(matrix, np.zeros(means.shape), scales[mode, None, None] * noise,
-                           weights[mode]) for scales, weights in zip(walks.scales, walks.weights)]
+            (matrix, noises), offset = walks.steps(mode, seconds), np.zeros(means.shape)
+            return [Branch(matrix, offset, noise, weights[mode])
+                    for noise, weights in zip(noises, walks.weights)]
         (count, ndim), switching = means.shape, self.switching
         models = [self.predictor.transition_model] if switching is None else switching.models
         depth = max(len(getattr(model, "scales", [1])) for model in models)
@@ -188,10 +189,10 @@ def linearise_transition(model: TransitionModel, means: np.ndarray, covars: np.n
     else:
         noise = np.asarray(inner.covar(time_interval=interval), dtype=float)
         fit = _linearise(inner, means, covars, method, time_interval=interval)
-    if np.count_nonzero(np.isfinite(noise)) < noise.size:
+    if not all_finite(noise.flatten()):
         raise ValueError(f"{type(inner).__name__} gave a covariance that is not finite.")
-    return [Branch(fit.matrix, fit.offset, fit.covar + scale * noise, weight)
-            for scale, weight in levels]
+    return [Branch(fit.matrix, fit.offset, fit.covar + (noise if scale == 1 else scale * noise),
+                   weight) for scale, weight in levels]
 
 
 def _linearise_orbit(model: OrbitalMotion, means: np.ndarray, covars: np.ndarray,
@@ -261,16 +262,17 @@ def draw_noise(covar: np.ndarray, count: int, random: np.random.Generator) -> np
 
 def _linearise(model: Model, means: np.ndarray, covars: np.ndarray, method: str,
                **kwargs: Any) -> Branch:
-    rows, (count, ndim) = model.ndim, means.shape
-    exact = np.zeros((rows, rows))
+    count, ndim = means.shape
+    if count and isinstance(model, LinearModel):
+        matrix = np.asarray(model.matrix(**kwargs), dtype=float)
+        rows, module = len(matrix), getattr(type(model).function, "__module__", "")
+        # A user's own function may add a constant to the matrix's product.
+        offset = (np.zeros(rows) if module.startswith("stonesoup.")
+                  else _evaluate(model, np.zeros((1, ndim)), **kwargs)[0])
+        return Branch(matrix, offset, np.zeros((rows, rows)))
+    exact = np.zeros((rows := model.ndim, rows))
     if not count:
         return Branch(np.zeros((rows, ndim)), np.zeros(rows), exact)
-    if isinstance(model, LinearModel):
-        offset = np.zeros(rows)
-        if getattr(type(model).function, "__module__", "").split(".")[0] != "stonesoup":
-            # A user's own function may add a constant to the matrix's product.
-            offset = _evaluate(model, np.zeros((1, ndim)), **kwargs)[0]
-        return Branch(np.asarray(model.matrix(**kwargs), dtype=float), offset, exact)
     angles = wrapped_dimensions(model, means[0], **kwargs)
 
     def changes(steps: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -9,7 +9,7 @@ from ..types.batch import ObjectBatch
 from .breakup import BreakupModel
 from .division import DivisionModel
 from .linearise import Branch
-from .probability import evaluate, over_interval
+from .probability import each_or_all, over_interval
 from .spawn import LMBSpawnModel, kernel_branches
 
 SpawnModel = LMBSpawnModel | DivisionModel | BreakupModel
@@ -58,7 +58,7 @@ class Offspring(NamedTuple):
                 check_ndim("The kernel's covar", len(covar), ndim_state)
 
     def children(self, parents: ObjectBatch, motion: Branch,
-                 scale: float | np.ndarray) -> tuple[np.ndarray, list[Branch]]:
+                 scale: float | np.ndarray) -> tuple[float | np.ndarray, list[Branch]]:
         """Return the probability of each of a parent's chances, and where its child appears.
 
         Several models pool their chances, which keeps the expected number of each one's children.
@@ -69,15 +69,15 @@ class Offspring(NamedTuple):
             return chances[0], branches[0]
         expected = [model.max_children * chance + 1e-300
                     for model, chance in zip(self.releases, chances)]
-        total = np.sum(expected, axis=0)
+        total = sum(expected)
         return total / self.max_children, [branch._replace(weight=branch.weight * own / total)
                                            for own, kind in zip(expected, branches)
                                            for branch in kind]
 
 
 def spawn_chance(model: SpawnModel | None, parents: ObjectBatch,
-                 scale: float | np.ndarray = 1.0) -> np.ndarray:
-    """Return a model's probability for each parent, over ``scale`` reference intervals."""
+                 scale: float | np.ndarray = 1.0) -> float | np.ndarray:
+    """Return a model's probability for each parent or all, over ``scale`` reference intervals."""
     if model is None:
-        return np.zeros(len(parents))
-    return over_interval(evaluate("spawn_model.probability", model.probability, parents), scale)
+        return 0.0
+    return over_interval(each_or_all("spawn_model.probability", model.probability, parents), scale)

@@ -31,8 +31,15 @@ def as_state_probability(name: str, value: Any) -> float | StateProbability:
 
 def evaluate(name: str, probability: float | StateProbability, objects: ObjectBatch) -> np.ndarray:
     """Return a checked probability for each of ``objects``."""
-    if not isinstance(probability, StateProbability):
-        return filled(len(objects), as_probability(name, probability))
+    values = each_or_all(name, probability, objects)
+    return filled(len(objects), values) if isinstance(values, float) else values
+
+
+def each_or_all(name: str, probability: float | StateProbability,
+                objects: ObjectBatch) -> np.ndarray | float:
+    """Return what `evaluate` does, but a number that holds for all as it is."""
+    if isinstance(probability, float) or not isinstance(probability, StateProbability):
+        return as_probability(name, probability)
     if not len(objects):
         return np.empty(0)
     values = np.asarray(probability(objects), dtype=float)

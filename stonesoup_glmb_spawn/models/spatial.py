@@ -68,14 +68,15 @@ def as_density(name: str, value: Any) -> float | SpatialDensity:
     return as_number(name, value)
 
 
-def density_at(density: float | SpatialDensity, measurements: np.ndarray) -> np.ndarray:
-    """Return the checked density at each measurement."""
-    if not isinstance(density, SpatialDensity):
-        return filled(len(measurements), as_number("A spatial density", density))
+def density_at(density: float | SpatialDensity, measurements: np.ndarray,
+               scale: float = 1.0) -> np.ndarray:
+    """Return the checked density at each measurement, times ``scale``."""
+    if isinstance(density, float) or not isinstance(density, SpatialDensity):
+        return filled(len(measurements), scale * as_number("A spatial density", density))
     if not len(measurements):
         return np.empty(0)
     values = np.asarray(density(measurements), dtype=float)
     if values.shape != (len(measurements),) or not (np.isfinite(values) & (values >= 0)).all():
         raise ValueError(f"{type(density).__name__} must return one finite density, at least 0, "
                          f"for each of {len(measurements)} measurements.")
-    return values
+    return scale * values

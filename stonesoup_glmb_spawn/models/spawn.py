@@ -1,7 +1,6 @@
 """The paper's labelled multi-Bernoulli spawn model, and kernels that place the children."""
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 
 import numpy as np
 
@@ -109,28 +108,21 @@ class BearingSpawnKernel(SpawnKernel):
 
     def branches(self, parents: ObjectBatch, motion: Branch) -> list[Branch]:
         """Return one branch for each angle."""
-        check_ndim("BearingSpawnKernel.covar", len(self.covar), parents.means.shape[1])
-        (x, y), (vx, vy) = self.position_mapping, self.velocity_mapping
-        axes, covar = (x, y, vx, vy), self.covar
-        kept, around = _stopping(axes, len(covar), self.distance)
-        offsets = np.empty((len(self.angles), *parents.means.shape))
-        offsets[:] = motion.offset * kept
-        at_rest = np.empty(len(parents), bool)
-        add_bearings(np.ascontiguousarray(parents.means), np.ascontiguousarray(parents.covars),
-                     axes, self.distance, np.array(self.angles), offsets, at_rest)
-        if np.count_nonzero(at_rest):
-            covar = (covar + around).take(at_rest.view(np.int8), 0)
-        matrix = motion.matrix * kept[:, None]
-        weights = self.weights or [1 / len(offsets)] * len(offsets)
-        return [Branch(matrix, offset, covar, weight) for offset, weight in zip(offsets, weights)]
-
-
-@lru_cache
-def _stopping(axes: tuple[int, ...], ndim: int, distance: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return a mask that removes velocity, and the added spread with and without a heading."""
-    kept, around = np.ones(ndim), np.zeros((2, ndim, ndim))
-    kept[list(axes[2:])], around[1, axes[:2], axes[:2]] = 0, distance**2 / 2
-    return kept, around
+        (count, ndim), covar, angles = parents.means.shape, self.covar, np.array(self.angles)
+        check_ndim("BearingSpawnKernel.covar", len(covar), ndim)
+        (x, y), (vx, vy), distance = self.position_mapping, self.velocity_mapping, self.distance
+        matrix, offsets = np.array(motion.matrix, float), np.empty((len(angles), count, ndim))
+        matrix[..., vx, :] = matrix[..., vy, :] = 0.0
+        offsets[:], at_rest = motion.offset, np.empty(count, np.int8)
+        if add_bearings(np.ascontiguousarray(parents.means), np.ascontiguousarray(parents.covars),
+                        (x, y, vx, vy), distance, angles, offsets, at_rest):
+            both = np.array([covar, covar], float)
+            for axis in (x, y):
+                both[1, axis, axis] += distance**2 / 2
+            covar = both.take(at_rest, 0)
+        weights = self.weights or [1 / len(angles)] * len(angles)
+        return [Branch(matrix, offsets[angle], covar, weight)
+                for angle, weight in enumerate(weights)]
 
 
 class LMBSpawnModel(Component):

@@ -108,4 +108,4 @@ def _spectrum(entries: bytes, modes: int) -> tuple[np.ndarray, np.ndarray]:
     values, vectors = np.linalg.eig(np.frombuffer(entries).reshape(modes, modes)
                                     + 1e-7 * np.diag(np.arange(modes)))
     terms = vectors.T[:, :, None] * np.linalg.inv(vectors)[:, None]
-    return values + 0j, terms.reshape(modes, -1)
+    return values if (values.real > 0).all() else values + 0j, terms.reshape(modes, -1)

@@ -24,31 +24,34 @@ class Walks(NamedTuple):
     weights: np.ndarray  # (levels, modes), which are 0 where a mode has fewer levels
 
     def steps(self, mode: np.ndarray, seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the matrix and the unscaled noise of each mode over each interval, forwards."""
-        ndim = 2 * self.velocity_noise.shape[1]
-        matrix, covar = np.zeros((2, len(seconds), ndim, ndim))
-        _fill(self.damping, self.velocity_noise, self.position_noise, mode.astype(np.int64),
-              seconds.astype(float), matrix, covar)
-        return matrix, covar
+        """Return the matrix, and each level's noise, of each mode over each interval, forwards."""
+        shape = len(seconds), 2 * self.velocity_noise.shape[1], 2 * self.velocity_noise.shape[1]
+        matrix, covars = np.zeros(shape), np.zeros((len(self.scales), *shape))
+        _fill(*self[:4], mode.astype(np.int64), seconds.astype(float), matrix, covars)
+        return matrix, covars
 
 
 @kernel
 def _fill(damping: np.ndarray, velocity_noise: np.ndarray, position_noise: np.ndarray,
-          modes: np.ndarray, intervals: np.ndarray, matrix: np.ndarray, covar: np.ndarray) -> None:
+          scales: np.ndarray, modes: np.ndarray, intervals: np.ndarray, matrix: np.ndarray,
+          covars: np.ndarray) -> None:
     """The formulas are those of `damped_step`."""
     for row in range(len(modes)):
         mode, seconds = modes[row], intervals[row]
         decay = max(damping[mode] * seconds, 1e-30)
         once, twice = -np.expm1(-decay) / decay, -np.expm1(-2 * decay) / (2 * decay)
+        kept = np.exp(-decay)
         position = (1 / 3 - decay / 4 + 7 * decay * decay / 60 if decay < 1e-3
                     else (1 - 2 * once + twice) / (decay * decay))
         for axis in range(velocity_noise.shape[1]):
             x, v, lasting = 2 * axis, 2 * axis + 1, velocity_noise[mode, axis] * seconds
-            matrix[row, x, x], matrix[row, x, v] = 1.0, seconds * once
-            matrix[row, v, v] = np.exp(-decay)
-            covar[row, x, x] = seconds * (lasting * seconds * position + position_noise[mode, axis])
-            covar[row, x, v] = covar[row, v, x] = lasting * seconds * once * once / 2
-            covar[row, v, v] = lasting * twice
+            matrix[row, x, x], matrix[row, x, v], matrix[row, v, v] = 1.0, seconds * once, kept
+            for level in range(len(scales)):
+                covar, scale = covars[level, row], scales[level, mode]
+                covar[x, x] = scale * seconds * (lasting * seconds * position
+                                                 + position_noise[mode, axis])
+                covar[x, v] = covar[v, x] = scale * lasting * seconds * once * once / 2
+                covar[v, v] = scale * lasting * twice
 
 
 def walks_of(model: Any) -> Walks | None:

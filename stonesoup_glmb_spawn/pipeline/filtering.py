@@ -7,9 +7,8 @@ from typing import Any
 
 from stonesoup.types.track import Track
 
-from ..reporting.hindsight import Settled
 from ..stitcher import LineageStitcher
-from ..tracker import GLMBTracker, settled_history
+from ..tracker import GLMBTracker
 from .source import Scan
 
 _RARELY = 100_000  # New objects between two searches for cycles.
@@ -29,6 +28,18 @@ def seldom_collecting() -> Iterator[None]:
             gc.set_threshold(*usual)
 
 
+@contextmanager
+def leaving_no_garbage() -> Iterator[None]:
+    """Free the cycles that are made meanwhile. Older objects are many, and are seldom searched."""
+    def agings() -> int:
+        return sum(generation["collections"] for generation in gc.get_stats()[1:])
+
+    before = agings()
+    with seldom_collecting():
+        yield
+    gc.collect(1 if agings() == before else 2)
+
+
 def track_online(tracker: GLMBTracker, scans: Iterable[Scan]) -> set[Track]:
     """Return what the tracker reported at each scan, without the gaps that it fills later."""
     reported: dict[str, tuple[dict[datetime, Any], Any]] = {}
@@ -37,12 +48,6 @@ def track_online(tracker: GLMBTracker, scans: Iterable[Scan]) -> set[Track]:
             reported.setdefault(track.id, ({}, track.init_metadata))[0][time] = track.states[-1]
     return {Track(list(states.values()), name, metadata)
             for name, (states, metadata) in reported.items()}
-
-
-def track_with_hindsight(tracker: GLMBTracker, scans: Iterable[Scan], time_limit: float | None,
-                         on_scan: Callable[[int], None]) -> Settled:
-    """Return the best history of all the scans. ``on_scan`` is told how many are filtered."""
-    return settled_history(filter_for_hindsight(tracker, counted(scans, on_scan)), time_limit)
 
 
 def filter_for_hindsight(tracker: GLMBTracker, scans: Iterable[Scan]) -> GLMBTracker:

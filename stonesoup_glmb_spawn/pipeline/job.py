@@ -14,7 +14,7 @@ from .messages import notes_to, some, warn
 from .outputs import WRITERS, check_outputs, rehearse
 from .progress import Progress
 from .report.page import save_report
-from .run import Run, fit_to, may_need_windows, read_inputs, run_tracker, warnings_of
+from .run import Inputs, Run, fit_to, may_need_windows, read_inputs, run_tracker, warnings_of
 from .settings import Settings
 from .source import RecordedSource, open_source
 from .summary import track_counts, what_was_mended
@@ -38,18 +38,26 @@ def check_jobs(jobs: Sequence[Job]) -> None:
                   [*(job.source for job in jobs), *configs - {None}])
 
 
-def has_windows(job: Job) -> bool:
-    """Read a job's input in silence, and return whether it is long enough to share out."""
-    with notes_to(lambda _: None):
-        return may_need_windows(*read_inputs(job.source, job.settings), job.settings)
+@seldom_collecting()
+def read_if_long(job: Job, say: Callable[[str], None]) -> Inputs | None:
+    """Return a job's inputs if they are long enough to share out. Only then are notes passed on."""
+    notes: list[str] = []
+    with notes_to(notes.append):
+        inputs = read_inputs(job.source, job.settings)
+    if not may_need_windows(*inputs, job.settings):
+        return None
+    for line in notes:
+        say(line)
+    return inputs
 
 
 def run_job(job: Job, tell: Callable[[str], None], progress: bool = False,
-            workers: int | None = None, scheduler: str | None = None) -> None:
+            workers: int | None = None, scheduler: str | None = None,
+            inputs: Inputs | None = None) -> None:
     """Read, fit if need be, track and write. A long recording's windows go to any workers."""
     with seldom_collecting(), Progress(progress) as bar, ExitStack() as stack:
         settings, store = job.settings, FolderStore(job.outputs["csv"])
-        source, configuration = read_inputs(job.source, settings)
+        source, configuration = inputs or read_inputs(job.source, settings)
         assert isinstance(source, RecordedSource)
         rehearse(job.outputs, source, settings)
         detections = some(source.detection_count, "detection")

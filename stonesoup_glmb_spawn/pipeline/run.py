@@ -1,6 +1,5 @@
 """The steps that Python and the command line share."""
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,26 +8,22 @@ from ..io.exports.paths import points_of_paths
 from ..io.exports.points import Points
 from ..reporting.trajectories import as_tracks
 from ..stitcher import LineageStitcher
-from ..tracker import GLMBTracker, faults_of, postpone
+from ..tracker import GLMBTracker
 from .configuration import Configuration, fresh, matched, open_configuration, remember_origin
 from .coordinates import configured_models, points_of
 from .corrections import Correction, files_in, read_corrections
-from .feeds import track_gathered
-from .filtering import (
-    counted,
-    filter_for_hindsight,
-    history_warning,
-    track_online,
-    track_with_hindsight,
-)
+from .filtering import counted, history_warning, track_online
 from .progress import FILTERING, Progress
 from .review import Review, Reviewable
 from .settings import Settings
 from .source import RecordedSource, Source, open_source
+from .tracking import filter_when_asked, track_with_hindsight
 from .windows.history import WindowedReview
 from .windows.plan import Window, can_start_anywhere, is_long, plan_windows
 from .windows.schedule import Means, solve_windows
 from .windows.solving import task_for
+
+Inputs = tuple[Source, Configuration | None]
 
 
 class Run(NamedTuple):
@@ -43,7 +38,7 @@ class Run(NamedTuple):
     faults: list[str]  # As `diagnose` gives them.
 
 
-def read_inputs(source: Any, settings: Settings) -> tuple[Source, Configuration | None]:
+def read_inputs(source: Any, settings: Settings) -> Inputs:
     """Open a source and any configuration, and make the two agree."""
     if settings.config is None:
         return open_source(source, settings), None
@@ -125,13 +120,11 @@ def _at_once(source: Source, tracker: GLMBTracker, settings: Settings,
     if settings.online:
         tracks = track_online(tracker, counted(source, on_scan))
         return points_of(tracks, source, tracker), None, tracker.diagnose()
-    if isinstance(source, RecordedSource) and (
-            feed := track_gathered(tracker, [*source], settings.time_limit, on_scan)):
-        postpone(tracker, partial(_filtered, fresh(tracker), source))
-        review = Review(feed.history)
-        return _points(review, source, tracker), review, feed.faults
-    review = Review(track_with_hindsight(tracker, source, settings.time_limit, on_scan))
-    return _points(review, source, tracker), review, faults_of(tracker, review.trajectories)
+    history, trajectories, faults = track_with_hindsight(tracker, source, settings.time_limit,
+                                                         on_scan)
+    review = Review(history)
+    review.trajectories = trajectories
+    return _points(review, source, tracker), review, faults
 
 
 def _in_windows(source: RecordedSource, tracker: GLMBTracker, windows: list[Window],
@@ -141,12 +134,8 @@ def _in_windows(source: RecordedSource, tracker: GLMBTracker, windows: list[Wind
     solved = solve_windows(windows, lambda window: task_for(window, source, tracker, limit), means,
                            progress, tell)
     review = WindowedReview(source, fresh(tracker), windows, solved)
-    postpone(tracker, partial(_filtered, fresh(tracker), source))
+    filter_when_asked(tracker, source)
     return _points(review, source, tracker), review, review.faults()
-
-
-def _filtered(tracker: GLMBTracker, source: Source) -> GLMBTracker:
-    return filter_for_hindsight(fresh(tracker), source)
 
 
 def _points(review: Reviewable, source: Source, tracker: GLMBTracker) -> Points:

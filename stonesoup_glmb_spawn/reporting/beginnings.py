@@ -45,8 +45,15 @@ class _Paths(NamedTuple):
         return measure(scan.model, self.tracks.states.mean[states]) / usual_noise(scan)
 
 
-def beginnings(tracks: Trajectories, scan: SensorScan) -> tuple[Beginnings, Beginnings, int]:
-    """Return the starts, the ends as the starts of the reversed film, and the most tracks at once.
+def most_at_once(tracks: Trajectories) -> int:
+    """Return the most tracks that are under way together."""
+    moment, count = tracks.states.moment, len(tracks.times) + 1
+    return int((np.bincount(moment[tracks.start[:-1]], minlength=count)
+                - np.bincount(moment[tracks.start[1:] - 1] + 1, minlength=count)).cumsum().max())
+
+
+def beginnings(tracks: Trajectories, scan: SensorScan) -> tuple[Beginnings, Beginnings]:
+    """Return the starts, and the ends as the starts of the reversed film.
 
     Distances are as the sensor of ``scan`` would measure them. Sisters are left out.
     """
@@ -56,11 +63,9 @@ def beginnings(tracks: Trajectories, scan: SensorScan) -> tuple[Beginnings, Begi
     family = Counter(origins)
     wanted = (last - first + 1 >= LASTING) & np.array(
         [origin[0] is None or family[origin] == 1 for origin in origins])
-    at_once = np.bincount(first, minlength=len(clock) + 1) - np.bincount(last + 1)
     end = len(clock) - 1
     return (_around(_Paths(tracks, clock, first, last), wanted, scan),
-            _around(_Paths(tracks, clock[::-1], end - last, end - first), wanted, scan),
-            int(at_once.cumsum().max()))
+            _around(_Paths(tracks, clock[::-1], end - last, end - first), wanted, scan))
 
 
 def _around(paths: _Paths, wanted: np.ndarray, scan: SensorScan) -> Beginnings:

@@ -8,7 +8,7 @@ from scipy.special import bdtrc
 
 from ..models.linearise import Motion
 from ..models.reports import ReportRate
-from .beginnings import BESIDE, Beginnings, beginnings
+from .beginnings import BESIDE, Beginnings, beginnings, most_at_once
 from .chains import CHAIN
 from .sample import ScanSample
 from .symptoms import Symptoms, symptoms
@@ -58,9 +58,11 @@ def diagnose(tracks: Trajectories, sample: ScanSample, hypothesiser: Any) -> lis
             f"noise. {_UNITS}")]
     short = [*_short(tracks, _ended_before(sample), found, predictor)]
     splits = [*_unseen_splits(found, predictor)]
+    most = most_at_once(tracks)
     # In a feed, tracks have no states at the times when others begin.
-    if not longest_silence(each.scan.prob_detection for each in scans):
-        starts, ends, most = beginnings(tracks, scans[-1].scan)
+    if (len(tracks.members) > _TURNOVER * most or predictor.spawn_model is None) and (
+            not longest_silence(each.scan.prob_detection for each in scans)):
+        starts, ends = beginnings(tracks, scans[-1].scan)
         short = short or [*_restarted(starts, len(tracks.members), most)]
         if predictor.spawn_model is None:
             splits = splits or [*_starts_beside(starts, ends)]
@@ -135,7 +137,7 @@ def _short(tracks: Trajectories, last: datetime, found: Symptoms, predictor: Any
     parents = {member.label.parent for member in tracks.members}
     ends = sum(tracks.times[moment] < last and member.label not in parents for member, moment
                in zip(tracks.members, tracks.states.moment[tracks.start[1:] - 1].tolist()))
-    detections = sum(each is not None for each in tracks.states.detection.tolist())
+    detections = int(np.count_nonzero(tracks.states.detection))
     survival = predictor.prob_survival
     expected = 1 - survival if isinstance(survival, float) else 1.0
     if predictor.reference_interval is not None:

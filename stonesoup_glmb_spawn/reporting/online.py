@@ -82,7 +82,7 @@ class Reporter:
         """
         part, current = density.updated or density, set()
         arrays = part.arrays
-        chosen, mean, covar = best_estimate(arrays)
+        chosen, mean, covar = best_estimate(arrays, len(hypotheses.sensor_scan))
         if density.updated is not None:
             # Those that slept stay as they were, and those that were silent gain no state.
             woken = hypotheses.prediction.prior.label_table.labels.tolist()
@@ -116,8 +116,8 @@ class Reporter:
             self._fill_in([tracks[new[place]] for place in places], nodes, undo)
         # A second sensor's estimate may replace the only state that a track has.
         again, first = prediction.scan == prediction.prior.scan, None
-        places = np.arange(len(tracks)) if again else np.array(new)
-        if len(places):
+        if tracks if again else new:
+            places = np.arange(len(tracks)) if again else np.array(new)
             first = places, _as_predicted(density, prediction.predicted, chosen[places])
         self.backlog.add(Estimate(
             prediction.timestamp, self.times, every, tracks,

@@ -24,7 +24,9 @@ def misplaced(before: np.ndarray, after: np.ndarray, links: np.ndarray) -> float
     tree, ranks = KDTree(after), [*range(2, _NEIGHBOURS + 2)]
     pattern = KDTree(before).query(before[source], ranks)[0]
     rivals = np.column_stack([target, tree.query(before[source], _RIVALS)[1]])
-    misfit = np.abs(tree.query(after[rivals], ranks)[0] - pattern[:, None]).mean(axis=2)
+    distinct, place = np.unique(rivals, return_inverse=True)
+    found = tree.query(after[distinct], ranks)[0][place.reshape(rivals.shape)]
+    misfit = np.abs(found - pattern[:, None]).mean(axis=2)
     best = misfit.min(axis=1)
     return len(links) * float(np.mean((best < _FAITHFUL * pattern.mean(axis=1))
                                       & (_BETTER * best < misfit[:, 0])))

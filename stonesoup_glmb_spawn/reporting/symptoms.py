@@ -18,6 +18,7 @@ from ..models.linearise import (
 )
 from ..models.spatial import density_at
 from ..sensing.sweep import swept
+from ..types.rows import Row
 from ..types.scan import SensorScan
 from .backlog import Estimate
 from .chains import chained
@@ -118,7 +119,9 @@ def symptoms(tracks: Trajectories, scans: Iterable[Sampled], motion: Motion,
 
 
 def _key(detection: Any) -> bytes:
-    return np.asarray(detection.state_vector, float).tobytes()
+    vector = (detection.table.values[detection.place] if type(detection) is Row
+              else detection.state_vector)
+    return np.asarray(vector, float).tobytes()
 
 
 def _spare(scan: SensorScan, owner: np.ndarray, shared: np.ndarray) -> np.ndarray:
@@ -199,8 +202,8 @@ def _pairs(seen: _Seen, ended: np.ndarray, scan: SensorScan, child: np.ndarray,
         now = np.where(seen.detection[:, None] < 0, now, scan.values[seen.detection] / scale)
     apart, neighbour = KDTree(now).query(now, range(2, min(len(now), _NEIGHBOURS + 1) + 1))
     middle = (now[:, None] + now[neighbour]) / 2
-    gap = np.where(old[neighbour], np.linalg.norm(middle - before[neighbour], axis=2),
-                   KDTree(before[len(now):]).query(middle)[0] if len(ended) else np.inf)
+    gap, new = np.linalg.norm(middle - before[neighbour], axis=2), ~old[neighbour]
+    gap[new] = KDTree(before[len(now):]).query(middle[new])[0] if len(ended) else np.inf
     paired = (gap < _MIDWAY * apart).any(axis=1)
     born = ~old & ~child & lasting
     return Symptoms(children=(child & ~old).sum(), births=born.sum(), paired=(born & paired).sum(),

@@ -31,7 +31,8 @@ class Advice:
                 self._check_feed(hypotheses, posterior)
 
     def _check_clutter(self, hypotheses: GLMBHypotheses) -> None:
-        clutter, noises = min(hypotheses.scan.clutter.tolist()), hypotheses.scan.sensed.noises
+        survey, noises = hypotheses.proposal.survey, hypotheses.scan.sensed.noises
+        clutter = 0.0 if survey.clutterless else math.exp(survey.least_clutter)
         # The variances alone give a bound, which nearly always settles it.
         if len(noises) == 1 and clutter**2 * math.prod(
                 _BREADTH * each for each in noises[0].diagonal().tolist()) < 1:

@@ -1,10 +1,9 @@
 """Check one sensor's detections, and put them in a fixed order."""
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from functools import lru_cache
 from itertools import chain
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -13,19 +12,20 @@ from stonesoup.models.measurement.base import MeasurementModel
 from stonesoup.types.detection import Clutter, Detection, MissedDetection, TrueDetection
 
 from ..base import as_covariance, check_type
+from ..core.numerics.ragged import all_finite
 from ..models.box import Box
 from ..models.features import FeatureModel
 from ..models.linearise import check_model
 from ..models.reports import ProbDetection
 from ..models.spatial import SpatialDensity
 from ..types.instants import as_instants
-from ..types.rows import RowScan, as_detection
+from ..types.rows import RowScan, as_detection, property_values
 from ..types.scan import Rows, SensorScan
 
 # What may differ between the measurement models of one sensor's detections.
 _NOT_GEOMETRY = ("noise_covar", "seed")
 _PLAIN = frozenset((Detection, TrueDetection, Clutter))
-_FLOATS = {np.dtype(float)}
+_FLOAT = np.dtype(float)
 
 
 def by_source(detections: Iterable[Detection]) -> dict[tuple[Any, Any], Any]:
@@ -39,8 +39,9 @@ def by_source(detections: Iterable[Detection]) -> dict[tuple[Any, Any], Any]:
         for example in dict(zip(map(type, listed), listed)).values():
             if isinstance(check_type("Each of detections", example, Detection), MissedDetection):
                 listed = [each for each in listed if type(each) is not type(example)]
-    models, notes = _column(listed, "measurement_model", plain), _column(listed, "metadata", plain)
-    if len(set(models)) == 1 and not any(notes):
+    models = property_values(listed, "measurement_model", plain)
+    notes = property_values(listed, "metadata", plain)
+    if models and models.count(models[0]) == len(models) and not any(notes):
         return {(models[0], None): listed}
     sources: dict[tuple[Any, Any], list[Detection]] = {}
     for detection, model, metadata in zip(listed, models, notes):
@@ -50,14 +51,9 @@ def by_source(detections: Iterable[Detection]) -> dict[tuple[Any, Any], Any]:
     return sources
 
 
-def _column(detections: list[Detection], name: str, plain: bool) -> list[Any]:
-    """Return one property of each detection; as it is stored, if all are of ``plain`` classes."""
-    return list(map(attrgetter(f"_property_{name}" if plain else name), detections))
-
-
 def times_of(detections: list[Detection], time: datetime, plain: bool = False) -> list[datetime]:
     """Return the instant of each detection, or ``time`` where it has none."""
-    times = _column(detections, "timestamp", plain)
+    times = property_values(detections, "timestamp", plain)
     if all(isinstance(each, datetime) and each.tzinfo is None for each in set(times)):
         return times
     return as_instants((each or time for each in times), "The timestamp of a detection")
@@ -86,16 +82,17 @@ def make_sensor_scan(time: datetime, parts: list[tuple[MeasurementModel, list[De
     """
     model = parts[0][0]
     _check_sensor(model, ndim_state)
+    rows: Any = parts[0][1]
+    if isinstance(rows, RowScan) and rows.table.values.shape[1] == model.ndim_meas:
+        rows = RowScan(rows.table, rows.places[_fixed_order(rows.values, rows)], rows.timestamp)
+        return SensorScan(rows.timestamp, rows, model, prob_detection, clutter, rows.values,
+                          _noise(model)[None], profile=profile)
     detections = list(chain.from_iterable(own for _, own in parts))
     plain = _PLAIN.issuperset(map(type, detections))
     times = times_of(detections, time, plain)
     distinct = set(times)
     timestamp = max(distinct, default=time)
-    rows: Any = parts[0][1]
-    if isinstance(rows, RowScan) and rows.table.values.shape[1] == model.ndim_meas:
-        values = rows.values
-    else:
-        values = _values(_column(detections, "state_vector", plain), model.ndim_meas, timestamp)
+    values = _values(property_values(detections, "state_vector", plain), model.ndim_meas, timestamp)
     noises = np.array([_noise(each) for each, _ in parts])
     keys, lags = values, None
     if len(distinct) > 1:
@@ -111,7 +108,7 @@ def make_sensor_scan(time: datetime, parts: list[tuple[MeasurementModel, list[De
     if moving and lags is not None:
         models = [each for each, own in parts for _ in own]
         poses, model = [models[place] for place in order.tolist()], models[lags.argmin()]
-    return SensorScan(timestamp, list(map(detections.__getitem__, order.tolist())), model,
+    return SensorScan(timestamp, [detections[place] for place in order.tolist()], model,
                       prob_detection, clutter, values.take(order, 0),
                       noises[order] if len(noises) > 1 else noises,
                       None if lags is None else lags[order], poses, profile)
@@ -162,10 +159,10 @@ def _check_sensor(model: MeasurementModel, ndim_state: int) -> None:
                          f"{model.ndim_state}, but the transition model's state has {ndim_state}.")
 
 
-def _fixed_order(keys: np.ndarray, detections: list[Detection] | None) -> np.ndarray:
+def _fixed_order(keys: np.ndarray, detections: Sequence[Detection] | None) -> np.ndarray:
     """Sets come in an order that differs between runs, which must not change the result."""
     order = keys[:, 0].argsort()
-    first = keys[order, 0]
+    first = keys[:, 0][order]
     if not np.count_nonzero(first[1:] == first[:-1]):
         return order
     order = np.lexsort(keys.T[::-1])
@@ -180,10 +177,10 @@ def _fixed_order(keys: np.ndarray, detections: list[Detection] | None) -> np.nda
 
 def _values(vectors: list[Any], size: int, timestamp: datetime) -> np.ndarray:
     """Return the detections' vectors as checked rows."""
-    if set(map(attrgetter("dtype"), vectors)) == _FLOATS:  # Their bytes are far quicker to join.
-        rows = list(map(np.ndarray.tobytes, vectors))
-        if set(map(len, rows)) == {8 * size}:
-            return _finite(np.frombuffer(bytearray().join(rows)).reshape(-1, size), timestamp)
+    # The bytes of floats are far quicker to join.
+    rows = [vector.tobytes() if vector.dtype is _FLOAT else b"" for vector in vectors]
+    if set(map(len, rows)) == {8 * size}:
+        return _finite(np.frombuffer(bytearray().join(rows)).reshape(-1, size), timestamp)
     try:
         values = np.array(vectors, dtype=float).reshape(len(vectors), size)
     except (TypeError, ValueError) as error:
@@ -196,9 +193,9 @@ def _values(vectors: list[Any], size: int, timestamp: datetime) -> np.ndarray:
 
 
 def _finite(values: np.ndarray, timestamp: datetime) -> np.ndarray:
-    if np.count_nonzero(finite := np.isfinite(values)) < values.size:
+    if not all_finite(values.flatten()):
         raise ValueError(f"A detection at {timestamp} is not finite (NaN or infinite): "
-                         f"{values[~finite.all(axis=1)][0].tolist()}.")
+                         f"{values[~np.isfinite(values).all(axis=1)][0].tolist()}.")
     return values
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..core.density.glmb import MISSED, SURVIVOR, Heirs
 from ..core.numerics.mixture import moments
 from ..core.numerics.ragged import owners
+from ..core.predict.maps import mapped_covars, mapped_means
 from ..core.predict.scan import Scan
 from ..models.birth import AdaptiveBirthModel
 from ..models.linearise import linearise_measurement, wrapped_dimensions
@@ -54,16 +55,19 @@ class ReportScan:
         self.awake.feed, self.woken = feed, (tracks, labels)
 
     def _near(self, memory: dict[str, np.ndarray]) -> np.ndarray:
-        scan, (low, high) = self.sensor_scan, np.swapaxes(memory["reach"], 0, 1)[:, :, None]
+        scan, near = self.sensor_scan, True
         noise = self.radius * np.sqrt(scan.noises.diagonal(0, 1, 2))
-        return (memory["expires"] < self.now) | (
-            (low <= scan.values + noise) & (scan.values - noise <= high)).all(axis=2).any(axis=1)
+        # Axis by axis, since NumPy is slow along a short last one.
+        for (low, high), above, below in zip(memory["reach"].T, (scan.values + noise).T[..., None],
+                                             (scan.values - noise).T[..., None]):
+            near = near & (low <= above) & (below <= high)
+        return (memory["expires"] < self.now) | np.any(near, axis=0)
 
     def _beliefs(self, track: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the shape, the exposure and the silence before this window. Births have none."""
         memory = self.awake.memory
         track = np.minimum(track, len(memory["heard"]))
-        shape, exposure = np.vstack([memory["rate"], [1.0, self.mean]])[track].T
+        shape, exposure = np.concatenate([memory["rate"], [[1.0, self.mean]]]).take(track, 0).T
         return shape, exposure, self.since - np.append(memory["heard"], self.since)[track]
 
     def applied(self, scan: Scan) -> Scan:
@@ -138,12 +142,13 @@ class ReportScan:
         means = np.concatenate([mean, later.branch_mean[part, branch]])
         covars = np.concatenate([covar, later.covars()[part, branch]])
         sensor = linearise_measurement(model, means, covars)
-        centre = sensor.apply(means)
-        half = self.radius * np.sqrt(np.abs(sensor.spread(covars).diagonal(0, 1, 2)))
+        centre = mapped_means(sensor, means)
+        half = self.radius * np.sqrt(np.abs(mapped_covars(sensor, covars).diagonal(0, 1, 2)))
         half[:, wrapped_dimensions(model, means[0])] = np.inf
         track = np.append(np.arange(tracks), owners(later.start)[part])
-        np.minimum.at(box[:, 0], track, centre - half)
-        np.maximum.at(box[:, 1], track, centre + half)
+        for axis in range(size):
+            np.minimum.at(box[:, 0, axis], track, centre[:, axis] - half[:, axis])
+            np.maximum.at(box[:, 1, axis], track, centre[:, axis] + half[:, axis])
         return box
 
 
@@ -152,5 +157,5 @@ def _part(density: GLMBState, memory: dict[str, np.ndarray],
     arrays, tracks, labels = density.arrays.part(groups)
     table = LabelTable(*(column[labels] for column in density.label_table))
     return (with_tracks(density, arrays, table,
-                        {name: own[tracks] for name, own in memory.items()}),
+                        {name: own.take(tracks, 0) for name, own in memory.items()}),
             tracks, labels)

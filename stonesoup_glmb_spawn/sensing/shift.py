@@ -1,32 +1,69 @@
-"""Move a prediction by the offset that a scan shows to be common to all objects."""
+"""Move a prediction by the offsets that a scan shows its objects to share."""
 import numpy as np
 
+from ..core.numerics.ragged import owners
+from ..core.predict.neighbourhood import Neighbourhood
 from ..core.predict.scan import Scan
-from ..core.predict.shift import estimate_shift
-from ..models.shift import CommonShift
+from ..core.predict.shift import estimate_local_shifts, estimate_shift
+from ..models.shift import SHIFTING, CommonShift, LocalShift
 from ..types.hypotheses import GLMBPrediction
 
 
 def shifted(prediction: GLMBPrediction, scan: Scan,
             model: CommonShift) -> tuple[GLMBPrediction, Scan]:
-    """Return the prediction and its scan with every known object moved. Birth sites stay."""
-    prior, predicted, sensed = prediction.prior, scan.predicted, scan.sensed
-    if prior.timestamp == prediction.timestamp or not len(prior.arrays.label):
+    """Return the prediction and its scan with every known object moved alike."""
+    if not _may_have_moved(prediction):
         return prediction, scan
-    seen = sensed.matrices[0][:, model.position_mapping]
-    if np.ptp(sensed.matrices, axis=0).any() or sensed.angles.any():
-        raise ValueError("A CommonShift needs a linear measurement model, such as LinearGaussian.")
+    seen = _linear_sensor(scan, model)[:, model.position_mapping]
     std = np.maximum(model.std * np.linalg.norm(seen, axis=1), 1e-9 * model.std)
-    offset, log_prior = estimate_shift(scan, prior.arrays.probability, std, model.probability)
-    shift = np.zeros(predicted.branch_mean.shape[2])
+    offset, log_prior = estimate_shift(scan, prediction.prior.arrays.probability, std,
+                                       model.probability)
+    shift = np.zeros(scan.predicted.branch_mean.shape[2])
     shift[list(model.position_mapping)] = np.linalg.pinv(seen) @ offset
+    return _moved(prediction._replace(shift=shift, log_prior=prediction.log_prior + log_prior),
+                  scan, shift)
+
+
+def shifted_locally(prediction: GLMBPrediction, scan: Scan,
+                    model: LocalShift) -> tuple[GLMBPrediction, Scan]:
+    """Return the prediction and its scan with each known object moved as its neighbours were."""
+    if not _may_have_moved(prediction):
+        return prediction, scan
+    tracks, predicted = prediction.prior.arrays, scan.predicted
+    sensor, start = _linear_sensor(scan, model), predicted.start[:len(tracks.label) + 1]
+    neighbourhood = Neighbourhood(predicted.branch_mean[start[:-1], 0] @ sensor.T,
+                                  tracks.probability, (tracks.label, tracks.detection),
+                                  model.radius, SHIFTING)
+    offsets = estimate_local_shifts(scan, tracks.probability, lambda strayed, trust: (
+        neighbourhood.average(0 * strayed, strayed, model.strength * trust, model.radius)))
+    # Process noise that moves a position may well have changed the velocity too.
+    cross = predicted.noises @ sensor.T
+    gains = (cross @ np.linalg.pinv(sensor @ cross, hermitian=True))[
+        predicted.noise_index[:start[-1]]]
+    return _moved(prediction, scan, np.einsum("cbij,cj->cbi", gains, offsets[owners(start)]))
+
+
+def _may_have_moved(prediction: GLMBPrediction) -> bool:
+    prior = prediction.prior
+    return prior.timestamp != prediction.timestamp and len(prior.arrays.label) > 0
+
+
+def _linear_sensor(scan: Scan, model: CommonShift | LocalShift) -> np.ndarray:
+    if np.ptp(scan.sensed.matrices, axis=0).any() or scan.sensed.angles.any():
+        raise ValueError(f"A {type(model).__name__} needs a linear measurement model, such as "
+                         "LinearGaussian.")
+    return scan.sensed.matrices[0]
+
+
+def _moved(prediction: GLMBPrediction, scan: Scan,
+           changes: np.ndarray) -> tuple[GLMBPrediction, Scan]:
+    """Add changes to the branches of the known objects. Birth sites stay."""
+    predicted, sensed = scan.predicted, scan.sensed
     moves = np.zeros_like(predicted.branch_mean)
-    moves[:predicted.start[len(prior.arrays.label)]] = shift
-    predicted = predicted._replace(branch_mean=predicted.branch_mean + moves)
-    sensed = sensed._replace(
-        expected=sensed.expected + moves.reshape(-1, len(shift)) @ sensed.matrices[0].T)
+    moves[:predicted.start[len(prediction.prior.arrays.label)]] = changes
+    means = predicted.branch_mean + moves
+    expected = sensed.expected + moves.reshape(-1, moves.shape[2]) @ sensed.matrices[0].T
     # The scan's fates may have been changed by features, and the prediction's stay as they are.
-    moved = prediction.predicted._replace(branch_mean=predicted.branch_mean)
-    return (prediction._replace(predicted=moved, shift=shift,
-                                log_prior=prediction.log_prior + log_prior),
-            scan._replace(predicted=predicted, sensed=sensed))
+    return (prediction._replace(predicted=prediction.predicted._replace(branch_mean=means)),
+            scan._replace(predicted=predicted._replace(branch_mean=means),
+                          sensed=sensed._replace(expected=expected)))

@@ -2,6 +2,7 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from datetime import datetime
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -48,12 +49,13 @@ def split_scan(detections: Iterable[Detection], time: datetime, sensor: SensorKe
                               listed or name is not None, model, own))
     every = [*profiles, default]
     if sources:
-        scans = (make_sensor_scan(
-            time, [(each.model, each.detections) for each in own],
-            every[own[0].profile].prob_detection, every[own[0].profile].clutter_spatial_density,
-            ndim_state, own[0].profile, moving) for own, moving in sensors_among(sources, time))
-        return sorted((with_box_noise(scan, getattr(default, "features", ())) for scan in scans),
-                      key=lambda scan: scan.timestamp)
+        scans, features = [], getattr(default, "features", ())
+        for alike, moving in sensors_among(sources, time):
+            profile = every[place := alike[0].profile]
+            scans.append(with_box_noise(make_sensor_scan(
+                time, [(each.model, each.detections) for each in alike], profile.prob_detection,
+                profile.clutter_spatial_density, ndim_state, place, moving), features))
+        return sorted(scans, key=attrgetter("timestamp"))
     profile = every[named or 0]
     model, chance = profile.measurement_model or default.measurement_model, profile.prob_detection
     if named is None and len(profiles) > 1:

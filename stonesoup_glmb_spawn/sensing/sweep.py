@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
+from stonesoup.models.base import LinearModel
+from stonesoup.models.measurement.base import MeasurementModel
 
 from ..core.numerics.mixture import Mixtures
+from ..core.predict.maps import mapped_covars, mapped_means, reversed_map
 from ..models.linearise import Branch, Motion, linearise_measurement, measure, pooled, wrap
-from ..smoother import invertible_covar
 from ..types.hypotheses import GLMBPrediction
 from ..types.scan import SensorScan
 
@@ -41,19 +43,29 @@ def swept(sensor_scan: SensorScan, motion: Motion, means: np.ndarray, covars: np
         spread = np.sqrt(sensor_scan.noises[0].diagonal())
         nearest = KDTree(wrap(sensor_scan.values.copy(), angles) / spread).query(
             wrap(measure(model, means), angles) / spread)[1]
-        views = [(model, np.arange(len(means)))]
     else:
         nearest, offsets = _nearest_in_own_pose(sensor_scan, motion, means, covars, angles)
-        views = [(poses[each], (nearest == each).nonzero()[0]) for each in np.unique(nearest)]
     back = _back(motion, means, covars, lags[nearest], prediction)
-    means, covars, size = back.apply(means), back.spread(covars), len(angles)
-    then = Branch(np.empty((len(means), size, means.shape[1])), np.empty((len(means), size)),
-                  np.empty((len(means), size, size)))
-    for pose, own in views:
-        then.matrix[own], then.offset[own], then.covar[own] = linearise_measurement(
-            pose, means[own], covars[own], linearisation)[:3]
-    sensor = Branch(then.matrix @ back.matrix, then.apply(back.offset), then.spread(back.covar))
+    if not isinstance(model, LinearModel):  # Which is the same wherever an object is.
+        means, covars = mapped_means(back, means), mapped_covars(back, covars)
+    then = (linearise_measurement(model, means, covars, linearisation) if poses is None
+            else _in_poses(poses, nearest, means, covars, linearisation))
+    sensor = Branch(then.matrix @ back.matrix, mapped_means(then, back.offset),
+                    mapped_covars(then, back.covar))
     return Sweep(sensor) if poses is None else Sweep(sensor, offsets, offsets[nearest])
+
+
+def _in_poses(poses: list[MeasurementModel], nearest: np.ndarray, means: np.ndarray,
+              covars: np.ndarray, linearisation: str) -> Branch:
+    """Return the sensor's function at each object, in the pose of its nearest detection."""
+    (count, ndim), size = means.shape, poses[0].ndim_meas
+    then = Branch(np.empty((count, size, ndim)), np.empty((count, size)),
+                  np.empty((count, size, size)))
+    for each in np.unique(nearest):
+        own = (nearest == each).nonzero()[0]
+        then.matrix[own], then.offset[own], then.covar[own] = linearise_measurement(
+            poses[each], means[own], covars[own], linearisation)[:3]
+    return then
 
 
 def _nearest_in_own_pose(sensor_scan: SensorScan, motion: Motion, means: np.ndarray,
@@ -97,15 +109,13 @@ def _back(motion: Motion, means: np.ndarray, covars: np.ndarray, lags: np.ndarra
             motion, means[at], covars[at], -lags[at])
     if len(at := bridged.nonzero()[0]):
         part, level = part[at], level[at]
-        own = Mixtures(np.arange(len(at) + 1), mixtures.weight[part], mixtures.mean[part],
-                       mixtures.covar[part], mixtures.modes()[part])
+        own = Mixtures(np.arange(len(at) + 1), mixtures.weight[part], mixtures.mean.take(part, 0),
+                       mixtures.covar.take(part, 0), mixtures.modes()[part])
         early = in_own_modes(motion, own, seconds[part] - lags[at], level)
-        own = own._replace(mean=early.apply(own.mean), covar=early.spread(own.covar))
-        late = in_own_modes(motion, own, lags[at], level)
-        cross = late.matrix @ own.covar
-        gain = np.swapaxes(np.linalg.solve(invertible_covar(late.spread(own.covar)), cross), 1, 2)
-        back.matrix[at], back.covar[at] = gain, own.covar - gain @ cross
-        back.offset[at] = own.mean - np.einsum("nij,nj->ni", gain, late.apply(own.mean))
+        own = own._replace(mean=mapped_means(early, own.mean),
+                           covar=mapped_covars(early, own.covar))
+        back.matrix[at], back.offset[at], back.covar[at], _ = reversed_map(
+            in_own_modes(motion, own, lags[at], level), own.mean, own.covar)
     return back
 
 
@@ -114,7 +124,7 @@ def in_own_modes(motion: Motion, mixtures: Mixtures, seconds: np.ndarray,
     """Return each component's motion in its own mode, and at its own ``level`` of noise or all."""
     def step(knot: Any) -> Branch:
         levels = motion.by_component(mixtures, np.full(len(seconds), knot))
-        return pooled(levels) if level is None else levels[0]._replace(
+        return pooled(levels) if level is None or len(levels) == 1 else levels[0]._replace(
             covar=np.array([each.covar for each in levels])[level, np.arange(len(level))])
 
     return step(seconds) if motion.walks else _interpolated(step, seconds, mixtures.mean.shape[1])

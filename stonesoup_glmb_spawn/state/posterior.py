@@ -37,7 +37,7 @@ def _next_layer(posterior: Posterior, hypotheses: GLMBHypotheses) -> Layer:
     density, step, labels = posterior.density, posterior.step, len(posterior.label_source)
     restart, earlier = np.empty(len(density.label)), np.empty(labels, np.int64)
     existence, continued = np.zeros(labels), np.zeros(len(prior.label_table.scans))
-    restart_scores(hypotheses.proposal.log_births, density.detection, restart)
+    restart_scores(hypotheses.proposal.survey.log_births, density.detection, restart)
     follow_labels(prior.arrays.label, step.outcomes.source, step.probability, density.label,
                   density.probability, posterior.label_source, posterior.label_index, earlier,
                   existence, continued)

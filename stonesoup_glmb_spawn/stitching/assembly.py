@@ -10,6 +10,8 @@ from .events import Holds, Kind
 from .learning import Chosen, Solution
 from .stretches import Stretches
 
+_LINKS = (Kind.STEP, Kind.GAP, Kind.JUMP)
+
 
 class Part(NamedTuple):
     """One stretch of an object's life."""
@@ -56,6 +58,8 @@ def assemble(solution: Solution, stretches: Stretches, continuity: Continuity) -
         probability, given = (np.nan, False) if event is None else (event.probability, event.given)
         if event is None:
             inside = [begin() for _ in range(2 if held is Holds.TWO_OBJECTS else 1)]
+        elif event.kind in _LINKS:
+            inside = living[event.leaving[0]]
         elif event.kind is Kind.SPAWNING:
             inside = [begin(parent_point=spawned_at[stretch])]
         elif event.kind is Kind.DIVISION:
@@ -78,7 +82,7 @@ def assemble(solution: Solution, stretches: Stretches, continuity: Continuity) -
             inside = [life for earlier in event.leaving for life in living[earlier]]
         living[stretch] = inside
         for place, life in enumerate(inside):
-            life.parts.append(Part(stretch, probability, given, held, hidden=place > 0))
+            life.parts.append(Part(stretch, probability, given, held, place > 0))
     # An object that is only ever hidden in another's detection cannot be told from none.
     return [life for life in lives if not all(part.hidden for part in life.parts)]
 

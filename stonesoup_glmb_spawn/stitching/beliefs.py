@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from ..core.numerics.jit import kernel
 from ..core.numerics.ragged import totals
-from .graph import ENTRY, Graph, Values
+from .graph import Graph, Values
 
 _FRACTION = 0.5  # Of each stretch's entropy that is counted. A link lies in two stretches.
 _DAMPING = 0.6  # The share of a message that is kept, since events that overlap make it swing.
@@ -29,22 +30,21 @@ class Beliefs:
     def probabilities(self, scores: Values, sweeps: int) -> Values:
         """Pass messages so many times, and return the probabilities."""
         weight = np.exp((scores.holdings - scores.holdings.max(axis=0)) / _FRACTION)
-        every = _Touches(self.graph.event, self.graph.slot, self.messages, scores.events, weight)
-        sweep = every.sweep(_DAMPING)
+        graph = self.graph
+        every = _Touches.of(graph.event, graph.slot, self.messages, scores.events,
+                            np.zeros(2 * weight.size))
+        slots, holdings = np.empty(2 * weight.size), np.empty(weight.shape)
+        stretches = weight.ravel(), slots, holdings
+        _sweep(every, *stretches, _DAMPING)
         for done in range(1, sweeps, _PASSED_OVER + 1):
             passed_over = min(_PASSED_OVER, sweeps - done - 1)
-            slight = every.sweep_weighty(sweep, passed_over)
-            del sweep  # It is large.
-            sweep = every.sweep(np.where(slight, _DAMPING**(passed_over + 1), _DAMPING))
-        return Values(expit(every.beliefs()), sweep.holdings / sweep.holdings.sum(axis=0))
-
-
-class _Sweep(NamedTuple):
-    """What the stretches were offered, and what they made of it."""
-
-    offer: np.ndarray  # (touches,) the odds from the event to the stretch
-    weighty: np.ndarray  # (touches,) whether the event has more than a slight share of the stretch
-    holdings: np.ndarray  # (things held, stretches) in proportion to their probabilities
+            touch, some = every.weighty_part()
+            for _ in range(passed_over):
+                _sweep(some, *stretches, _DAMPING)
+            self.messages[touch] = some.messages
+            _sweep(every, *stretches, _DAMPING**(passed_over + 1))
+        return Values(expit(scores.events + totals(graph.event, self.messages, len(scores.events))),
+                      holdings / holdings.sum(axis=0))
 
 
 class _Touches(NamedTuple):
@@ -54,45 +54,63 @@ class _Touches(NamedTuple):
     slot: np.ndarray
     messages: np.ndarray
     scores: np.ndarray  # (events,)
-    weight: np.ndarray  # (things held, stretches)
-    others: np.ndarray | float = 0.0  # (slots,) the offers of the events that are left out
+    others: np.ndarray  # (slots,) the offers of the events that are left out
+    # What a sweep leaves:
+    offer: np.ndarray  # (touches,) the odds from the event to the stretch
+    weighty: np.ndarray  # (events,) whether it has more than a slight share of any stretch
+    work: np.ndarray  # (events,)
 
-    def beliefs(self) -> np.ndarray:
-        """Return each event's log odds."""
-        return self.scores + totals(self.event, self.messages, len(self.scores))
+    @classmethod
+    def of(cls, event: np.ndarray, slot: np.ndarray, messages: np.ndarray, scores: np.ndarray,
+           others: np.ndarray) -> "_Touches":
+        # Unsigned indices need no check for counting from the end.
+        return cls(event.view(np.uint64), slot.view(np.uint64), messages, scores, others,
+                   np.empty(len(event)), np.ones(len(scores), bool), np.empty(len(scores)))
 
-    def sweep(self, kept: np.ndarray | float) -> _Sweep:
-        """Change all the messages in place, but for the share that is ``kept`` of each."""
-        slot, messages, weight = self.slot, self.messages, self.weight
-        offer = self.beliefs().take(self.event)
-        offer -= messages / _FRACTION
-        np.exp(offer.clip(-_LARGEST_LOG, _LARGEST_LOG, out=offer), out=offer)
-        sides = (totals(slot, offer, 2 * weight.size) + self.others).reshape(2, *weight.shape)
-        # The weight of all else that happens to the stretch, given an event in each slot.
-        rest = weight * sides[::-1]
-        holdings = rest[ENTRY] * sides[ENTRY] + _TINY
-        with np.errstate(over="ignore"):  # Only in a slot that no event touches.
-            rest = ((rest + _TINY) / holdings.sum(axis=0) + _TINY).take(slot)
-        without = 1 - offer * rest
-        weighty = without < 1 - _SLIGHT
-        rest /= without.clip(_SUREST, out=without)
-        # A step from the new message back towards the old, without another large array.
-        new = np.multiply(np.log(rest, out=rest), _FRACTION, out=rest)
-        messages -= new
-        messages *= kept
-        messages += new
-        return _Sweep(offer, weighty, holdings)
+    def weighty_part(self) -> tuple[np.ndarray, "_Touches"]:
+        """Return the touches of the weighty events, and those events alone."""
+        event, slot = self.event.view(np.int64), self.slot.view(np.int64)
+        touch, others = self.weighty.take(event).nonzero()[0], self.offer
+        others[touch] = 0
+        return touch, _Touches.of((self.weighty.cumsum() - 1).take(event.take(touch)),
+                                  slot.take(touch), self.messages.take(touch),
+                                  self.scores[self.weighty], totals(slot, others, len(self.others)))
 
-    def sweep_weighty(self, last: _Sweep, sweeps: int) -> np.ndarray:
-        """Sweep only the events that were weighty somewhere, and return the others' touches."""
-        chosen = np.zeros(len(self.scores), bool)
-        chosen[self.event[last.weighty]] = True
-        slight = ~chosen.take(self.event)
-        touch = (~slight).nonzero()[0]
-        some = _Touches((chosen.cumsum() - 1)[self.event[touch]], self.slot[touch],
-                        self.messages[touch], self.scores[chosen], self.weight,
-                        totals(self.slot, last.offer * slight, 2 * self.weight.size))
-        for _ in range(sweeps):
-            some.sweep(_DAMPING)
-        self.messages[touch] = some.messages
-        return slight
+
+@kernel
+def _sweep(touches: _Touches, weight: np.ndarray, slots: np.ndarray, holdings: np.ndarray,
+           slight_damping: float) -> None:
+    """Change all the messages in place, and write ``holdings`` in proportion to their chances."""
+    event, slot, messages, scores, others, offer, weighty, work = touches
+    for place in range(len(slots)):
+        slots[place] = others[place]
+    for place in range(len(scores)):
+        work[place] = scores[place]
+    for touch in range(len(event)):
+        work[event[touch]] += messages[touch]
+    for touch in range(len(event)):
+        log_odds = work[event[touch]] - messages[touch] / _FRACTION
+        offer[touch] = np.exp(min(max(log_odds, -_LARGEST_LOG), _LARGEST_LOG))
+        slots[slot[touch]] += offer[touch]
+
+    # Each slot comes to hold the share of all else that happens to the stretch, given an event.
+    size, count = len(weight), holdings.shape[1]
+    for stretch in range(count):
+        total = 0.0
+        for held in range(len(holdings)):
+            entry = held * count + stretch
+            holdings[held, stretch] = weight[entry] * slots[size + entry] * slots[entry] + _TINY
+            total += holdings[held, stretch]
+        for held in range(len(holdings)):
+            entry = held * count + stretch
+            entering, leaving = slots[entry], slots[size + entry]
+            slots[entry] = (weight[entry] * leaving + _TINY) / total + _TINY
+            slots[size + entry] = (weight[entry] * entering + _TINY) / total + _TINY
+
+    for place in range(len(scores)):
+        work[place], weighty[place] = _DAMPING if weighty[place] else slight_damping, False
+    for touch in range(len(event)):
+        share = offer[touch] * slots[slot[touch]]
+        weighty[event[touch]] |= share > _SLIGHT
+        new = _FRACTION * np.log(slots[slot[touch]] / max(1 - share, _SUREST))
+        messages[touch] = new + work[event[touch]] * (messages[touch] - new)

@@ -34,7 +34,9 @@ class Continuity:
         self.head_size = end_sizes(points, first, ahead, 1)
         self.tail_size = end_sizes(points, last, behind, -1)
         self.looks = Looks(features, points, first, last)
-        self._priors = self._learn_from_cuts()
+        self._priors = points.cut_priors
+        if not self._priors:
+            self._priors[:] = self._learn_from_cuts()
         self.thorough = thorough  # Whether to list even the hopeless rivals of the filter's links.
         # Whether the filter surely linked each end. An event that needs a missed detection as well
         # as the breaking of such links on all its sides is all but never chosen.

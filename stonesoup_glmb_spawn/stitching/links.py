@@ -15,6 +15,7 @@ _FIRST_GAP_RATE = 0.03  # Before it is learnt, an object is taken to vanish this
 _FIRST_LASTING = 0.1  # And a false detection to recur in the next scan.
 # A jump is rare, and where objects come and go, some deaths lie beside a birth by chance.
 _FIRST_JUMPING, _JUMP_BURDEN = 0.003, 0.5
+_LONGEST_JUMP = 1.5 * SEPARATIONS[-1]  # In spacings: where the widest shape has died away.
 _GAP_SHAPES_AN_OCTAVE, _GAP_WIDTH = 1.5, 0.4  # Log-normal bumps that overlap into any smooth curve.
 
 
@@ -54,13 +55,16 @@ def link_events(continuity: Continuity, max_gap: int) -> list[Events]:
 
 
 def _jumps(continuity: Continuity) -> Events:
-    """Return the links from each track that the filter ended to the nearest that it then began."""
+    """Return the links from whatever the filter ended to the nearest things that it then began.
+
+    Those include its false alarms, since an object that is carried off leaps several times running.
+    """
     stretches, points = continuity.stretches, continuity.points
-    tracked, descents = (points.owner[stretches.first] >= 0).nonzero()[0], stretches.given.descents
-    ended, begun = (tracked[~np.isin(tracked, linked)] for linked in descents.T)
+    ended, begun = (np.setdiff1d(np.arange(len(stretches)), linked)
+                    for linked in stretches.given.descents.T)
     here, there = stretches.last[ended], stretches.first[begun]
     apart, near = points.among(there).nearest(points.position[here], points.tick[here] + 1,
-                                              _NEAREST, SEPARATIONS[-1] * points.spacing)
+                                              _NEAREST, _LONGEST_JUMP * points.spacing)
     found = near < len(begun)
     earlier, later = ended[found.nonzero()[0]], begun[near[found]]
     properties = [even(separations(apart[found], points.spacing, points.ndim), PRIOR_EVENTS)]

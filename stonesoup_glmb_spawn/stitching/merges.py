@@ -18,7 +18,7 @@ def settle_merges(lives: list[Life], hosts: dict[Kind, Hosts], solution: Solutio
     ends, starts = (hosts[kind].likely() if kind in hosts else {}
                     for kind in (Kind.END, Kind.START))
     holder = {part.stretch: life for life in lives for part in life.parts
-              if part.holds is Holds.OBJECT}
+              if part.holds is Holds.OBJECT} if hosts else {}
     given, points = stretches.given, stretches.points
 
     def is_host(point: int, life: Life, since: float) -> bool:

@@ -31,7 +31,7 @@ class Mixture:
         self._densities = np.exp((by_shape - self._peak).clip(_NEGLIGIBLE), dtype=np.float32)
         self._group = np.zeros(len(log_densities), np.int64) if group is None else group
         self._prior = np.atleast_2d(prior).T
-        self._weigh(self._prior, self._group)
+        self._weigh(self._prior, self._group[:0])
 
     def learn(self, probability: np.ndarray) -> np.ndarray:
         """Take one step of expectation-maximisation, and return each group's counts by shape."""
@@ -39,10 +39,8 @@ class Mixture:
         group, shares = self._group[events], self._shares(events) * probability[events]
         counts = np.array([totals(group, each, groups) for each in shares])
         # Only the events that were counted need weights of their own, without themselves.
-        column = self._group.copy()
-        column[events] = groups + np.arange(len(events))
         others = np.maximum(counts[:, group] - shares, 0) + self._prior[:, group]
-        self._weigh(np.hstack([counts + self._prior, others]), column)
+        self._weigh(np.hstack([counts + self._prior, others]), events)
         return counts.T
 
     def shares(self) -> np.ndarray:
@@ -50,14 +48,20 @@ class Mixture:
         return self._shares(np.arange(len(self._group))).T
 
     def _shares(self, events: np.ndarray) -> np.ndarray:
-        terms = self._densities[:, events] * self._weights[:, self._column[events]]
+        terms = self._densities.take(events, 1) * self._weights.take(self._column[events], 1)
         return terms / (terms.sum(axis=0) + _FLOOR)
 
-    def _weigh(self, weights: np.ndarray, column: np.ndarray) -> None:
-        """Judge each event by its column of some ``(shapes, columns)`` weights."""
-        self._weights, self._column = weights / weights.sum(axis=0), column
-        total = sum(each * weight.take(column)
-                    for each, weight in zip(self._densities, self._weights))
+    def _weigh(self, weights: np.ndarray, counted: np.ndarray) -> None:
+        """Judge events by ``(shapes, columns)`` weights: each group's, then each counted one's."""
+        groups, weights = self._prior.shape[1], weights / weights.sum(axis=0)
+        self._weights, self._column = weights, self._group.copy()
+        self._column[counted] = groups + np.arange(len(counted))
+        if groups == 1:
+            total = np.einsum("sn,s->n", self._densities, weights[:, 0])
+        else:
+            total = np.einsum("sn,sn->n", self._densities, weights.take(self._group, 1))
+        total[counted] = np.einsum("sn,sn->n", self._densities.take(counted, 1),
+                                   weights[:, groups:])
         self.log_density = self._peak + np.log(total + _FLOOR)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from ..smoother import invertible_covar
 from .mixture import log_normal
 from .points import Points
-from .transitions import transition
+from .transitions import advanced, transition
 
 WINDOW = 24
 """The detections on each side of a cut that are used. Earlier ones add next to nothing."""
@@ -132,14 +132,8 @@ def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 
 def moved(points: Points, ends: Ends, seconds: np.ndarray) -> Ends:
     """Return some ends as they are expected at later times."""
-    step = transition(points, ends.mean, ends.covar, seconds - ends.seconds, ends.modes)
-    if step.matrix.ndim == 2:  # One product for all is far faster than two for each.
-        flat = ends.covar.reshape(-1, step.matrix.size) @ np.kron(step.matrix, step.matrix).T
-        covar = flat.reshape(ends.covar.shape)
-    else:  # NumPy multiplies small matrices much faster if neither is a transposed view.
-        covar = step.matrix @ ends.covar @ step.matrix.swapaxes(1, 2).copy()
-    covar += step.covar
-    return ends._replace(mean=step.apply(ends.mean), covar=covar, seconds=seconds)
+    mean, covar = advanced(points, ends.mean, ends.covar, seconds - ends.seconds, ends.modes)
+    return ends._replace(mean=mean, covar=covar, seconds=seconds)
 
 
 def centre(one: Ends, other: Ends, share: np.ndarray) -> Ends:

@@ -31,9 +31,8 @@ class Neighbours:
         """
         squares, found = np.empty((len(position), count)), np.full((len(position), count), -1)
         squares[:] = np.reshape(reach, (-1, 1))**2
-        period = _period(time)
-        first, end = self._start[self._periods.searchsorted([period, period + 1])]
-        _walk(self._position, position.take(self._axes, 1), first, end, squares, found)
+        _walk(self._position, self._periods, self._start, position.take(self._axes, 1),
+              _period(time), squares, found)
         squares[found < 0] = np.inf
         return np.sqrt(squares), np.append(self._order, len(self._order))[found]
 
@@ -43,19 +42,28 @@ def _period(time: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _walk(places: np.ndarray, asked: np.ndarray, first: np.ndarray, end: np.ndarray,
-          squares: np.ndarray, found: np.ndarray) -> None:
+def _walk(places: np.ndarray, periods: np.ndarray, start: np.ndarray, asked: np.ndarray,
+          period: np.ndarray, squares: np.ndarray, found: np.ndarray) -> None:
     """Go each way along the first axis, until that alone is further than the last of the best."""
     last = found.shape[1] - 1
     for query in range(len(asked)):
-        along, low, count = asked[query, 0], first[query], end[query] - first[query]
+        own, bound = 0, squares[query, last]
+        if bound == 0 or not len(periods):
+            continue
+        count = len(periods)
+        while count > 1:
+            own += count // 2 * (periods[own + count // 2] <= period[query])
+            count -= count // 2
+        if periods[own] != period[query]:
+            continue
+        first, end = start[own], start[own + 1]
+        along, low, count = asked[query, 0], first, end - first
         while count > 1:  # Bisect, without a branch for the processor to guess.
             half = count // 2
             low += half * (places[low + half, 0] < along)
             count -= half
-        bound = squares[query, last]
         for step in range(-1, 2, 2):
-            stop = end[query] if step > 0 else first[query] - 1
+            stop = end if step > 0 else first - 1
             for place in range(low + count - (step < 0), stop, step):
                 square = (places[place, 0] - along)**2
                 if square >= bound:

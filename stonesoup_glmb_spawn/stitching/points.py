@@ -82,6 +82,11 @@ class Points:
         return {}
 
     @cached_property
+    def cut_priors(self) -> list[np.ndarray]:
+        """What `Continuity` has learnt from these points, once it has."""
+        return []
+
+    @cached_property
     def link_probability(self) -> np.ndarray:
         """The filter's probability of the link that leads to each point, or NaN."""
         return np.append(self.forest.steps.probability[self.step],

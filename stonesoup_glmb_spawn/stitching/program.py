@@ -6,13 +6,16 @@ The search starts from the filter's own history, so there is an answer whenever 
 """
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 from ..core.history.best_history import improve
-from .events import Holds
-from .graph import Graph, Values
+from .events import Holds, Kind
+from .graph import ENTRY, EXIT, Graph, Values
 from .stretches import Stretches
 
 _DOUBT = 0.02  # A choice is kept without a search if the beliefs agree with it to within this.
+_SLIGHT = _DOUBT / 4  # A pair or a piece is not tried where every way to it is less likely.
+_LEAST_COST = 1e-9  # Of a way. In a sparse matrix, 0 may be taken for no way at all.
 _NEVER = -1e4  # The score of a start or an end that is not among the candidates.
 _MUST_HOLD = 1e3  # Added for holding anything, so that no stretch goes unexplained to save a cost.
 
@@ -62,8 +65,35 @@ class Program:
         """Return the events on which the beliefs and the choice differ, and what they may hold."""
         graph, held, taken = self.graph, self.chosen[:self.size], self.chosen[self.size:]
         events = self.joins & (np.abs(probabilities.events - taken) > _DOUBT)
-        holdings = ~held & (probabilities.holdings.ravel() > _DOUBT)
+        possible = self._reached(probabilities, ENTRY) & self._reached(probabilities, EXIT)
+        events[graph.event[~np.tile(possible, 2)[graph.slot]]] = False
+        holdings = possible & ~held & (probabilities.holdings.ravel() > _DOUBT)
         holdings[graph.slot[events[graph.event]] % self.size] = True
         changing = (holdings & ~held).reshape(len(Holds), -1).any(axis=0)
         holdings = np.where(held, np.tile(changing, len(Holds)), holdings)
         return np.append(holdings, events).nonzero()[0]
+
+    def _reached(self, probabilities: Values, side: int) -> np.ndarray:
+        """Return the things that may be held: a pair or a piece needs a likely way in, or out.
+
+        The beliefs soon forget how unlikely its beginning was, and doubt every step after it.
+        """
+        size, count, ways = self.size, self.graph.n_stretches, []
+        direct = 1.0 * self.chosen[:size].reshape(len(Holds), -1)  # The chance without a step.
+        direct[[Holds.OBJECT, Holds.NOTHING]] = 1
+        for events, chance in self.graph.by_kind(probabilities.events):
+            holds, near, far = ((events.after, events.entering, events.leaving) if side == ENTRY
+                                else (events.before, events.leaving, events.entering))
+            likely = (chance > _SLIGHT).nonzero()[0]
+            if events.kind is not Kind.STEP:
+                np.maximum.at(direct[holds], near[likely], chance[likely, None])
+            elif holds in (Holds.TWO_OBJECTS, Holds.PIECE):
+                source, target = holds * count + np.hstack([far, near])[likely].T
+                ways.append((source, target, chance[likely] / np.maximum(
+                    probabilities.holdings.take(source), chance[likely])))
+        begun = direct.ravel().nonzero()[0]
+        source, target, chance = map(np.concatenate, zip(
+            *ways, (np.full(len(begun), size), begun, direct.take(begun))))
+        costs = csr_array((_LEAST_COST - np.log(chance),
+                           (source.astype(np.int32), target.astype(np.int32))), (size + 1,) * 2)
+        return np.isfinite(dijkstra(costs, indices=size, limit=-np.log(_SLIGHT))[:size])

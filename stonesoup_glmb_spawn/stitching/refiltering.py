@@ -9,7 +9,7 @@ from ..state.forest import Steps
 from .motion import newborn
 from .points import Points
 from .sightings import Sightings
-from .transitions import transition
+from .transitions import advanced
 
 _SETTLING = 6  # So many steps after a change, the filter's own states have forgotten it.
 # A sighting beyond this squared distance on each axis is a jump, and the prediction is widened.
@@ -48,9 +48,8 @@ def refilter(steps: Steps, layout: Layout, seen: Sightings | Points, points: Poi
     later = (stale & (row > first)).nonzero()[0]
     start, order = group_by(depth[later], 0) if len(later) else (later, later)
     for at in np.split(later[order], start[1:-1]):
-        mean, covar = steps.mean[at - 1] - drift[at - 1], steps.covar[at - 1]
-        step = transition(points, mean, covar, seconds[at] - seconds[at - 1], steps.modes[at - 1])
-        mean, covar = step.apply(mean), step.spread(covar)
+        mean, covar = advanced(points, steps.mean[at - 1] - drift[at - 1], steps.covar[at - 1],
+                               seconds[at] - seconds[at - 1], steps.modes[at - 1])
         sighted = layout.at_sighting[at]
         sighting = layout.sighting[at[sighted]]
         mean[sighted], covar[sighted] = _updated(mean[sighted], covar[sighted], axes,

@@ -26,12 +26,16 @@ def return_evidence(continuity: Continuity, joinings: Events, whole: np.ndarray,
     known = (joining >= 0).nonzero()[0]
     before, after = joinings.leaving[joining[known]], parts[known]
 
-    one, other = (moved(points, continuity.tails.take(part), continuity.heads.seconds[after[:, 0]])
-                  for part in before.T)
-    expected = (other.mean - one.mean)[:, axes]
+    # Many partings follow one joining at one time.
+    seconds = continuity.heads.seconds[after[:, 0]]
+    _, example, same = np.unique(joining[known] + 1j * seconds, return_index=True,
+                                 return_inverse=True)
+    one, other = (moved(points, continuity.tails.take(part), seconds[example])
+                  for part in before[example].T)
+    expected = (other.mean - one.mean)[:, axes][same]
     found = np.diff(continuity.heads.mean[:, axes][after], axis=1)[:, 0]
-    variance = one.variance(axes) + other.variance(axes) + continuity.heads.variance(axes)[
-        after].sum(axis=1)
+    variance = ((one.variance(axes) + other.variance(axes))[same]
+                + continuity.heads.variance(axes)[after].sum(axis=1))
     lengths = np.linalg.norm(expected, axis=1) * np.linalg.norm(found, axis=1)
     variance = np.maximum(variance, lengths / _MOST_CONCENTRATION) + np.finfo(float).tiny
     # Von Mises and Fisher's density of a direction, over an even one.

@@ -5,6 +5,7 @@ import numpy as np
 
 from ..core.numerics.ragged import group_by
 from ..models.linearise import Branch
+from ..smoother import mixed, spread
 from .points import Points
 
 # Up to the first of these many distinct intervals, which covers a film's gaps, the motion is exact.
@@ -34,6 +35,23 @@ def transition(points: Points, means: np.ndarray, covars: np.ndarray, seconds: n
     return Branch(matrix, offset, covar)
 
 
+def advanced(points: Points, means: np.ndarray, covars: np.ndarray, seconds: np.ndarray,
+             modes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean and the covariance of each state after its own interval."""
+    knots = seconds[:1] if (seconds == seconds[:1]).all() else np.unique(seconds)
+    if 1 < len(knots) <= _MOST_EXACT and not points.is_feed:
+        start, order = group_by(knots.searchsorted(seconds), len(knots))
+        mean, covar = np.empty(means.shape), np.empty(covars.shape)
+        for own in np.split(order, start[1:-1]):
+            mean[own], covar[own] = advanced(points, *(each.take(own, 0) for each
+                                                       in (means, covars, seconds, modes)))
+        return mean, covar
+    if len(knots) == 1 and knots[0] and points.motion.switching:
+        return _switching(points, means, covars, float(knots[0]), modes)[1:]
+    step = transition(points, means, covars, seconds, modes)
+    return step.apply(means), spread(step, covars)
+
+
 def _over_each(points: Points, means: np.ndarray, covars: np.ndarray, knots: np.ndarray,
                knot: np.ndarray, modes: np.ndarray) -> Branch:
     """Return the motion of each state over its choice among a few intervals."""
@@ -55,10 +73,20 @@ def _over(points: Points, means: np.ndarray, covars: np.ndarray, seconds: float,
         return Branch(np.eye(ndim), np.zeros(ndim), np.zeros((ndim, ndim)))
     if seconds in points.transitions:
         return points.transitions[seconds]
-    interval, chances = timedelta(seconds=seconds), None
-    if motion.switching:  # Over a long gap, an object spends time in other modes too.
-        chances = (modes + modes @ motion.switches(interval)) / 2
-    step = motion(means, covars, interval, chances)
+    if motion.switching:
+        matrix, mean, covar = _switching(points, means, covars, seconds, modes)
+        step = Branch(matrix, np.zeros(ndim), np.zeros((ndim, ndim)))
+        return Branch(matrix, mean - step.apply(means),
+                      covar - spread(step, covars) if covars.any() else covar)
+    step = motion(means, covars, timedelta(seconds=seconds))
     if step.matrix.ndim == step.covar.ndim == 2:
         points.transitions[seconds] = step
     return step
+
+
+def _switching(points: Points, means: np.ndarray, covars: np.ndarray, seconds: float,
+               modes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the `mixed` motion. Over a long gap, an object spends time in other modes too."""
+    motion, interval = points.motion, timedelta(seconds=seconds)
+    chances = (modes + modes @ motion.switches(interval)) / 2
+    return mixed(motion.branches(means, covars, interval, chances), (means, covars))

@@ -117,7 +117,9 @@ def _distinct(rows: np.ndarray) -> np.ndarray:
 def _around(continuity: Continuity, direction: int) -> np.ndarray:
     """Return each stretch with every two of the nearest that start after it, or end before it.
 
-    A part that was missed is left out where all three are firmly linked.
+    Where one detection becomes two, the filter has one too many to link. So two parts that it
+    linked each to another of the adjacent scan are left out, as is a part that was missed where all
+    three are firmly linked.
     """
     stretches, points = continuity.stretches, continuity.points
     ours, theirs = (stretches.last, stretches.first)[::direction]
@@ -128,7 +130,11 @@ def _around(continuity: Continuity, direction: int) -> np.ndarray:
                                      points.spacing * SEPARATIONS[-1] / 2)[1]
                       for gap in range(1, _LONGEST_GAP + 1)])
     one, other = np.triu_indices(near.shape[1], 1)
-    found = (near < count)[:, one] & (near < count)[:, other]
+    links, linked = stretches.given.links, np.zeros(count + 1, bool)
+    if points.is_film and not continuity.thorough:
+        linked[links[stretches.gap(*links.T) == 1, int(direction > 0)]] = True
+    found, linked = near < count, linked[near]
+    found = found[:, one] & found[:, other] & ~(linked[:, one] & linked[:, other])
     firm_whole, firm_part = (continuity.firm_tail, continuity.firm_head)[::direction]
     firm = np.append(firm_part, False)[near] & firm_whole[:, None]
     whole, pair = (found & ~(firm[:, one] & firm[:, other] & (other >= _NEAREST))).nonzero()

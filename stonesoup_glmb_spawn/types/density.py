@@ -10,6 +10,7 @@ from stonesoup.types.hypothesis import SingleHypothesis
 from stonesoup.types.state import GaussianState, State, StateMutableSequence
 from stonesoup.types.track import Track
 
+from ..base import check_type
 from ..core.density.estimate import cardinality
 from ..core.density.glmb import Density
 from ..core.density.groups import Groups
@@ -44,13 +45,17 @@ class LabelTable(NamedTuple):
     @property
     def labels(self) -> np.ndarray:
         """Every label."""
-        self._build(self.indices.nonzero()[0])
-        return self.made
+        return self.at(np.arange(len(self.made)))
 
     def at(self, numbers: np.ndarray) -> np.ndarray:
         """Return the labels with these numbers."""
-        if np.count_nonzero(indices := self.indices[numbers]):
-            self._build(np.fromiter(set(numbers[indices > 0].tolist()), np.int64))
+        indices = self.indices[numbers]  # Once: another thread may be making the same labels.
+        if len(waiting := indices.nonzero()[0]):
+            own = numbers[waiting]
+            self.made[own] = np.fromiter(map(link, self.parents[own].tolist(),
+                                             self.scans[own].tolist(), indices[waiting].tolist()),
+                                         object, len(own))
+            self.indices[own] = 0
         return self.made[numbers]
 
     def generations(self, numbers: np.ndarray) -> np.ndarray:
@@ -59,14 +64,6 @@ class LabelTable(NamedTuple):
         known = np.where(waiting, self.parents, self.made).tolist()
         return (np.array([-1 if label is None else label.generation for label in known], np.int64)
                 + waiting)[numbers]
-
-    def _build(self, numbers: np.ndarray) -> None:
-        indices = self.indices[numbers]
-        numbers, indices = numbers[indices > 0], indices[indices > 0]  # Another thread may have.
-        self.made[numbers] = np.fromiter(map(link, self.parents[numbers].tolist(),
-                                             self.scans[numbers].tolist(), indices.tolist()),
-                                         object)
-        self.indices[numbers] = 0
 
 
 class Feed(NamedTuple):
@@ -189,12 +186,14 @@ def certain_density(mixtures: Mixtures, timestamp: datetime | None,
     return GLMBState(arrays, LabelTable.of(labels, origins), timestamp)
 
 
-def check_not_one_object(component: Any, given: Any, stand_in: str) -> None:
-    """Refuse a track, or a state or hypothesis of one, and name what Stone Soup has for those."""
-    if type(given) is not GLMBState and isinstance(given, (State, StateMutableSequence,
-                                                           SingleHypothesis)):
+def check_whole(component: Any, name: str, given: Any, kind: type, stand_in: str) -> None:
+    """Refuse all but a ``kind``. For one object's, name what Stone Soup has for those."""
+    if isinstance(given, kind):
+        return
+    if isinstance(given, (State, StateMutableSequence, SingleHypothesis)):
         raise TypeError(
             f"A {type(component).__name__} works on the density of all objects, but was given one "
             f"object's {'Track' if isinstance(given, Track) else type(given).__name__}. A sensor "
             "manager's reward function, a smoother or a data associator takes one track at a "
             f"time, so give it Stone Soup's {stand_in} instead.")
+    check_type(name, given, kind)

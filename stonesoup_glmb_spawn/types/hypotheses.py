@@ -31,9 +31,9 @@ class AdaptiveBirth(NamedTuple):
 
     def at(self, measurements: np.ndarray) -> np.ndarray:
         """Return the density of new objects' detections."""
-        births = self.scale * density_at(self.density, measurements)
+        births = density_at(self.density, measurements, self.scale)
         if self.undetected:
-            births += self.undetected * density_at(self.initial, measurements)
+            births += density_at(self.initial, measurements, self.undetected)
         return births
 
 

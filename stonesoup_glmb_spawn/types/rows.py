@@ -1,12 +1,20 @@
 """Detections that are rows of a table. Each becomes a ``Detection`` only if one is asked for."""
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
+from functools import cached_property
 from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
 from stonesoup.types.array import StateVector
 from stonesoup.types.detection import Detection
+
+# Reading what a detection stores takes a tenth of the time of its properties.
+_STORED: dict[str, Callable[[list[Any]], list[Any]]] = {
+    "measurement_model": lambda listed: [each._property_measurement_model for each in listed],
+    "metadata": lambda listed: [each._property_metadata for each in listed],
+    "state_vector": lambda listed: [each._property_state_vector for each in listed],
+    "timestamp": lambda listed: [each._property_timestamp for each in listed]}
 
 
 class RowTable(NamedTuple):
@@ -49,7 +57,7 @@ class Row:
 
 
 class RowScan(Sequence[Any]):
-    """The rows of one scan."""
+    """The rows of one scan, which are made when one is first asked for."""
 
     def __init__(self, table: RowTable, places: np.ndarray, timestamp: datetime) -> None:
         self.table, self.places, self.timestamp = table, places, timestamp
@@ -63,15 +71,24 @@ class RowScan(Sequence[Any]):
         return len(self.places)
 
     def __getitem__(self, place: Any) -> Any:
-        return Row(self.table, int(self.places[place]), self.timestamp)
+        return self._rows[place]
 
     def __iter__(self) -> Iterator[Any]:
-        return map(Row, repeat(self.table), self.places.tolist(), repeat(self.timestamp))
+        return iter(self._rows)
+
+    @cached_property
+    def _rows(self) -> list[Row]:
+        return [*map(Row, repeat(self.table), self.places.tolist(), repeat(self.timestamp))]
 
 
 def as_detection(detection: Any) -> Any:
     """Return the detection that a row stands for, and anything else as it is."""
     return detection.detection() if type(detection) is Row else detection
+
+
+def property_values(detections: list[Any], name: str, plain: bool) -> list[Any]:
+    """Return one property of each detection; as it is stored, if all are of ``plain`` classes."""
+    return _STORED[name](detections) if plain else [getattr(each, name) for each in detections]
 
 
 def metadata_values(detections: Iterable[Any], key: str) -> list[Any]:

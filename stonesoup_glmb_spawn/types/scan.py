@@ -35,7 +35,7 @@ def pick(detections: Sequence[Detection], indices: np.ndarray) -> Sequence[Detec
     if isinstance(detections, Rows):
         return Rows(detections.values, detections.timestamp, detections.model,
                     indices.astype(np.int32))
-    return list(map([*detections, None].__getitem__, indices.tolist()))
+    return [None if index < 0 else detections[index] for index in indices.tolist()]
 
 
 @dataclass(frozen=True)

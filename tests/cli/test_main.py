@@ -57,7 +57,7 @@ def test_reproduce_runs_the_study_on_the_workers(run, monkeypatch):
     ("", 2, "required: COMMAND"),
     ("track in.csv", 2, "required: -o"),
     (f"{TRACK} --workers 0", 2, "at least 1"),
-    (f"{TRACK} --plot in.csv", 2, "must end in .png"),
+    (f"{TRACK} --plot in.csv", 2, "or .jpeg, got 'in.csv'. If that is the input"),
     (f"{TRACK} --lineage division", 2, "not allowed with argument --config"),
     ("reproduce --runs many", 2, "whole number"),
     ("track absent.csv -o out.csv", 1, "absent.csv: No such file"),

@@ -51,6 +51,27 @@ def test_true_features_are_learnt_and_all_else_is_left():
     assert axis.division_axis < 0.2
 
 
+def stream(ndim, speed, frailty):
+    """Cells drift through a field whose edge cuts them small, or stay. The small may die sooner."""
+    random, side, scans = np.random.default_rng(0), 500 if ndim == 2 else 200, []
+    place = random.uniform(-side / 2, 1.5 * side, (150 * 2**ndim, ndim))
+    size = random.normal(5, 0.3, len(place))
+    for scan in range(25):
+        depth = np.minimum(place, side - place).min(axis=1) if speed else np.inf + size
+        areas = np.exp(size) * np.minimum(depth / 8, 1)
+        scans.append((at(scan), {Detection(point, timestamp=at(scan), metadata={"area": area})
+                                 for point, area in zip(place[depth > 0], areas[depth > 0])}))
+        lives = random.random(len(size)) > 0.01 * np.exp(-frailty * (size - 5) / 0.3)
+        place, size = random.normal(place[lives] + speed, 1), random.normal(size[lives], 0.02)
+    return scans
+
+
+@pytest.mark.parametrize("ndim, speed, frailty", [(2, 2, 0), (3, 2, 0), (2, 0, 1)])
+def test_size_is_blamed_only_for_deaths_that_the_border_does_not_explain(ndim, speed, frailty):
+    (area,) = glmb.fit(stream(ndim, speed, frailty), lineage="none").tracker.updater.features
+    assert area.fate_slopes[0] / area.weight == pytest.approx(-frailty * area.std / 0.3, abs=0.3)
+
+
 def test_a_column_of_noise_changes_nothing_unless_it_is_named():
     plain, noisy = (YAML().dumps(glmb.fit(colony(own)).tracker) for own in ([], ["noise"]))
     assert plain == noisy == YAML().dumps(glmb.fit(colony(["area"]), features=[]).tracker)

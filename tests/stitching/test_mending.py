@@ -110,15 +110,17 @@ def test_specks_that_last_a_few_scans_are_neither_daughters_nor_tracks(ndim, sid
             < sum(seen_by(track).count(()) for track in plain) / 5)
 
 
-@SCENES
-def test_a_cell_that_is_knocked_aside_keeps_its_track(ndim, side, with_area):
+@pytest.mark.parametrize("ndim, side, with_area, leaps", [
+    (2, 5, True, 1), (2, 5, False, 1), (3, 3, True, 1), (2, 5, True, 2), (3, 3, True, 2)])
+def test_a_cell_that_is_knocked_aside_or_carried_off_keeps_its_track(ndim, side, with_area, leaps):
     random = np.random.default_rng(6)
     spots, mothers = cells(random, ndim, side, divisions=6)
-    knocks = {cell: (scan, 20 * unit(random, ndim)) for cell, scan in spells(random, spots, 8, 1, 1)
-              if cell not in mothers.values()}
+    knocks = {key: 20 * unit(random, ndim) for key in spells(random, spots, 8, leaps, leaps)
+              if key[0] not in mothers.values()}
     for place, spot in enumerate(spots):
-        scan, offset = knocks.get(spot.cells[0], (0, 0))
-        spots[place] = spot._replace(position=spot.position + offset * (spot.scan >= scan))
+        spots[place] = spot._replace(position=spot.position + sum(
+            offset for (cell, scan), offset in knocks.items()
+            if cell == spot.cells[0] and scan <= spot.scan))
     mended(spots, mothers, random, with_area)
 
 

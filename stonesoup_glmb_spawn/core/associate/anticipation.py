@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..density.glmb import MISSED
-from ..density.groups import Groups, empty_groups, first_groups, items_of
-from ..numerics.jit import inlined, kernel, plain, record
+from ..density.groups import Groups, empty_groups, items_of
+from ..numerics.jit import INT, inlined, kernel, plain, record
 from ..numerics.sets import find_root, join_sets
 from ..numerics.sorting import sort_by_key
 from .belief_propagation import MESSAGE, Messages, propagate
@@ -37,27 +37,26 @@ _TRACK = record(  # Or birth site.
 def anticipate(known: Known, prior: Groups, costs: Costs, log_births: np.ndarray) -> Messages:
     """Return each group's messages, given each detection's log odds of being a birth."""
     count, options, edges = len(costs.variable_start) - 1, len(costs.options), len(prior.start)
-    tracks, order = np.empty(count, _TRACK), np.empty(count, np.int64)
-    track_start, node_start = np.zeros(edges, np.int64), np.zeros(edges, np.int64)
-    _gather(plain(known), plain(prior), tracks, track_start, order)
+    tracks, order = np.empty(count, _TRACK), np.empty(count, INT)
+    track_start, node_start = np.zeros(edges, INT), np.zeros(edges, INT)
     nodes, absent = empty_groups(count, options, 2 * options), np.empty(count)
-    fixed, young = np.exp(log_births), np.empty(options)
-    count = _write_nodes(plain(costs), tracks, track_start, order, node_start, plain(nodes), absent,
-                         young, fixed)
-    start, sent, total = propagate(first_groups(nodes, count), absent[:count], fixed, False)[0]
-    messages = Messages(np.zeros(edges, np.int64), np.empty(len(sent) + options, MESSAGE), total)
-    _by_group(plain(costs), young, track_start, order, start[node_start], sent, *messages[:2])
-    return messages
+    fixed, young = np.empty(len(log_births)), np.empty(options)
+    count = _write_nodes(plain(known), plain(prior), plain(costs), log_births, tracks, track_start,
+                         order, node_start, nodes, absent, young, fixed)
+    start, sent, total = propagate(nodes, absent[:count], fixed, False)[0]
+    messages = np.empty(len(sent) + options, MESSAGE)
+    _by_group(plain(costs), young, track_start, order, start, sent, node_start, messages)
+    return Messages(node_start, messages, total)
 
 
-@kernel
+@inlined
 def _gather(known: Known, prior: Groups, tracks: np.ndarray, start: np.ndarray,
             order: np.ndarray) -> None:
     """List each group's tracks. Labels that shared a detection and cannot all exist are one object.
 
     Each birth site is an object too.
     """
-    (label, detection, probability), prior, first = known, Groups(*prior), 0
+    (label, detection, probability), first = known, 0
     for number in range(len(tracks)):
         track, site = tracks[number], number >= len(label)
         first = number if site or label[number] != label[first] else first
@@ -88,14 +87,18 @@ def _gather(known: Known, prior: Groups, tracks: np.ndarray, start: np.ndarray,
 
 
 @kernel
-def _write_nodes(costs: Costs, tracks: np.ndarray, track_start: np.ndarray, order: np.ndarray,
+def _write_nodes(known: Known, prior: Groups, costs: Costs, log_births: np.ndarray,
+                 tracks: np.ndarray, track_start: np.ndarray, order: np.ndarray,
                  node_start: np.ndarray, nodes: Groups, absent: np.ndarray, young: np.ndarray,
                  fixed: np.ndarray) -> int:
     """Write a node for each object; return how many.
 
-    Also write the odds of each option of a child in ``young``, and add them to ``fixed``.
+    Also write each child's options' odds in ``young``, and add them to the births' in ``fixed``.
     """
     costs, nodes, count = Costs(*costs), Groups(*nodes), 0
+    _gather(known, Groups(*prior), tracks, track_start, order)
+    for detection in range(len(fixed)):
+        fixed[detection] = np.exp(log_births[detection])
     for group in range(len(track_start) - 1):
         for place in range(track_start[group], track_start[group + 1]):
             root = tracks[tracks[order[place]].parent]
@@ -142,10 +145,13 @@ def _child_options(costs: Costs, track: int) -> tuple[int, int]:
 def _by_group(costs: Costs, young: np.ndarray, track_start: np.ndarray, order: np.ndarray,
               sent_start: np.ndarray, sent: np.ndarray, start: np.ndarray,
               messages: np.ndarray) -> None:
-    """Write the messages of each group's objects, and then those of their children."""
-    costs, count = Costs(*costs), 0
+    """Write the messages of each group's objects, and then those of their children.
+
+    ``start`` holds where each group's nodes begin, and is left holding where its messages do.
+    """
+    costs, count, node = Costs(*costs), 0, 0
     for group in range(len(start) - 1):
-        for message in range(sent_start[group], sent_start[group + 1]):
+        for message in range(sent_start[node], sent_start[start[group + 1]]):
             messages[count], count = sent[message], count + 1
         for place in range(track_start[group], track_start[group + 1]):
             first, end = _child_options(costs, order[place])
@@ -153,4 +159,4 @@ def _by_group(costs: Costs, young: np.ndarray, track_start: np.ndarray, order: n
                 if costs.options[option].first != MISSED:
                     messages[count].detection = costs.options[option].first
                     messages[count].strength, count = young[option], count + 1
-        start[group + 1] = count
+        node, start[group + 1] = start[group + 1], count

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..density.glmb import MISSED
 from ..density.groups import Groups
-from ..numerics.jit import inlined, inner, kernel, plain, record
+from ..numerics.jit import INT, inlined, inner, kernel, plain, record
 from ..numerics.ragged import longest, sizes, starts
 from .costs import Costs
 from .walk import Choices, Sheet, load_variables, new_slots, write, write_all
@@ -46,7 +46,7 @@ def rank_assignments(costs: Costs, priced: np.ndarray, prior: Groups, draws: np.
     """Return the ``draws`` best candidates of each hypothesis."""
     most = int(draws.max(initial=0))
     size = longest(starts(sizes(costs.variable_start)[prior.items])[prior.item_start])
-    tree = _Tree(np.empty(most, _SOLUTION), np.empty((most, size), np.int64),
+    tree = _Tree(np.empty(most, _SOLUTION), np.empty((most, size), INT),
                  np.empty((most, size)))
     problem = _Problem(new_slots(costs), np.empty(size + 1, _STOP),
                        np.full(priced["first"].max(initial=0) + 2, -1, np.int64),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..density.groups import Groups
-from ..numerics.jit import inlined, inner, kernel, plain, record
+from ..numerics.jit import INT, inlined, inner, kernel, plain, record, unnamed
 
 _SWEEPS = 40
 # Where everything competes with everything, sweeps end once so many items have been weighed.
@@ -34,30 +34,74 @@ class Messages(NamedTuple):
     total: np.ndarray  # (D,)
 
 
+_NODE = record(
+    absent=float,  # its weight for taking nothing, over that of its best alternative
+    awake=int)  # the last sweep that must look at it
+
+
 class _Work(NamedTuple):
     message: np.ndarray  # (items,)
     weight: np.ndarray  # (alternatives,) over the best of its node
-    absent: np.ndarray  # (nodes,) the same
     scores: np.ndarray  # (alternatives,)
-    latest: np.ndarray  # (D,) one more than the number of its last message
+    nodes: np.ndarray
 
 
 def propagate(nodes: Groups, absent: np.ndarray, fixed: np.ndarray,
               scored: bool) -> tuple[Messages, np.ndarray]:
     """Return the settled messages, and if ``scored`` each alternative's log weight after prices.
 
-    The items of ``nodes`` are detections. ``absent`` is each node's log weight for one more
-    alternative that takes none, and ``fixed`` holds the messages of what is not a node.
+    The items of ``nodes`` are detections, and it may have room to spare. ``absent`` is each node's
+    log weight for one more alternative that takes none, and ``fixed`` holds the messages of what is
+    not a node.
     """
-    room, alternatives, groups = len(nodes.items), len(nodes.log_weight), plain(nodes)
-    start, sent = np.zeros(len(nodes.start), np.int64), np.empty(room, MESSAGE)
-    work = plain(_Work(np.empty(room, np.int64), np.empty(alternatives), np.empty(len(absent)),
-                       scores := np.empty(alternatives), np.zeros(len(fixed), np.int64)))
-    count = _link(groups, absent, start, sent, work)
-    messages = Messages(start, sent[:count], fixed.copy())
-    _settle(groups, absent, fixed, scored, plain(messages), work,
-            np.zeros(len(absent), np.int64), np.zeros((2, len(fixed)), np.int64))
-    return messages, scores
+    _, log_weight, _, items = nodes
+    room, alternatives = len(items), len(log_weight)
+    start, sent = np.empty(len(absent) + 1, INT), np.empty(room, MESSAGE)
+    total, scores = fixed.copy(), np.empty(alternatives)
+    work = unnamed(_Work, np.empty(room, INT), np.empty(alternatives), scores,
+                   np.empty(len(absent), _NODE))
+    count = _propagate(plain(nodes), absent, fixed, scored, start, sent, total, work,
+                       np.zeros((3, len(fixed)), INT))
+    return Messages(start, sent[:count], total), scores
+
+
+@kernel
+def _propagate(nodes: Groups, absent: np.ndarray, fixed: np.ndarray, scored: bool,
+               start: np.ndarray, sent: np.ndarray, total: np.ndarray, work: _Work,
+               notes: np.ndarray) -> int:
+    """Return the number of messages.
+
+    A few nodes settle long after the rest, so a node sleeps until one of its prices changes.
+    """
+    nodes, work = Groups(*nodes), _Work(*work)
+    # One more than the number of each detection's last message, a list of the detections whose
+    # messages changed, and when each was last put in it.
+    latest, changed, noted = notes[0], notes[1], notes[2]
+    _link(nodes, absent, start, sent, latest, work)
+    left = _WORK + _WORK_AN_ITEM * nodes.item_start[nodes.start[len(absent)]]
+    for sweep in range(_SWEEPS):
+        count = 0
+        for node in range(len(absent)):
+            if work.nodes[node].awake < sweep or not _is_stale(sent, start[node], start[node + 1],
+                                                               total):
+                continue
+            left -= nodes.item_start[nodes.start[node + 1]] - nodes.item_start[nodes.start[node]]
+            # Late sweeps are damped: pairs of daughters can make the messages swing.
+            _send(nodes, node, absent[node], sweep >= _SWEEPS // 4, sent, start[node],
+                  start[node + 1], total, work)
+            for message in range(start[node], start[node + 1]):
+                detection = sent[message].detection
+                if noted[detection] <= sweep:
+                    noted[detection], changed[count], count = sweep + 1, detection, count + 1
+                    _wake(sent, latest[detection] - 1, sweep + 1, work.nodes)
+        # Summed afresh, because a huge message that is withdrawn leaves rounding behind.
+        for place in range(count):
+            total[changed[place]] = fixed[changed[place]] + _sum(sent, latest[changed[place]] - 1)
+        if not count or left < 0:
+            break
+    for node in range(len(absent) * scored):
+        _score(nodes, node, sent, start[node], start[node + 1], work.message, work.scores)
+    return start[len(absent)]
 
 
 @kernel
@@ -71,17 +115,17 @@ def log_overlap(sent: np.ndarray, total: np.ndarray) -> float:
     return overlap
 
 
-@kernel
+@inlined
 def _link(nodes: Groups, absent: np.ndarray, start: np.ndarray, sent: np.ndarray,
-          work: _Work) -> int:
-    """Give each node one message for each detection that it may take; return how many in all."""
-    nodes, work, count = Groups(*nodes), _Work(*work), 0
-    latest = work.latest
+          latest: np.ndarray, work: _Work) -> None:
+    """Give each node one message for each detection that it may take."""
+    count = start[0] = 0
     for node in range(len(absent)):
         best, first, end = absent[node], nodes.start[node], nodes.start[node + 1]
         for choice in range(first, end):
             best = max(best, nodes.log_weight[choice])
-        work.absent[node] = np.exp(absent[node] - best) if absent[node] > -np.inf else 0.0
+        work.nodes[node].absent = np.exp(absent[node] - best) if absent[node] > -np.inf else 0.0
+        work.nodes[node].awake = 0
         for choice in range(first, end):
             work.weight[choice] = np.exp(nodes.log_weight[choice] - best)
         for item in range(nodes.item_start[first], nodes.item_start[end]):
@@ -93,47 +137,13 @@ def _link(nodes: Groups, absent: np.ndarray, start: np.ndarray, sent: np.ndarray
                 latest[detection] = count = count + 1
             work.message[item] = latest[detection] - 1
         start[node + 1] = count
-    return count
-
-
-@kernel
-def _settle(nodes: Groups, absent: np.ndarray, fixed: np.ndarray, scored: bool, messages: Messages,
-            work: _Work, awake: np.ndarray, changes: np.ndarray) -> None:
-    """A few nodes settle long after the rest, so a node sleeps until one of its prices changes.
-
-    ``awake`` holds the last sweep that must look at each node.
-    """
-    nodes, work, (start, sent, total) = Groups(*nodes), _Work(*work), messages
-    left, latest = _WORK + _WORK_AN_ITEM * len(nodes.items), work.latest
-    changed, noted = changes[0], changes[1]  # A list of detections, and when each was last put in.
-    for sweep in range(_SWEEPS):
-        count = 0
-        for node in range(len(absent)):
-            if awake[node] < sweep or not _is_stale(sent, start[node], start[node + 1], total):
-                continue
-            left -= nodes.item_start[nodes.start[node + 1]] - nodes.item_start[nodes.start[node]]
-            # Late sweeps are damped: pairs of daughters can make the messages swing.
-            _send(nodes, node, absent[node], sweep >= _SWEEPS // 4, sent, start[node],
-                  start[node + 1], total, work)
-            for message in range(start[node], start[node + 1]):
-                detection = sent[message].detection
-                if noted[detection] <= sweep:
-                    noted[detection], changed[count], count = sweep + 1, detection, count + 1
-                    _wake(sent, latest[detection] - 1, sweep + 1, awake)
-        # Summed afresh, because a huge message that is withdrawn leaves rounding behind.
-        for place in range(count):
-            total[changed[place]] = fixed[changed[place]] + _sum(sent, latest[changed[place]] - 1)
-        if not count or left < 0:
-            break
-    for node in range(len(absent) * scored):
-        _score(nodes, node, sent, start[node], start[node + 1], work.message, work.scores)
 
 
 @inner
-def _wake(sent: np.ndarray, message: int, sweep: int, awake: np.ndarray) -> None:
+def _wake(sent: np.ndarray, message: int, sweep: int, nodes: np.ndarray) -> None:
     """Wake the nodes of a detection's messages, from its last."""
     while message >= 0:
-        awake[sent[message].node], message = sweep, sent[message].earlier
+        nodes[sent[message].node].awake, message = sweep, sent[message].earlier
 
 
 @inner
@@ -169,7 +179,7 @@ def _send(nodes: Groups, node: int, absent: float, damped: bool, sent: np.ndarra
         asked = _price(message, total)
         message.price = np.sqrt(asked * message.price) if damped else asked
         message.factor, message.taken = 1 / message.price, 0.0
-    whole = work.absent[node]
+    whole = work.nodes[node].absent
     for choice in range(nodes.start[node], nodes.start[node + 1]):
         weight, item, stop = weights[choice], item_start[choice], item_start[choice + 1]
         if stop == item + 1:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..density.glmb import MISSED
 from ..density.groups import Groups, items_of
-from ..numerics.jit import inner, kernel, plain
+from ..numerics.jit import INT, inner, kernel, plain
 from ..numerics.ragged import gather, group_by
 from ..numerics.sets import find_root
 from .costs import Costs
@@ -37,10 +37,10 @@ class Partition(NamedTuple):
 
 def partition(costs: Costs, prior: Groups, detections: int, size: int) -> Partition:
     """Return blocks of at least ``size`` tracks and detections, in the order of the detections."""
-    nodes, owner = detections + prior.size, np.empty(len(costs.variable_start) - 1, np.int64)
-    block = np.empty(nodes, np.int64)
-    blocks = _partition(plain(costs), plain(prior), size, np.arange(nodes, dtype=np.int64),
-                        np.zeros(nodes, np.int64), block, owner)
+    nodes, owner = detections + prior.size, np.empty(len(costs.variable_start) - 1, INT)
+    block = np.empty(nodes, INT)
+    blocks = _partition(plain(costs), plain(prior), size, np.arange(nodes, dtype=INT),
+                        np.zeros(nodes, INT), block, owner)
     return Partition(_shares(block[detections:], blocks), _shares(owner, blocks),
                      _shares(block[:detections], blocks))
 

@@ -1,10 +1,19 @@
 """Turn chosen options into candidates that share their distinct family outcomes."""
 import numpy as np
 
-from ..density.glmb import CHILD, DAUGHTER, MISSED, NONE, Outcomes, empty_outcomes, first_outcomes
+from ..density.glmb import (
+    CHILD,
+    DAUGHTER,
+    MISSED,
+    NONE,
+    SURVIVOR,
+    Outcomes,
+    empty_outcomes,
+    first_outcomes,
+)
 from ..density.groups import Groups, empty_groups, first_groups
 from ..numerics.jit import inlined, kernel, plain, record
-from ..numerics.ragged import gather, join_starts, sizes
+from ..numerics.ragged import gather, join_lists, sizes
 from .costs import Costs
 from .walk import Choices
 
@@ -35,7 +44,7 @@ def count_candidates(costs: Costs, prior: Groups) -> float:
 def distinct(found: Choices, more: Choices) -> Choices:
     """Return the candidates of both lists once each, in the order of their hypotheses."""
     hypothesis = np.concatenate([found.hypothesis, more.hypothesis])
-    start, options = join_starts(found.start, more.start), np.append(found.options, more.options)
+    start, options = join_lists(*found[1:], *more[1:])
     bits = (options.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
     key = sizes(np.append(np.uint64(0), (bits ^ (bits >> np.uint64(32))).cumsum())[start])
@@ -46,26 +55,28 @@ def distinct(found: Choices, more: Choices) -> Choices:
     return Choices(hypothesis[order[fresh]], start, options[positions])
 
 
-def collect(costs: Costs, prior: Groups, choices: Choices,
-            exact: tuple[bool, bool]) -> tuple[Groups, Outcomes, np.ndarray]:
+def collect(costs: Costs, prior: Groups, choices: Choices, exact: tuple[bool, bool],
+            log_births: np.ndarray) -> tuple[Groups, Outcomes, np.ndarray]:
     """Return the candidates, at their prior weights, the outcomes that they list, and scores.
 
     A group's choices lie together. An outcome's score is NaN unless its costs are its exact
     weight. ``exact`` says if that is so for a parent that spawns nothing, and for two detected
-    daughters.
+    daughters. Each adaptive birth has a group, after the others, and is numbered on from the
+    tracks by its detection.
     """
-    room = len(choices.options)
-    candidates = empty_groups(prior.size, len(choices.hypothesis), room)
+    births = len(log_births)
+    room = len(choices.options) + births
+    candidates = empty_groups(prior.size + births, len(choices.hypothesis) + 2 * births, room)
     outcomes, score = empty_outcomes(room, room * max(costs.max_children, 2)), np.empty(room)
-    groups, count = _collect(plain(costs), plain(prior), plain(choices), *exact,
-                             np.empty(len(costs.options) + room, _BRANCH), plain(candidates),
-                             plain(outcomes), score)
+    groups, count = _collect(plain(costs), plain(prior), plain(choices), *exact, log_births,
+                             np.empty(len(costs.options) + room, _BRANCH), candidates, outcomes,
+                             score)
     return first_groups(candidates, groups), first_outcomes(outcomes, count), score[:count]
 
 
 @kernel
 def _collect(costs: Costs, prior: Groups, choices: Choices, exact_alone: bool, exact_pair: bool,
-             tree: np.ndarray, candidates: Groups, outcomes: Outcomes,
+             log_births: np.ndarray, tree: np.ndarray, candidates: Groups, outcomes: Outcomes,
              score: np.ndarray) -> tuple[int, int]:
     """Return the numbers of groups and of outcomes."""
     costs, prior, (hypotheses, _, chosen) = Costs(*costs), Groups(*prior), choices
@@ -104,7 +115,25 @@ def _collect(costs: Costs, prior: Groups, choices: Choices, exact_alone: bool, e
             candidates.items[item], item = tree[node].outcome - 1, item + 1
         candidates.item_start[candidate + 1] = item
     candidates.start[groups] = len(hypotheses)
+    for detection in range(len(log_births)):
+        if log_births[detection] > -np.inf:
+            _add_birth(len(costs.variable_start) - 1 + detection, detection, candidates, groups,
+                       outcomes, count)
+            score[count], groups, count = log_births[detection], groups + 1, count + 1
     return groups, count
+
+
+@inlined
+def _add_birth(source: int, detection: int, candidates: Groups, group: int, outcomes: Outcomes,
+               outcome: int) -> None:
+    """Write an outcome, and a group with one candidate without it and one with."""
+    first, member = candidates.start[group], outcomes.start[outcome]
+    item = candidates.item_start[first + 1] = candidates.item_start[first]
+    candidates.log_weight[first] = candidates.log_weight[first + 1] = 0.0
+    candidates.items[item], candidates.item_start[first + 2] = outcome, item + 1
+    candidates.start[group + 1], outcomes.start[outcome + 1] = first + 2, member + 1
+    outcomes.source[outcome] = source
+    outcomes.role[member], outcomes.detection[member] = SURVIVOR, detection
 
 
 @inlined

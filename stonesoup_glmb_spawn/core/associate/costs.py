@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..density.glmb import CHILD, DAUGHTER, MISSED, NONE, SURVIVOR
-from ..numerics.jit import inlined, inner, kernel, plain, record
+from ..numerics.jit import INT, inlined, inner, kernel, plain, record, zeroed
 from ..numerics.parallel import in_parallel, spans
 from ..numerics.ragged import Columns, padded
-from ..predict.scan import Scan
+from ..predict.scan import Scan, Survey
 from .budget import Budget, Loss, threshold, total_loss, with_share
 from .daughter_gating import gate_pairs
 from .gating import SEARCH, gate_detections
@@ -45,16 +45,6 @@ class Costs(NamedTuple):
     max_children: int
 
 
-class Background(NamedTuple):
-    """What explains the detections if no track does."""
-
-    log_clutter: np.ndarray  # (D + 1,) 0 where there is none, and in the last, which MISSED indexes
-    log_births: np.ndarray  # (D,) odds against clutter
-    least_clutter: float  # in logs
-    clutterless: int  # detections
-    births: int  # detections that may be one
-
-
 class Reach(NamedTuple):
     """How many options are listed."""
 
@@ -62,25 +52,6 @@ class Reach(NamedTuple):
     wide_cap: int  # the same for a site or a wide kernel, whose objects are as real at its edge
     least: float  # the share of it that even an unlikely track has
     least_pairs: float  # the same for daughters, whose pairs cost its square
-
-
-def survey(scan: Scan) -> Background:
-    """Weigh a scan's detections as clutter and as births."""
-    log_clutter, log_births = np.zeros(len(scan.clutter) + 1), np.empty(len(scan.clutter))
-    return Background(log_clutter, log_births,
-                      *_survey(scan.clutter, scan.births, log_clutter, log_births))
-
-
-@kernel
-def _survey(clutter: np.ndarray, births: np.ndarray, log_clutter: np.ndarray,
-            log_births: np.ndarray) -> tuple[float, int, int]:
-    least, clutterless, possible = np.inf, 0, 0
-    for detection in range(len(clutter)):
-        absent, born = clutter[detection] == 0, births[detection] > 0
-        own = log_clutter[detection] = 0.0 if absent else np.log(clutter[detection])
-        log_births[detection] = np.log(births[detection]) - own if born else -np.inf
-        least, clutterless, possible = min(least, own), clutterless + absent, possible + born
-    return least, clutterless, possible
 
 
 def terms_in_pieces(scan: Scan, threads: int) -> list[Terms]:
@@ -92,7 +63,7 @@ def terms_in_pieces(scan: Scan, threads: int) -> list[Terms]:
                             threads))
 
 
-def build_costs(scan: Scan, pieces: list[Terms], background: Background, probability: np.ndarray,
+def build_costs(scan: Scan, pieces: list[Terms], survey: Survey, probability: np.ndarray,
                 peaks: Peaks, gate: float, reach: Reach, budget: Budget) -> tuple[Costs, Loss]:
     """Return the costs, and what the cap cost the tracks, which have these probabilities.
 
@@ -101,14 +72,13 @@ def build_costs(scan: Scan, pieces: list[Terms], background: Background, probabi
     index, chances, count = build_index(scan.sensed), scan.predicted.max_children, len(scan.clutter)
 
     def costs_of(terms: Terms) -> tuple[Costs, Loss]:
-        searches = np.zeros(len(terms.prospects), SEARCH)
-        _plan(terms.prospects, probability, plain(peaks), plain(reach), plain(budget), chances,
-              count, background.least_clutter, searches)
+        searches = zeroed(len(terms.prospects), SEARCH)
+        _plan(terms.prospects, probability, plain(peaks), reach, plain(budget), chances, count,
+              survey.least_clutter, searches)
         finds = gate_detections(scan.sensed, index, terms, gate, searches)
         if scan.division is not None:
             finds = gate_pairs(scan.sensed, scan.division, terms, gate, searches, finds)
-        return _options(terms.prospects, searches, finds, probability, background.log_clutter,
-                        chances)
+        return _options(terms.prospects, searches, finds, probability, survey.log_clutter, chances)
 
     if len(pieces) == 1:
         return costs_of(pieces[0])
@@ -185,8 +155,8 @@ def _options(prospects: np.ndarray, searches: np.ndarray, finds: np.ndarray,
     """Return the costs of a piece's tracks, given what their searches found."""
     # A find gives at most a variable with two options, and a prospect one for each missed child.
     room = 2 * len(finds) + (2 + chances) * len(prospects)
-    variable_start = np.empty(len(prospects) + 1, np.int64)
-    option_start, options = np.empty(room + 1, np.int64), np.empty(room, OPTION)
+    variable_start = np.empty(len(prospects) + 1, INT)
+    option_start, options = np.empty(room + 1, INT), np.empty(room, OPTION)
     tracks, variables, count, loss = _write_options(
         prospects, searches, finds, probability, log_clutter, chances, variable_start, option_start,
         options)

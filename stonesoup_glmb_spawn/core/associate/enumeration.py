@@ -5,7 +5,7 @@ import numpy as np
 
 from ..density.glmb import MISSED
 from ..density.groups import Groups
-from ..numerics.jit import inlined, inner, kernel, plain, record
+from ..numerics.jit import inlined, inner, kernel, plain, record, unnamed, zeroed
 from ..numerics.sorting import admit
 from .budget import Budget, Loss, group_threshold, with_share
 from .costs import Costs, crowding
@@ -38,7 +38,7 @@ class Enumerated(NamedTuple):
     """What the search found."""
 
     choices: Choices
-    unfinished: np.ndarray  # (groups,) true if it ran out of steps
+    finished: np.ndarray  # (groups,) false if it ran out of steps
     loss: Loss  # to the limit on candidates
     most: int  # that limit
 
@@ -58,21 +58,22 @@ def enumerate_candidates(costs: Costs, priced: np.ndarray, prior: Groups, detect
     Among many groups, those that a small limit does not cover share what the scene may have.
     They are searched again, and come last.
     """
-    finished, most = np.zeros(prior.size, bool), budget.hypotheses
-    defer = prior.size > _FEW_GROUPS and most > 2 * _PLAIN_GROUP
+    finished, most = np.zeros(groups := prior.size, bool), budget.hypotheses
+    defer = groups > _FEW_GROUPS and most > 2 * _PLAIN_GROUP
     limit = _PLAIN_GROUP if defer else most
-    state = np.zeros(1, _STATE)
+    state = zeroed(1, _STATE)
 
     def search(done: int, sheet: Sheet) -> int:
         slots = new_slots(costs)
-        scratch = _Scratch(slots, np.empty(len(slots), _LEVEL), np.zeros(detections + 1, _AUCTION),
-                           np.zeros(detections + 1, bool), np.empty(most))
+        scratch = unnamed(_Scratch, slots, np.empty(len(slots), _LEVEL),
+                          zeroed(detections + 1, _AUCTION), np.zeros(detections + 1, bool),
+                          np.empty(most))
         return _search(plain(costs), priced, plain(prior), peaks, plain(budget), limit, defer, done,
-                       plain(scratch), state, finished, sheet)
+                       scratch, state, finished, sheet)
 
-    choices = write_all(search, (1 + defer) * prior.size, prior)
+    choices = write_all(search, (1 + defer) * groups, prior)
     *_, last, deferred, worst, lost = state.item()
-    return Enumerated(choices, ~finished, (worst, lost), last if deferred else most)
+    return Enumerated(choices, finished, (worst, lost), last if deferred else most)
 
 
 @kernel

@@ -4,7 +4,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.gaussian import whiten, wrap
-from ..numerics.jit import inlined, inner, kernel, plain, record
+from ..numerics.jit import INT, inlined, inner, kernel, plain, record, unnamed
 from ..numerics.ragged import enlarged
 from ..numerics.sizes import Sizes, check_matrices, check_vectors, known_sizes
 from ..numerics.sorting import admit
@@ -40,13 +40,13 @@ def gate_detections(sensed: Sensed, index: Index, terms: Terms, limit: float,
 
     ``limit`` is a squared Mahalanobis distance.
     """
-    (count, size), entries, done = sensed.values.shape, len(index.detection), 0
-    scratch = _Scratch(np.empty((size, 2)), np.empty(size), np.empty(count),
-                       np.zeros(count * (entries > count), np.int64))
+    (count, size), entries, done = sensed.values.shape, len(index[2]), 0
+    scratch = unnamed(_Scratch, np.empty((size, 2)), np.empty(size), np.empty(count),
+                      np.zeros(count * (entries > count), INT))
     sizes = known_sizes(sensed.matrices.shape[2], size)
     finds = np.empty(entries + 1 + 4 * len(searches), FIND)
-    while (done := _gate(plain(sensed), plain(index), plain(terms), limit, done, plain(scratch),
-                         searches, finds, sizes)) < len(searches):
+    while (done := _gate(plain(sensed), index, plain(terms), limit, done, scratch, searches, finds,
+                         sizes)) < len(searches):
         finds = enlarged(finds, len(finds))
     return finds
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..density.glmb import MISSED
-from ..numerics.jit import inner, kernel, plain, record
+from ..numerics.jit import INT, inner, kernel, record, unnamed
 from ..numerics.ragged import filled
 from ..numerics.sorting import rank, sort_descending
 from ..predict.measurement import Sensed
@@ -31,14 +31,14 @@ class Index(NamedTuple):
 
 
 def build_index(sensed: Sensed) -> Index:
-    """Index the detections on their first two dimensions."""
+    """Index the detections on their first two dimensions. The result is `plain`."""
     (count, size), wraps = sensed.values.shape, sensed.angles.tolist()
     turns, turns_across = 1 + 2 * wraps[0], 1 + 2 * (size > 1 and wraps[1])
     entries = count * turns * turns_across
     width = max(isqrt(entries), 8)
-    index = Index(width, filled(max(entries - 1, 0) // width + 1, np.inf), np.empty(entries),
-                  np.empty(entries), np.empty(entries, np.int64), np.zeros(size))
-    _fill(sensed.values, sensed.noises, turns, turns_across, np.empty((2, entries)), plain(index))
+    index = unnamed(Index, width, filled(max(entries - 1, 0) // width + 1, np.inf),
+                    np.empty(entries), np.empty(entries), np.empty(entries, INT), np.zeros(size))
+    _fill(sensed.values, sensed.noises, turns, turns_across, np.empty((2, entries)), index)
     return index
 
 

@@ -2,8 +2,8 @@
 import numpy as np
 
 from ..density.groups import Groups, items_of
-from ..numerics.jit import inner, kernel, plain, record
-from ..numerics.sorting import widest_gap
+from ..numerics.jit import INT, kernel, plain, record
+from ..numerics.sorting import rank
 from .belief_propagation import Messages
 from .costs import Costs
 
@@ -18,17 +18,18 @@ PRICED = record(  # An option of the costs.
 
 def price_options(costs: Costs, prior: Groups, messages: Messages) -> np.ndarray:
     """Return the options with their prices. Each variable's keep their span, but the best lead."""
-    priced, detections = np.empty(len(costs.options) + 1, PRICED), len(messages.total) + 1
+    count, detections = len(costs.options), len(messages.total) + 1
+    priced = np.empty(count, PRICED)
     _price(plain(costs), plain(prior), plain(messages), np.zeros(len(costs.variable_start), bool),
-           np.zeros(detections), np.zeros(detections), priced)
-    return priced[:-1]
+           np.zeros((2, detections)), np.empty(count), np.empty(count, INT), priced)
+    return priced
 
 
 @kernel
-def _price(costs: Costs, prior: Groups, messages: Messages, done: np.ndarray, own: np.ndarray,
-           log_price: np.ndarray, priced: np.ndarray) -> None:
+def _price(costs: Costs, prior: Groups, messages: Messages, done: np.ndarray, bids: np.ndarray,
+           score: np.ndarray, order: np.ndarray, priced: np.ndarray) -> None:
     (variable_start, option_start, options, _), (start, sent, total) = costs, messages
-    prior = Groups(*prior)
+    prior, own, log_price = Groups(*prior), bids[0], bids[1]
     for group in range(len(prior.start) - 1):
         for message in range(start[group], start[group + 1]):
             own[sent[message].detection] += sent[message].strength
@@ -41,28 +42,18 @@ def _price(costs: Costs, prior: Groups, messages: Messages, done: np.ndarray, ow
             track = prior.items[item]
             for variable in range(variable_start[track],
                                   0 if done[track] else variable_start[track + 1]):
-                for number in range(option_start[variable], option_start[variable + 1]):
-                    option, offer = options[number], priced[number]
-                    offer.score = (option.log_weight - log_price[option.first]
-                                   - log_price[option.second])
-                    offer.option, offer.first, offer.second = number, option.first, option.second
+                first = option_start[variable]
+                count = option_start[variable + 1] - first
+                for place in range(count):
+                    option = options[first + place]
+                    score[place] = (option.log_weight - log_price[option.first]
+                                    - log_price[option.second])
+                rank(order, score, count)
+                for place in range(count):
+                    option, offer = options[first + order[place]], priced[first + place]
+                    offer.score, offer.option = score[order[place]], first + order[place]
+                    offer.first, offer.second = option.first, option.second
                     offer.children, offer.role = option.children, option.role
-                _best_first(priced, option_start[variable], option_start[variable + 1])
             done[track] = True
         for message in range(start[group], start[group + 1]):
             own[sent[message].detection] = 0.0
-
-
-@inner
-def _best_first(priced: np.ndarray, first: int, end: int) -> None:
-    """Shell-sort some options. The last of all is spare, and holds the one being placed."""
-    gap = widest_gap(end - first)
-    while gap > 0:
-        for position in range(first + gap, end):
-            score, hole = priced[position].score, position
-            if priced[hole - gap].score < score:
-                priced[-1] = priced[position]
-                while hole - gap >= first and priced[hole - gap].score < score:
-                    priced[hole], hole = priced[hole - gap], hole - gap
-                priced[hole] = priced[-1]
-        gap //= 3

@@ -1,31 +1,32 @@
 """Find the candidates of a scan: the first half of the paper's Algorithm 1."""
 import math
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..density.glmb import Density, Outcomes
 from ..density.groups import Groups
-from ..numerics.jit import plain
+from ..numerics.jit import INT, plain, unnamed
 from ..numerics.parallel import PIECE, in_parallel
 from ..numerics.ragged import owners, padded, sizes, totals
-from ..predict.scan import Scan
+from ..predict.scan import Scan, Survey
 from .anticipation import Known, anticipate
 from .blocks import Partition, block_costs, block_groups, partition
 from .budget import Budget, Loss
 from .candidates import collect, count_candidates, distinct
-from .costs import Background, Costs, Reach, build_costs, stand_in_clutter, survey, terms_in_pieces
+from .costs import Costs, Reach, build_costs, stand_in_clutter, terms_in_pieces
 from .enumeration import enumerate_candidates
 from .gibbs import sample_candidates, temper, tempering_gains
 from .murty import rank_candidates
 from .pricing import price_options
 from .tentative import Peaks, Tentative, established, find_peaks
+from .terms import Terms
 from .walk import Choices
 
 _OPTIONS = 2.5  # That all tracks may list, for each candidate of the scene's budget.
-_NO_CHOICES = Choices(np.empty(0, np.int64), np.zeros(1, np.int64), np.empty(0, np.int64))
+_NO_CHOICES = Choices(np.empty(0, INT), np.zeros(1, INT), np.empty(0, INT))
 
 
 class Strategy(NamedTuple):
@@ -55,8 +56,7 @@ class Proposal(NamedTuple):
 
     blocks: list[Block]
     place: np.ndarray  # (D + 1,) of each detection among its block's
-    log_clutter: np.ndarray  # (D + 1,) the last, which MISSED indexes, is 0
-    log_births: np.ndarray  # (D,) odds against clutter
+    survey: Survey  # with a stand-in where there is no clutter
     peaks: Peaks
     budget: Budget
     loss: Loss  # to the cap on options
@@ -74,15 +74,20 @@ class _Scene(NamedTuple):
     exact: tuple[bool, bool]
 
 
-def propose(density: Density, known: Tentative, scan: Scan, budget: Budget,
+def propose(density: Density, known: Tentative, scan: Scan, survey: Survey, budget: Budget,
             strategy: Strategy) -> Proposal:
     """Enumerate each group's candidates, and draw or rank them where there are too many."""
     tracks, detections = len(scan.predicted.start) - 1, len(scan.clutter)
     prior = _add_birth_sites(density, tracks, budget.grouping)
-    costs, background, peaks, budget, loss = _costs(density, known, prior, scan, budget,
-                                                    strategy.gate)
-    scene = _Scene(costs, prior, Known(*density[2:]), background.log_births, np.minimum(*peaks),
-                   budget, _exact_costs(scan))
+    pieces = terms_in_pieces(scan, budget.threads)
+    peaks = (find_peaks(known, density, scan, survey, pieces) if budget.tentative
+             else established(tracks + detections))
+    lowest, wide = peaks.lowest()
+    costs, survey, budget, loss = _costs(density, prior, scan, pieces, survey, peaks,
+                                         wide + scan.sites, budget, strategy.gate)
+    del pieces  # A large scene needs their memory for the search.
+    scene = _Scene(costs, prior, Known(*density[2:]), survey.log_births, lowest, budget,
+                   _exact_costs(scan, survey))
     gains = partial(tempering_gains, scan.predicted, scan.sensed.detection, len(density.label))
     large = tracks + detections >= 2 * PIECE and budget.grouping
     if large and len((cut := partition(costs, prior, detections, PIECE)).groups.start) > 2:
@@ -90,40 +95,38 @@ def propose(density: Density, known: Tentative, scan: Scan, budget: Budget,
     else:
         place = np.arange(detections + 1)
         blocks, place[-1] = [_search(scene, place[:-1], strategy, gains)], -1
-    return Proposal(blocks, place, background.log_clutter, background.log_births, peaks, budget,
-                    loss)
+    return Proposal(blocks, place, survey, peaks, budget, loss)
 
 
-def _costs(density: Density, known: Tentative, prior: Groups, scan: Scan, budget: Budget,
-           gate: float) -> tuple[Costs, Background, Peaks, Budget, Loss]:
-    """Return the costs, and the budget: no limits, if every candidate fits in it."""
-    background, pieces = survey(scan), terms_in_pieces(scan, budget.threads)
-    if budget.tentative:
-        peaks = find_peaks(known, density.probability, scan, pieces)
-    else:
-        peaks = established(len(scan.predicted.start) - 1 + len(scan.clutter))
-    small = prior.size + background.births <= 2 * math.log2(budget.hypotheses)
+def _costs(density: Density, prior: Groups, scan: Scan, pieces: list[Terms], survey: Survey,
+           peaks: Peaks, wide: int, budget: Budget,
+           gate: float) -> tuple[Costs, Survey, Budget, Loss]:
+    """Return the costs, and the budget: no limits, if every candidate fits in it.
+
+    There are so many ``wide`` sites and kernels.
+    """
+    small = prior.size + survey.births <= 2 * math.log2(budget.hypotheses)
     # What changes the costs afterwards, or may be solved exactly, needs every option.
-    whole = small or scan.features is not None or background.clutterless
+    whole = small or scan.features is not None or survey.clutterless
     cap = min(max(budget.hypotheses // 32, 32), 256)
     # A newborn is unlikely and its gate is flat, so it keeps its list if the budget allows.
     least = min(max(_OPTIONS * budget.scene / (cap * len(scan.predicted.start)), 0.25), 1.0)
-    wide = scan.sites + int(np.count_nonzero(peaks.offspring < 1))
-    reach = Reach(cap, min(budget.scene // max(wide, 1), budget.hypotheses), least,
-                  1.0 if small else 0.25)
-    costs, loss = build_costs(scan, pieces, background, density.probability, peaks, gate, reach,
+    reach = unnamed(Reach, cap, min(budget.scene // max(wide, 1), budget.hypotheses), least,
+                    1.0 if small else 0.25)
+    costs, loss = build_costs(scan, pieces, survey, density.probability, peaks, gate, reach,
                               budget._replace(ratio=0.0) if whole else budget)
     if scan.features is not None:
         track, options = owners(costs.option_start[costs.variable_start]), costs.options
         options["log_weight"] += scan.features(track, options["role"], options["first"],
                                                options["second"])
-    if background.clutterless:
-        stand_in = stand_in_clutter(costs, scan.clutter == 0, background.log_births)
-        background = background._replace(log_clutter=background.log_clutter + padded(stand_in, 0.0),
-                                         log_births=background.log_births - stand_in)
-    if small and _all_fit(costs, prior, background.births, budget.hypotheses):
+    if survey.clutterless:
+        stand_in = stand_in_clutter(costs, scan.clutter == 0, survey.log_births)
+        survey = survey._replace(log_clutter=survey.log_clutter + padded(stand_in, 0.0),
+                                 log_births=survey.log_births - stand_in,
+                                 log_evidence=survey.log_evidence + float(stand_in.sum()))
+    if small and _all_fit(costs, prior, survey.births, budget.hypotheses):
         budget = budget.unlimited()
-    return costs, background, peaks, budget, loss
+    return costs, survey, budget, loss
 
 
 def _search_blocks(scene: _Scene, cut: Partition, strategy: Strategy,
@@ -144,7 +147,8 @@ def _search_blocks(scene: _Scene, cut: Partition, strategy: Strategy,
                    budget._replace(scene=max(share, budget.hypotheses)), scene.exact),
             seen, strategy, lambda: gains()[:, own])
         source, start, role, detection = found.outcomes
-        return found._replace(outcomes=Outcomes(own[source], start, role,
+        sources = np.concatenate([own, seen + (len(scene.costs.variable_start) - 1)])
+        return found._replace(outcomes=Outcomes(sources[source], start, role,
                                                 padded(seen, -1)[detection]))
 
     return list(in_parallel(search, range(len(groups.start) - 1), budget.threads))
@@ -154,34 +158,35 @@ def _search(scene: _Scene, detections: np.ndarray, strategy: Strategy,
             gains: Callable[[], np.ndarray]) -> Block:
     """Return a scene's candidates. ``gains`` gives its tracks' `tempering_gains`."""
     costs, prior, known, log_births, peaks, budget, exact = scene
-    choices, loss, unfinished = _NO_CHOICES, (0.0, 0.0), None
+    choices, loss, finished = _NO_CHOICES, (0.0, 0.0), None
     messages = anticipate(known, prior, costs, log_births)
     if strategy.enumeration:
-        choices, unfinished, loss, most = enumerate_candidates(
+        choices, finished, loss, most = enumerate_candidates(
             costs, price_options(costs, prior, messages), prior, len(detections), peaks, budget)
         if most < budget.hypotheses:
             budget = budget._replace(hypotheses=most)
-        if not np.count_nonzero(unfinished):
-            return Block(*collect(costs, prior, choices, exact), detections, budget, loss)
+        if np.count_nonzero(finished) == len(finished):
+            return Block(*collect(costs, prior, choices, exact, log_births), detections, budget,
+                         loss)
     random = np.random.default_rng(strategy.seed)
     draws = _allocate(prior, budget.hypotheses, strategy.allocation, random)
-    if unfinished is not None:
-        draws *= unfinished.repeat(sizes(prior.start))
+    if finished is not None:
+        draws *= ~finished.repeat(sizes(prior.start))
     if strategy.method == "murty":
         more = rank_candidates(costs, price_options(costs, prior, messages), prior, draws)
     else:
         tempered = temper(costs, gains(), len(known.label), strategy.tempering)
         more = sample_candidates(costs, price_options(tempered, prior, messages), prior,
                                  len(detections), draws, int(random.integers(2**63)))
-    return Block(*collect(costs, prior, distinct(choices, more), exact), detections, budget, loss)
+    return Block(*collect(costs, prior, distinct(choices, more), exact, log_births), detections,
+                 budget, loss)
 
 
-def _exact_costs(scan: Scan) -> tuple[bool, bool]:
+def _exact_costs(scan: Scan, survey: Survey) -> tuple[bool, bool]:
     """Say if the costs are exact for a parent that spawns nothing, and for detected daughters."""
-    predicted, sensed = scan.predicted, scan.sensed
-    spawn = predicted.spawn[:predicted.start[-1 - scan.sites]]
-    alone = not predicted.max_children or (predicted.max_children == 1 and scan.division is None
-                                           and not np.count_nonzero(spawn != spawn[:1]))
+    children, sensed = scan.predicted.max_children, scan.sensed
+    alone = not children or (children == 1 and scan.division is None
+                             and survey.least_spawn >= survey.spawn)
     return alone, len(sensed.matrices) == len(sensed.noises) == 1
 
 
@@ -191,8 +196,7 @@ def _add_birth_sites(density: Density, tracks: int, grouping: bool) -> Groups:
     if not len(sites):
         return groups
     if grouping or groups.size > 1:
-        each = np.arange(len(sites) + 1)
-        return groups.join(Groups(each, np.zeros(len(sites)), each, sites))
+        return groups.join(Groups(*_certain(len(sites)), sites))
     if groups.size == 0:
         return Groups(np.arange(2), np.zeros(1), np.array([0, len(sites)]), sites)
     count = len(groups.log_weight)
@@ -200,6 +204,12 @@ def _add_birth_sites(density: Density, tracks: int, grouping: bool) -> Groups:
         item_start=groups.item_start + len(sites) * np.arange(count + 1),
         items=np.insert(groups.items, groups.item_start[1:].repeat(len(sites)),
                         np.tile(sites, count)))
+
+
+@lru_cache
+def _certain(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return all but the items of so many groups that each certainly hold one."""
+    return np.arange(count + 1), np.zeros(count), np.arange(count + 1)
 
 
 def _all_fit(costs: Costs, prior: Groups, births: int, most: int) -> bool:

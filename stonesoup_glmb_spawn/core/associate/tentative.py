@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..density.glmb import CHILD, NONE, SURVIVOR
+from ..density.glmb import CHILD, MISSED, NONE, SURVIVOR, Density
 from ..numerics.jit import inner, kernel, plain
 from ..numerics.ragged import filled
-from ..predict.scan import Scan
+from ..predict.scan import Scan, Survey
 from .budget import FALL
 from .terms import Terms
 
@@ -31,8 +31,9 @@ _TELLING = 10.0
 class Tentative(NamedTuple):
     """What the density knows of how far each of its tracks has proved itself."""
 
-    peak: np.ndarray
-    newborn: np.ndarray  # true if its label began in the last scan
+    peak: np.ndarray  # (R,)
+    began: np.ndarray  # (labels,) the number of its first scan
+    scan: int  # the number of the last
 
 
 class Peaks(NamedTuple):
@@ -41,57 +42,65 @@ class Peaks(NamedTuple):
     own: np.ndarray
     offspring: np.ndarray
 
+    def lowest(self) -> tuple[np.ndarray, int]:
+        """Return the lower of each source's two, and how many sources' offspring are below 1."""
+        lowest = np.empty(len(self.own))
+        return lowest, _lowest(*self, lowest)
+
+
+@kernel
+def _lowest(own: np.ndarray, offspring: np.ndarray, lowest: np.ndarray) -> int:
+    count = 0
+    for source in range(len(own)):
+        lowest[source], count = min(own[source], offspring[source]), count + (offspring[source] < 1)
+    return count
+
 
 def established(sources: int) -> Peaks:
     """Return peaks that lower no threshold."""
     return Peaks(filled(sources, 1.0), filled(sources, 1.0))
 
 
-def find_peaks(known: Tentative, probability: np.ndarray, scan: Scan,
+def find_peaks(known: Tentative, density: Density, scan: Scan, survey: Survey,
                pieces: list[Terms]) -> Peaks:
-    """Return the peaks of a scan's sources, given the ``known`` tracks and their probabilities."""
+    """Return the peaks of a scan's sources, given what is ``known`` of the density's tracks.
+
+    Offspring count with the highest chances of any track: a model that makes them rare for some
+    parents means that those should be dropped.
+    """
     predicted, tracks = scan.predicted, len(scan.predicted.start) - 1
     peaks = established(tracks + len(scan.clutter))
-    best = _survey(scan.clutter, scan.births, predicted.spawn, predicted.divide, peaks.own[tracks:])
+    if survey.births:
+        _birth_peaks(scan.clutter, scan.births, peaks.own[tracks:])
     for terms in pieces:
-        _lower_peaks(plain(known), probability, predicted.start, predicted.weight, predicted.stay,
-                     predicted.share, terms.prospects, terms.terms, *best, plain(peaks))
+        _lower_peaks(plain(known), *density[2:], predicted.start, predicted.weight, predicted.stay,
+                     predicted.share, terms.prospects, terms.terms, survey.unexplained,
+                     survey.spawn, survey.divide, plain(peaks))
     return peaks
 
 
 @kernel
-def _survey(clutter: np.ndarray, births: np.ndarray, spawn: np.ndarray, divide: np.ndarray,
-            birth_peaks: np.ndarray) -> tuple[float, float, float]:
-    """Write the peaks of the adaptive births.
-
-    Return the highest density of detections that no track explains, and the highest chances of a
-    child and of a division: a model that makes offspring rare for some parents means that those
-    should be dropped.
-    """
-    unexplained = most_spawn = most_divide = 0.0
+def _birth_peaks(clutter: np.ndarray, births: np.ndarray, peaks: np.ndarray) -> None:
     for detection in range(len(clutter)):
-        unexplained = max(unexplained, clutter[detection] + births[detection])
         if 0 < _NO_TAILS * births[detection] < clutter[detection]:
-            birth_peaks[detection] = _NO_TAILS * births[detection] / clutter[detection]
-    for part in range(len(spawn)):
-        most_spawn, most_divide = max(most_spawn, spawn[part]), max(most_divide, divide[part])
-    return unexplained, most_spawn, most_divide
+            peaks[detection] = _NO_TAILS * births[detection] / clutter[detection]
 
 
 @kernel
-def _lower_peaks(known: Tentative, probability: np.ndarray, start: np.ndarray, weight: np.ndarray,
-                 stay: np.ndarray, share: np.ndarray, prospects: np.ndarray, terms: np.ndarray,
-                 unexplained: float, spawn: float, divide: float, peaks: Peaks) -> None:
-    (peak, newborn), (own, offspring) = known, peaks
+def _lower_peaks(known: Tentative, label: np.ndarray, detection: np.ndarray,
+                 probability: np.ndarray, start: np.ndarray, weight: np.ndarray, stay: np.ndarray,
+                 share: np.ndarray, prospects: np.ndarray, terms: np.ndarray, unexplained: float,
+                 spawn: float, divide: float, peaks: Peaks) -> None:
+    (peak, began, scan), (own, offspring) = known, peaks
     for number in range(len(prospects)):
         prospect = prospects[number]
         track, site = prospect.track, prospect.track >= len(probability)
         if prospect.role == NONE:
             own[track] = 1.0 if site else peak[track]
             continue
-        # With less probability than `FALL`, no offspring could be kept.
-        if not (site or (newborn[track] if prospect.role == SURVIVOR
-                         else probability[track] > FALL)):
+        # A survivor must be newborn. With less probability than `FALL`, no offspring could be kept.
+        if not (site or (began[label[track]] == scan and detection[track] != MISSED
+                         if prospect.role == SURVIVOR else probability[track] > FALL)):
             continue
         gain = np.inf
         if unexplained:

@@ -5,10 +5,11 @@ import numpy as np
 
 from ..density.glmb import ALMOST_NEVER, CHILD, DAUGHTER, NONE, SURVIVOR
 from ..numerics.gaussian import add_sandwich, assign, factorise, multiply
-from ..numerics.jit import kernel, plain, record, unrolled
+from ..numerics.jit import INT, kernel, plain, record, unrolled
+from ..numerics.parallel import per_thread
 from ..numerics.sizes import Sizes, check_matrices, known_sizes
 from ..predict.measurement import Sensed
-from ..predict.transition import Predicted, role_branches
+from ..predict.transition import Chances, Predicted, role_branches
 
 PROSPECT = record(
     track=int,
@@ -45,6 +46,12 @@ class _Seen(NamedTuple):
     cross: np.ndarray  # (m, d) scratch space
 
 
+@per_thread
+def _new_seen(branches: int, size: int, ndim: int) -> _Seen:
+    return plain(_Seen(np.empty(branches, INT), np.empty((branches, size, ndim)),
+                       np.empty((branches, size, size)), np.empty((size, ndim))))
+
+
 def load_terms(predicted: Predicted, sensed: Sensed, first: int, last: int) -> Terms:
     """Return the terms of the tracks from ``first`` to before ``last``."""
     branches, (_, size, ndim) = predicted.share.shape[1], sensed.matrices.shape
@@ -52,25 +59,21 @@ def load_terms(predicted: Predicted, sensed: Sensed, first: int, last: int) -> T
     roles = 2 + (predicted.max_children > 0) + (predicted.daughters > 0)
     prospects, terms = np.empty(roles * (last - first), PROSPECT), np.empty(room, TERM)
     spread, root = np.empty((room, size, size)), np.empty((room, size, size))
-    listed, count = _list_terms(
-        *predicted[:2], predicted.stay, predicted.die, predicted.spawn, predicted.divide,
-        predicted.share, sensed.detection, predicted.own, predicted.daughters, first, last,
-        prospects, terms)
-    seen = _Seen(np.zeros(branches, np.int64), np.empty((branches, size, ndim)),
-                 np.empty((branches, size, size)), np.empty((size, ndim)))
+    listed, count = _list_terms(predicted.start, predicted.chances(), sensed.detection, first, last,
+                                prospects, terms)
+    terms = terms[:count]
     _spread_terms(predicted.covar, predicted.matrix_index, predicted.noise_index,
                   predicted.matrices, predicted.noises, sensed.matrices, sensed.errors,
-                  sensed.noises[:len(sensed.values)], plain(seen), terms[:count], spread, root,
-                  known_sizes(ndim, size))
-    return Terms(prospects[:listed], terms[:count], spread, root)
+                  sensed.noises[:len(sensed.values)], _new_seen(branches, size, ndim), terms,
+                  spread, root, known_sizes(ndim, size))
+    return Terms(prospects[:listed], terms, spread, root)
 
 
 @kernel
-def _list_terms(start: np.ndarray, weight: np.ndarray, stay: np.ndarray, die: np.ndarray,
-                spawn: np.ndarray, divide: np.ndarray, share: np.ndarray, detection: np.ndarray,
-                own: int, daughters: int, first: int, last: int, prospects: np.ndarray,
-                terms: np.ndarray) -> tuple[int, int]:
+def _list_terms(start: np.ndarray, chances: Chances, detection: np.ndarray, first: int, last: int,
+                prospects: np.ndarray, terms: np.ndarray) -> tuple[int, int]:
     """Write the prospects, and their terms' weights; return how many of each."""
+    weight, stay, die, spawn, divide, share, own, daughters, _ = chances
     listed = count = 0
     for track in range(first, last):
         for role in (NONE, SURVIVOR, DAUGHTER, CHILD):
@@ -109,11 +112,19 @@ def _spread_terms(covar: np.ndarray, matrix_index: np.ndarray, noise_index: np.n
     check_matrices(cross, size, ndim)
     check_matrices(spread, size, size)
     check_matrices(root, size, size)
+    for branch in range(len(keys)):
+        keys[branch] = -1
+    shared, last, density = len(sensor) == 1 and len(errors) == 1, (-1, -1), 0.0
     for number in range(len(terms)):
         part, branch = terms[number].part, terms[number].branch
         flat = part * len(keys) + branch
-        key = 1 + matrix_index[part, branch] * len(noises) + noise_index[part, branch]
-        if key != keys[branch] or len(sensor) > 1 or len(errors) > 1:
+        key = matrix_index[part, branch] * len(noises) + noise_index[part, branch]
+        if shared and (part, key) == last:  # Branches often differ only in their offsets.
+            assign(spread[number], spread[number - 1])
+            assign(root[number], root[number - 1])
+            terms[number].peak = terms[number].weight * density
+            continue
+        if key != keys[branch] or not shared:
             keys[branch], matrix = key, sensor[min(flat, len(sensor) - 1)]
             multiply(matrix, matrices[matrix_index[part, branch]], seen_matrix[branch])
             assign(seen_noise[branch], errors[min(flat, len(errors) - 1)])
@@ -121,14 +132,18 @@ def _spread_terms(covar: np.ndarray, matrix_index: np.ndarray, noise_index: np.n
         assign(spread[number], seen_noise[branch])
         add_sandwich(seen_matrix[branch], covar[part], cross, spread[number])
         if len(sensor_noises):
-            factorise_term(terms[number], spread[number], sensor_noises[0], 1.0, root[number])
+            density = factorise_term(terms[number], spread[number], sensor_noises[0], 1.0,
+                                     root[number])
+        last = part, key
 
 
 @unrolled
 def factorise_term(term: np.record, spread: np.ndarray, noise: np.ndarray, noise_share: float,
-                   root: np.ndarray) -> None:
-    """Write a term's factor and peak, with a share of one detection's noise."""
+                   root: np.ndarray) -> float:
+    """Write a term's factor and peak, with a share of a detection's noise; return its density's."""
     for row in range(len(root)):
         for column in range(row + 1):
             root[row, column] = spread[row, column] + noise_share * noise[row, column]
-    term.peak = term.weight * factorise(root)
+    density = factorise(root)
+    term.peak = term.weight * density
+    return density

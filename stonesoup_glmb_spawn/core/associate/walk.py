@@ -6,7 +6,7 @@ import numpy as np
 
 from ..density.glmb import MISSED, NONE
 from ..density.groups import Groups
-from ..numerics.jit import inlined, inner, plain, record
+from ..numerics.jit import INT, inlined, inner, record, unnamed
 from ..numerics.ragged import enlarged
 from .costs import Costs
 
@@ -46,15 +46,13 @@ def write_all(search: Callable[[int, Sheet], int], count: int, prior: Groups) ->
     ``search`` goes on from a number of searches that are done, and returns the new number.
     """
     room, done = 8 * len(prior.items) + 256, 0
-    sheet = Sheet(np.empty(room, np.int64), np.empty(room + 1, np.int64), np.empty(room, np.int64),
-                  np.empty(room), np.zeros(1, np.int64))
-    sheet.start[0] = 0
-    while (done := search(done, plain(sheet))) < count:
-        sheet = Sheet._make([*(enlarged(column, 3 * len(sheet.options)) for column in sheet[:4]),
-                             sheet.written])
-    count = sheet.written.item()
-    return Choices(sheet.hypothesis[:count], sheet.start[:count + 1],
-                   sheet.options[:sheet.start.item(count)])
+    columns = [np.empty(room, INT), np.empty(room + 1, INT), np.empty(room, INT),
+               np.empty(room)]
+    columns[1][0], written = 0, np.zeros(1, INT)
+    while (done := search(done, unnamed(Sheet, *columns, written))) < count:
+        columns = [enlarged(column, 3 * len(columns[0])) for column in columns]
+    (hypothesis, start, options, _), count = columns, written.item()
+    return Choices(hypothesis[:count], start[:count + 1], options[:start.item(count)])
 
 
 @inlined

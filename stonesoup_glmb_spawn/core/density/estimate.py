@@ -1,10 +1,9 @@
 """Read the cardinality and the best estimate off a density."""
 import numpy as np
 
-from ..numerics.gaussian import assign
-from ..numerics.jit import inner, kernel, plain
-from ..numerics.mixture import moments, pool, separation
-from ..numerics.ragged import accumulate, longest, owners, sizes
+from ..numerics.jit import INT, inlined, inner, kernel, plain
+from ..numerics.mixture import pool, separation, write_moments
+from ..numerics.ragged import accumulate, owners, sizes
 from .glmb import MISSED, Density
 from .groups import Groups
 
@@ -33,31 +32,26 @@ def _trimmed(least: int, probabilities: np.ndarray) -> tuple[int, np.ndarray]:
     return least + possible[0], probabilities[possible[0]:possible[-1] + 1]
 
 
-def best_estimate(density: Density) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def best_estimate(density: Density, detections: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the tracks to report, and the mean and covariance of each with its label's near it.
 
-    They are those of each group's best hypothesis of its most probable cardinality.
+    They are those of each group's best hypothesis of its most probable cardinality. The last scan
+    had so many ``detections``.
     """
-    groups, count = density.groups, len(density.label)
-    order, chosen = np.empty(groups.size, np.int64), np.zeros(count, bool)
-    detections = _surest_first(groups.start, groups.log_weight, density.detection,
-                               np.empty(len(order), np.int64), np.zeros(_DOUBTS + 2, np.int64),
-                               order)
-    _choose(plain(groups), order, density.detection, np.zeros(detections + 1, bool),
-            np.zeros(longest(groups.item_start) + 1), chosen)
-    tracks, kin = chosen.nonzero()[0], np.empty(count, np.int64)
-    kin = kin[:_list_kin(density.label, tracks, kin)]
-    means, covars = moments(density.mixtures, kin)
-    mean, covar = np.empty((len(tracks), *means.shape[1:])), np.empty((len(tracks),
-                                                                       *covars.shape[1:]))
-    _pool_nearby(density.label, density.probability, tracks, kin, means, covars, mean, covar)
-    return tracks, mean, covar
+    groups, mixtures, count = density.groups, density.mixtures, len(density.label)
+    tracks, ndim = np.zeros(count, INT), mixtures.mean.shape[1]
+    tracks = tracks[:_choose(plain(groups), density.detection, np.empty((2, groups.size), INT),
+                             np.zeros(_DOUBTS + 2, INT), np.zeros(detections + 1, bool),
+                             np.zeros(count + 1), tracks)]
+    mean, covar = np.empty((len(tracks) + 2, ndim)), np.empty((len(tracks) + 2, ndim, ndim))
+    _pool_nearby(*mixtures[:4], density.label, density.probability, tracks, mean, covar)
+    return tracks, mean[:-2], covar[:-2]
 
 
-@kernel
-def _surest_first(start: np.ndarray, log_weight: np.ndarray, detection: np.ndarray,
-                  doubt: np.ndarray, place: np.ndarray, order: np.ndarray) -> int:
-    """Order the groups by their best hypotheses; return a bound on the number of detections."""
+@inlined
+def _surest_first(start: np.ndarray, log_weight: np.ndarray, doubt: np.ndarray, place: np.ndarray,
+                  order: np.ndarray) -> None:
+    """Order the groups by their best hypotheses."""
     for group in range(len(order)):
         doubt[group] = int(_DOUBTS * max(1 - np.exp(log_weight[start[group]]), 0.0))
         place[doubt[group] + 1] += 1
@@ -65,17 +59,17 @@ def _surest_first(start: np.ndarray, log_weight: np.ndarray, detection: np.ndarr
     for group in range(len(order)):
         order[place[doubt[group]]] = group
         place[doubt[group]] += 1
-    detections = 0
-    for track in range(len(detection)):
-        detections = max(detections, detection[track] + 1)
-    return detections
 
 
 @kernel
-def _choose(groups: Groups, order: np.ndarray, detection: np.ndarray, used: np.ndarray,
-            mass: np.ndarray, chosen: np.ndarray) -> None:
-    """The surest groups choose first, and later ones avoid the detections already used."""
-    start, log_weight, item_start, items = groups
+def _choose(groups: Groups, detection: np.ndarray, ranks: np.ndarray, place: np.ndarray,
+            used: np.ndarray, mass: np.ndarray, chosen: np.ndarray) -> int:
+    """List the ``chosen`` tracks, which are first marked there; return how many.
+
+    The surest groups choose first, and later ones avoid the detections already used.
+    """
+    (start, log_weight, item_start, items), order, count = groups, ranks[0], 0
+    _surest_first(start, log_weight, ranks[1], place, order)
     for group in order:
         first, end, likeliest, most = start[group], start[group + 1], 0, 0
         for hypothesis in range(first, end):
@@ -95,6 +89,9 @@ def _choose(groups: Groups, order: np.ndarray, detection: np.ndarray, used: np.n
             track = items[item]
             chosen[track] = not used[detection[track]]
             used[detection[track]] = detection[track] != MISSED
+    for track in range(len(chosen)):
+        chosen[count], count = track, count + chosen[track]
+    return count
 
 
 @inner
@@ -108,34 +105,21 @@ def _free_length(item_start: np.ndarray, items: np.ndarray, hypothesis: int, det
 
 
 @kernel
-def _list_kin(label: np.ndarray, tracks: np.ndarray, kin: np.ndarray) -> int:
-    """List each of some tracks, and after it the others of its label; return how many in all."""
-    count = 0
-    for track in tracks:
-        kin[count], count, other = track, count + 1, track
+def _pool_nearby(start: np.ndarray, weight: np.ndarray, means: np.ndarray, covars: np.ndarray,
+                 label: np.ndarray, probability: np.ndarray, tracks: np.ndarray, mean: np.ndarray,
+                 covar: np.ndarray) -> None:
+    """Write each track's ``mean`` and ``covar``. Two more rows hold its own, and another's."""
+    for place in range(len(tracks)):
+        track = other = tracks[place]
+        total = probability[track]
+        for row in (place, -2):
+            write_moments(start, weight, means, covars, track, mean[row], covar[row])
         while other and label[other - 1] == label[track]:
             other -= 1
         while other < len(label) and label[other] == label[track]:
             if other != track:
-                kin[count], count = other, count + 1
-            other += 1
-    return count
-
-
-@kernel
-def _pool_nearby(label: np.ndarray, probability: np.ndarray, tracks: np.ndarray, kin: np.ndarray,
-                 means: np.ndarray, covars: np.ndarray, mean: np.ndarray,
-                 covar: np.ndarray) -> None:
-    """Write each track's ``mean`` and ``covar``, given those of all their ``kin``."""
-    other = 0
-    for place in range(len(tracks)):
-        own, other, total = other, other + 1, probability[tracks[place]]
-        for axis in range(mean.shape[1]):
-            mean[place, axis] = means[own, axis]
-        assign(covar[place], covars[own])
-        while other < len(kin) and label[kin[other]] == label[kin[own]]:
-            if separation(means[own], covars[own], means[other], covars[other]) < _ONE_PLACE:
-                total += probability[kin[other]]
-                pool(mean[place], covar[place], probability[kin[other]] / total, means[other],
-                     covars[other])
+                write_moments(start, weight, means, covars, other, mean[-1], covar[-1])
+                if separation(mean[-2], covar[-2], mean[-1], covar[-1]) < _ONE_PLACE:
+                    total += probability[other]
+                    pool(mean[place], covar[place], probability[other] / total, mean[-1], covar[-1])
             other += 1

@@ -3,7 +3,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.jit import kernel
+from ..numerics.jit import INT, kernel, unnamed
 from ..numerics.mixture import Mixtures
 from ..numerics.ragged import gather, renumber
 from .groups import Groups
@@ -70,7 +70,7 @@ class Step(NamedTuple):
 
     def heirs(self, detection: np.ndarray) -> "Heirs":
         """Return the likeliest origin of each next track, given their detections."""
-        heirs = Heirs(np.zeros(len(detection), np.int64), np.zeros(len(detection), np.int64),
+        heirs = Heirs(np.zeros(len(detection), INT), np.zeros(len(detection), INT),
                       detection)
         _find_heirs(*self.outcomes[:3], self.probability, self.target, np.zeros(len(detection)),
                     heirs.source, heirs.role)
@@ -86,11 +86,11 @@ class Heirs(NamedTuple):
 
 
 def empty_outcomes(count: int, members: int) -> Outcomes:
-    """Return space to write outcomes in."""
-    start = np.empty(count + 1, np.int64)
+    """Return `plain` space to write outcomes in."""
+    start = np.empty(count + 1, INT)
     start[0] = 0
-    return Outcomes(np.empty(count, np.int64), start, np.empty(members, np.int64),
-                    np.empty(members, np.int64))
+    return unnamed(Outcomes, np.empty(count, INT), start, np.empty(members, INT),
+                   np.empty(members, INT))
 
 
 def first_outcomes(outcomes: Outcomes, count: int) -> Outcomes:

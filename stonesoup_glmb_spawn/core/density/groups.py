@@ -3,8 +3,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.jit import inlined, kernel
-from ..numerics.ragged import enlarged, join_starts, owners
+from ..numerics.jit import INT, inlined, kernel, unnamed
+from ..numerics.ragged import enlarged, join_lists, owners
 
 
 class Groups(NamedTuple):
@@ -26,10 +26,7 @@ class Groups(NamedTuple):
 
     def join(self, other: "Groups") -> "Groups":
         """Return these groups followed by the others."""
-        return Groups(join_starts(self.start, other.start),
-                      np.concatenate([self.log_weight, other.log_weight]),
-                      join_starts(self.item_start, other.item_start),
-                      np.concatenate([self.items, other.items]))
+        return Groups(*join_lists(*self[:2], *other[:2]), *join_lists(*self[2:], *other[2:]))
 
     def item_groups(self, count: int) -> np.ndarray:
         """Return the group of each of ``count`` items; -1 for one that is not held."""
@@ -39,11 +36,11 @@ class Groups(NamedTuple):
 
 
 def empty_groups(groups: int, alternatives: int, items: int) -> Groups:
-    """Return space to write groups in."""
-    item_start = np.empty(alternatives + 1, np.int64)
+    """Return `plain` space to write groups in."""
+    item_start = np.empty(alternatives + 1, INT)
     item_start[0] = 0
-    return Groups(np.zeros(groups + 1, np.int64), np.empty(alternatives), item_start,
-                  np.empty(items, np.int64))
+    return unnamed(Groups, np.zeros(groups + 1, INT), np.empty(alternatives), item_start,
+                   np.empty(items, INT))
 
 
 def enlarged_groups(groups: Groups, extra: int) -> Groups:
@@ -62,29 +59,26 @@ def first_groups(groups: Groups, count: int) -> Groups:
 
 def expand(groups: Groups, start: np.ndarray, values: np.ndarray) -> Groups:
     """Return the groups with each item replaced by its list of values, less negative ones."""
-    item_start = np.empty(len(groups.item_start), np.int64)
-    items = np.empty(_count_values(groups.items, start), np.int64)
-    end = _expand(groups.item_start, groups.items, start, values, item_start, items)
+    item_start, room, end = np.empty(len(groups.item_start), INT), len(groups.items) + 1, -1
+    while end < 0:
+        items = np.empty(room := 4 * room, INT)
+        end = _expand(groups.item_start, groups.items, start, values, item_start, items)
     return Groups(groups.start, groups.log_weight, item_start, items[:end])
-
-
-@kernel
-def _count_values(items: np.ndarray, start: np.ndarray) -> int:
-    count = 0
-    for place in range(len(items)):
-        count += start[items[place] + 1] - start[items[place]]
-    return count
 
 
 @kernel
 def _expand(item_start: np.ndarray, items: np.ndarray, start: np.ndarray, values: np.ndarray,
             new_start: np.ndarray, new_items: np.ndarray) -> int:
+    """Return the number of new items, or -1 if there is no room."""
     end = new_start[0] = 0
     for alternative in range(len(item_start) - 1):
         for place in range(item_start[alternative], item_start[alternative + 1]):
-            for entry in range(start[items[place]], start[items[place] + 1]):
+            entry, stop = start[items[place]], start[items[place] + 1]
+            if end + stop - entry > len(new_items):
+                return -1
+            while entry < stop:
                 new_items[end] = values[entry]
-                end += values[entry] >= 0
+                end, entry = end + (values[entry] >= 0), entry + 1
         new_start[alternative + 1] = end
     return end
 

@@ -160,14 +160,19 @@ def seven_digits_serve(means: np.ndarray, triangles: np.ndarray) -> tuple[bool, 
 @kernel
 def _seven_digits_serve(means: np.ndarray, triangles: np.ndarray,
                         root: np.ndarray) -> tuple[bool, bool]:
-    placed = sound = True
+    """A row of ``root`` holds each axis's covariance with the earlier ones' residuals."""
+    placed = True
     for index in range(len(triangles)):
+        entry = 0
         for row in range(len(root)):
             for column in range(row + 1):
-                root[row, column] = triangles[index, row * (row + 1) // 2 + column]
-        factorise(root)
-        for row in range(len(root)):
-            variance, own = triangles[index, row * (row + 3) // 2], root[row, row]
-            placed &= 6e-8 * abs(means[index, row]) < 1e-2 * own
-            sound &= 1e-30 < variance < 1e30 and own * own > 1e-3 * variance
-    return placed and sound, sound
+                own, entry, middle = triangles[index, entry], entry + 1, 0
+                while middle < column:
+                    own, middle = own - root[row, middle] * root[middle, column], middle + 1
+                root[row, column] = own
+                root[column, row] = own if column == row else own / root[column, column]
+            variance = triangles[index, entry - 1]
+            if not (1e-30 < variance < 1e30 and own > 1e-3 * variance):
+                return False, False
+            placed &= (6e-6 * means[index, row]) ** 2 < own
+    return placed, True

@@ -25,6 +25,9 @@ T = TypeVar("T")
 
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 
+INT = np.dtype(np.int64)
+"""The type of every index. NumPy would look it up again for each array that named ``np.int64``."""
+
 HAS_COMPILED = Event()
 """Set once a kernel has been missing from the cache."""
 
@@ -33,6 +36,11 @@ plain = cast(Callable[[T], T], itemgetter(slice(None)))
 
 The kernel that receives it names it again, as in ``groups = Groups(*groups)``.
 """
+
+
+def unnamed(kind: type[T], *fields: Any) -> T:
+    """Return ``plain(kind(*fields))`` without making the named tuple, which is slow too."""
+    return fields  # type: ignore[return-value]
 
 
 def kernel(function: F) -> F:
@@ -81,9 +89,14 @@ def record(**fields: type) -> np.dtype:
                                           for name, kind in fields.items()], align=True)))
 
 
+def zeroed(count: int, kind: np.dtype) -> np.ndarray:
+    """Return a table of zeros. `numpy.zeros` would first study each field of a `record`."""
+    return np.frombuffer(bytearray(count * kind.itemsize), kind)
+
+
 def _announce() -> None:
     if not HAS_COMPILED.is_set():
         HAS_COMPILED.set()
         logging.getLogger(__name__).warning(
-            "Compiling the GLMB filter for this machine. This takes up to a minute, "
-            "and later runs load the result from a cache.")
+            "Compiling the parts of the GLMB filter that this machine has not used yet. This "
+            "takes up to about a minute, and later runs load them from a cache.")

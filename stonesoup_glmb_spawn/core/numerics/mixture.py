@@ -4,10 +4,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .gaussian import assign
-from .jit import inner, kernel, plain
-from .ragged import gather, join_starts
+from .jit import INT, inlined, inner, kernel, plain, unnamed
+from .ragged import gather, join_lists
 
-NO_MODES = np.empty(0, np.int64)
+NO_MODES = np.empty(0, INT)
 _LIGHTEST = 1 / 8
 
 
@@ -31,8 +31,7 @@ class Mixtures(NamedTuple):
         mode = NO_MODES
         if len(self.mode) or len(other.mode):
             mode = np.append(self.modes(), other.modes())
-        return Mixtures(join_starts(self.start, other.start),
-                        np.concatenate([self.weight, other.weight]),
+        return Mixtures(*join_lists(*self[:2], *other[:2]),
                         np.concatenate([self.mean, other.mean]),
                         np.concatenate([self.covar, other.covar]), mode)
 
@@ -56,10 +55,9 @@ class Reduction(NamedTuple):
 
 
 def empty_mixtures(count: int, room: int, ndim: int, modes: int) -> Mixtures:
-    """Return space to write ``count`` mixtures in, with so many components in all."""
-    return Mixtures(np.zeros(count + 1, np.int64), np.empty(room), np.empty((room, ndim)),
-                    np.empty((room, ndim, ndim)),
-                    np.empty(room, np.int64) if modes > 1 else NO_MODES)
+    """Return `plain` space to write ``count`` mixtures in, with so many components in all."""
+    return unnamed(Mixtures, np.zeros(count + 1, INT), np.empty(room), np.empty((room, ndim)),
+                   np.empty((room, ndim, ndim)), np.empty(room, INT) if modes > 1 else NO_MODES)
 
 
 def written(mixtures: Mixtures) -> Mixtures:
@@ -158,21 +156,31 @@ def moments(mixtures: Mixtures, which: np.ndarray | None = None) -> tuple[np.nda
 def _moments(start: np.ndarray, weight: np.ndarray, means: np.ndarray, covars: np.ndarray,
              which: np.ndarray, mean: np.ndarray, covar: np.ndarray) -> None:
     for place in range(len(which)):
-        first = start[which[place]]
-        total = weight[first]
-        for axis in range(mean.shape[1]):
-            mean[place, axis] = means[first, axis]
-        assign(covar[place], covars[first])
-        for part in range(first + 1, start[which[place] + 1]):
-            if weight[part] > 0:
-                total += weight[part]
-                pool(mean[place], covar[place], weight[part] / total, means[part], covars[part])
+        write_moments(start, weight, means, covars, which[place], mean[place], covar[place])
+
+
+@inner
+def write_moments(start: np.ndarray, weight: np.ndarray, means: np.ndarray, covars: np.ndarray,
+                  index: int, mean: np.ndarray, covar: np.ndarray) -> None:
+    """Write the ``mean`` and ``covar`` of one of some mixtures."""
+    first = start[index]
+    total = weight[first]
+    for axis in range(len(mean)):
+        mean[axis] = means[first, axis]
+    assign(covar, covars[first])
+    for part in range(first + 1, start[index + 1]):
+        if weight[part] > 0:
+            total += weight[part]
+            pool(mean, covar, weight[part] / total, means[part], covars[part])
 
 
 def blend(source: Mixtures, start: np.ndarray, which: np.ndarray, share: np.ndarray,
           into: Mixtures, first: int, reduction: Reduction) -> None:
     """Write mixtures from number ``first`` on. Each has a list of the sources, and their shares."""
-    _blend(plain(source), start, which, share, plain(into), first, plain(reduction))
+    _blend(plain(source), start, which, share, into, first, plain(reduction))
+
+
+_absorb_here = inlined(absorb)  # Most blends only copy, which takes less time than a call.
 
 
 @kernel
@@ -183,5 +191,6 @@ def _blend(source: Mixtures, start: np.ndarray, which: np.ndarray, share: np.nda
         into.start[first + index + 1] = into.start[first + index]
         for entry in range(start[index], start[index + 1]):
             for part in range(source.start[which[entry]], source.start[which[entry] + 1]):
-                absorb(into, first + index, share[entry] * source.weight[part], source.mean[part],
-                       source.covar[part], mode_of(source.mode, part), reduction)
+                _absorb_here(into, first + index, share[entry] * source.weight[part],
+                             source.mean[part], source.covar[part], mode_of(source.mode, part),
+                             reduction)

@@ -6,8 +6,10 @@ while this module deals with them.
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import lru_cache, wraps
 from itertools import islice, pairwise
+from threading import get_ident
 from typing import TypeVar
 
 import numba
@@ -58,20 +60,27 @@ def _pool(threads: int) -> Iterator[ThreadPoolExecutor]:
             pool.shutdown(cancel_futures=True)
 
 
-@contextmanager
-def meanwhile(task: Callable[[], None] | None, threads: int) -> Iterator[None]:
+def meanwhile(task: Callable[[], None] | None, threads: int) -> AbstractContextManager[None]:
     """Do a task while the block runs, or before it if there is no thread to spare."""
-    if task is None or threads < 2:
-        if task is not None:
-            task()
-        yield
-        return
+    if task is not None and threads > 1:
+        return _in_background(task)
+    return nullcontext(None if task is None else task())
+
+
+@contextmanager
+def _in_background(task: Callable[[], None]) -> Iterator[None]:
     with _pool(1) as pool:
         with uninterrupted():
             done = pool.submit(task)
         yield
         with uninterrupted():
             done.result()
+
+
+def per_thread(make: Callable[..., T]) -> Callable[..., T]:
+    """Let each thread use again the small scratch space that ``make`` returns for some sizes."""
+    kept = lru_cache(16)(lambda thread, *sizes: make(*sizes))
+    return wraps(make)(lambda *sizes: kept(get_ident(), *sizes))
 
 
 def spans(count: int, size: int = PIECE) -> list[tuple[int, int]]:

@@ -3,7 +3,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inner
+from .jit import INT, inner, unnamed
 
 
 class Ties(NamedTuple):
@@ -16,9 +16,9 @@ class Ties(NamedTuple):
 
 
 def new_ties(room: int) -> Ties:
-    """Return space to write ties in."""
-    return Ties(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room),
-                np.empty(room, np.int64))
+    """Return `plain` space to write ties in."""
+    return unnamed(Ties, np.empty(room, INT), np.empty(room, INT), np.empty(room),
+                   np.empty(room, INT))
 
 
 @inner

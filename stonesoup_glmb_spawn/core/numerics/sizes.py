@@ -19,6 +19,11 @@ def known_sizes(ndim: int, size: int) -> Sizes:
     return _USUAL.get((ndim, size), ((), ()))
 
 
+def known_shape(rows: int, ndim: int) -> Sizes:
+    """Return the same for a matrix that takes a state to a measurement, or to another state."""
+    return known_sizes(ndim, rows) if rows != ndim else (known_sizes(ndim, ndim // 2)[0],) * 2
+
+
 @unrolled
 def check_vectors(array: np.ndarray, length: int) -> None:
     """Check the last axis. From here on, the compiler knows it if it knows ``length``."""

@@ -3,6 +3,8 @@ import numpy as np
 
 from .jit import inlined, inner
 
+_FEW = 8  # Keys that are quicker to place by counting, with no branch for the processor to guess.
+
 
 @inlined
 def widest_gap(count: int) -> int:
@@ -50,8 +52,15 @@ def rank(order: np.ndarray, keys: np.ndarray, count: int) -> None:
     """Fill the front of ``order`` with the first ``count`` indices, by falling key."""
     for index in range(count):
         order[index] = index
-    if count > 1:
+    if count > _FEW:
         sort_descending(order[:count], keys)
+    elif count > 1:
+        for index in range(count):
+            key, place, other = keys[index], 0, 0
+            while other < count:
+                place += (keys[other] > key) | ((keys[other] == key) & (other < index))
+                other += 1
+            order[place] = index
 
 
 @inner

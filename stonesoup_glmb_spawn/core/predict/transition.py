@@ -1,6 +1,7 @@
 """Move every component along every branch."""
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,11 +9,10 @@ import numpy as np
 from ..density.glmb import CHILD, SURVIVOR
 from ..numerics.gaussian import add_sandwich, assign
 from ..numerics.jit import inner, kernel
-from ..numerics.mixture import Mixtures, moments
+from ..numerics.mixture import Mixtures, moments, pool
 from ..numerics.ragged import gather, sizes
-
-Map = tuple[np.ndarray, np.ndarray, np.ndarray, float | np.ndarray]
-"""A branch's matrix, offset, noise and weight, each shared or given for every component."""
+from ..numerics.sizes import Sizes, check_matrices, known_shape
+from .maps import Map
 
 
 class Division(NamedTuple):
@@ -31,17 +31,10 @@ class Division(NamedTuple):
                    np.flatnonzero(offset.any(axis=0)).copy())
 
 
-class Maps(NamedTuple):
-    """The part of a `Predicted` that gives each branch's Gaussian."""
-
-    start: np.ndarray
-    covar: np.ndarray
-    branch_mean: np.ndarray
-    matrix_index: np.ndarray
-    noise_index: np.ndarray
-    matrices: np.ndarray
-    noises: np.ndarray
-    mode: np.ndarray
+Maps = tuple[Any, ...]
+"""The fields of a `Predicted` that give each branch's Gaussian, from ``start`` to ``mode``."""
+Chances = tuple[Any, ...]
+"""Its probabilities, from ``weight`` on."""
 
 
 class Predicted(NamedTuple):
@@ -53,34 +46,37 @@ class Predicted(NamedTuple):
     """
 
     start: np.ndarray  # (R + 1,)
-    weight: np.ndarray  # (C,)
     covar: np.ndarray  # (C, d, d) of the previous state
-    stay: np.ndarray  # (C,) probability that the object itself goes on
-    die: np.ndarray  # (C,)
-    spawn: np.ndarray  # (C,) probability of each child
-    divide: np.ndarray  # (C,)
-    share: np.ndarray  # (C, B) weight of a branch among those of its role
     branch_mean: np.ndarray  # (C, B, d)
     matrix_index: np.ndarray  # (C, B) into matrices
     noise_index: np.ndarray  # (C, B) into noises
     matrices: np.ndarray  # (any, d, d)
     noises: np.ndarray  # (any, d, d)
-    own: int
-    max_children: int  # 0 if none are released
-    daughters: int
     mode: np.ndarray  # (C,) as in `Mixtures`
+    weight: np.ndarray  # (C,)
+    stay: np.ndarray  # (C,) probability that the object itself goes on
+    die: np.ndarray  # (C,)
+    spawn: np.ndarray  # (C,) probability of each child
+    divide: np.ndarray  # (C,)
+    share: np.ndarray  # (C, B) weight of a branch among those of its role
+    own: int
+    daughters: int
+    max_children: int  # 0 if none are released
 
     def maps(self) -> Maps:
-        """Return all but the probabilities."""
-        return Maps(self.start, self.covar, self.branch_mean, self.matrix_index, self.noise_index,
-                    self.matrices, self.noises, self.mode)
+        """Return all but the probabilities, for a kernel."""
+        return self[:8]
+
+    def chances(self) -> Chances:
+        """Return the probabilities, for a kernel."""
+        return self[8:]
 
     def covars(self, parts: np.ndarray | None = None) -> np.ndarray:
         """Return the covariance of each branch of some components. They are too large to keep."""
         parts = np.arange(len(self.weight)) if parts is None else np.array(parts, np.int64)
         covars = np.empty((len(parts), self.share.shape[1], *self.covar.shape[1:]))
         _spread(self.covar, self.matrix_index, self.noise_index, self.matrices, self.noises, parts,
-                np.empty(self.covar.shape[1:]), covars)
+                np.empty(shape := self.covar.shape[1:]), covars, known_shape(*shape))
         return covars
 
 
@@ -91,18 +87,15 @@ def predict(mixtures: Mixtures, moved: int, maps: Sequence[Map], own: int, max_c
     The maps are for the first ``moved`` components. The rest are birth sites, which stay put.
     """
     (count, ndim), branches = mixtures.mean.shape, len(maps)
-    resting = _resting(ndim)
-    (matrices, offsets, noises, weights), places = zip(*map(_stack, zip(*maps), resting))
-    stay, die, spawn, divide = fates
-    predicted = Predicted(
-        mixtures.start, mixtures.weight, mixtures.covar, stay, die, spawn, divide,
-        np.empty((count, branches)), np.empty((count, branches, ndim)),
-        np.empty((count, branches), np.int32), np.empty((count, branches), np.int32), matrices,
-        noises, own, max_children, daughters,
-        mixtures.mode)
-    _move(mixtures.mean, matrices, offsets, weights, np.array(places), moved, predicted.share,
-          predicted.branch_mean, predicted.matrix_index, predicted.noise_index)
-    return predicted
+    places: list[int] = []
+    matrices, offsets, noises, weights = map(_stack, zip(*maps), _resting(ndim), repeat(places))
+    share, branch_mean = np.empty((count, branches)), np.empty((count, branches, ndim))
+    matrix_index, noise_index = np.empty(share.shape, np.int32), np.empty(share.shape, np.int32)
+    _move(mixtures.mean, matrices, offsets, weights, np.array(places).reshape(4, branches, 2),
+          moved, share, branch_mean, matrix_index, noise_index)
+    return Predicted(mixtures.start, mixtures.covar, branch_mean, matrix_index, noise_index,
+                     matrices, noises, mixtures.mode, mixtures.weight, fates[0], fates[1], fates[2],
+                     fates[3], share, own, daughters, max_children)
 
 
 @lru_cache
@@ -111,18 +104,17 @@ def _resting(ndim: int) -> tuple[np.ndarray, ...]:
     return np.eye(ndim)[None], np.zeros((1, ndim)), np.zeros((1, ndim, ndim)), np.ones(1)
 
 
-def _stack(blocks: Sequence[Any], resting: np.ndarray) -> tuple[np.ndarray, list[tuple[int, int]]]:
-    """Store each distinct block once; say where each branch's begin, and their stride."""
+def _stack(blocks: Sequence[Any], resting: np.ndarray, places: list[int]) -> np.ndarray:
+    """Store each distinct block once. Add where each branch's begin, and their stride."""
     stack, end, last = [resting], 1, None
-    places: list[tuple[int, int]] = []
     for block in blocks:
         if block is not last:
             last, own = block, np.asarray(block)
             shared = own.ndim < resting.ndim
             stack.append(own[None] if shared else own)
             place, end = (end, int(not shared)), end + len(stack[-1])
-        places.append(place)
-    return np.ascontiguousarray(np.concatenate(stack)), places
+        places += place
+    return np.ascontiguousarray(np.concatenate(stack))
 
 
 def mode_probabilities(mixtures: Mixtures, usual: np.ndarray) -> np.ndarray:
@@ -136,13 +128,28 @@ def switch_modes(mixtures: Mixtures, chances: np.ndarray) -> Mixtures:
 
     ``chances`` holds each component's probability of each next mode.
     """
-    tracks, modes = len(mixtures.start) - 1, chances.shape[1]
-    start, parts = gather(mixtures.start, np.arange(tracks).repeat(modes))
-    mode = np.tile(np.arange(modes), tracks)
-    weight = np.maximum(mixtures.weight[parts] * chances[parts, mode.repeat(sizes(start))], 1e-100)
-    mixed = Mixtures(start, weight, mixtures.mean[parts], mixtures.covar[parts])
-    return Mixtures(np.arange(tracks + 1) * modes, np.add.reduceat(weight, start[:-1]),
-                    *moments(mixed), mode)
+    tracks, modes, ndim = len(mixtures.start) - 1, chances.shape[1], mixtures.ndim
+    count = tracks * modes
+    mixed = Mixtures(np.arange(tracks + 1) * modes, np.zeros(count), np.empty((count, ndim)),
+                     np.empty((count, ndim, ndim)), np.arange(count) % modes)
+    start, weights, means, covars = map(np.ascontiguousarray, mixtures[:4])
+    _mix(start, weights, means, covars, np.ascontiguousarray(chances), *mixed[1:4])
+    return mixed
+
+
+@kernel
+def _mix(start: np.ndarray, weights: np.ndarray, means: np.ndarray, covars: np.ndarray,
+         chances: np.ndarray, weight: np.ndarray, mean: np.ndarray, covar: np.ndarray) -> None:
+    for index in range(len(weight)):
+        track, mode = divmod(index, chances.shape[1])
+        for axis in range(mean.shape[1]):
+            mean[index, axis] = means[start[track], axis]
+        assign(covar[index], covars[start[track]])
+        for part in range(start[track], start[track + 1]):
+            own = max(weights[part] * chances[part, mode], 1e-100)
+            weight[index] += own
+            if part > start[track]:
+                pool(mean[index], covar[index], own / weight[index], means[part], covars[part])
 
 
 @kernel
@@ -169,7 +176,11 @@ def _move(means: np.ndarray, matrices: np.ndarray, offsets: np.ndarray, weights:
 @kernel
 def _spread(covar: np.ndarray, matrix_index: np.ndarray, noise_index: np.ndarray,
             matrices: np.ndarray, noises: np.ndarray, parts: np.ndarray, cross: np.ndarray,
-            covars: np.ndarray) -> None:
+            covars: np.ndarray, known: Sizes) -> None:
+    ndim = len(known[0]) or len(cross)
+    check_matrices(covar, ndim, ndim)
+    check_matrices(matrices, ndim, ndim)
+    check_matrices(noises, ndim, ndim)
     for place in range(len(parts)):
         part = parts[place]
         for branch in range(covars.shape[1]):

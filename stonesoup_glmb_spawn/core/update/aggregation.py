@@ -5,7 +5,7 @@ import numpy as np
 
 from ..density.glmb import SURVIVOR, Outcomes
 from ..density.groups import Groups, expand
-from ..numerics.jit import inlined, kernel, plain, record
+from ..numerics.jit import INT, inlined, kernel, plain, record, unnamed
 from ..numerics.mixture import Reduction, merging_distance, moments, separation
 from ..numerics.ragged import owners, totals
 from ..numerics.sorting import sort_by_key
@@ -14,7 +14,7 @@ from .truncation import Kept
 
 # Up to this many children a parent, siblings are numbered 1, 2, ... within each outcome.
 _FEW_CHILDREN = 3
-_NONE = np.empty(0, np.int64)
+_NONE = np.empty(0, INT)
 
 MEMBER = record(  # Of a kept outcome.
     mixture=int,  # its marginal
@@ -37,8 +37,8 @@ class Sources(NamedTuple):
     """The labels of the tracks. Birth sites and adaptive births are numbered on from them."""
 
     label: np.ndarray  # (R,)
-    labels: int
-    settled: np.ndarray  # (R,) true if its label may give way to a rival
+    began: np.ndarray  # (labels,) the number of its first scan
+    settled: int  # a label that began by this scan may give way to a rival
 
 
 class Shared(NamedTuple):
@@ -59,13 +59,12 @@ def share_tracks(kept: Kept, sources: Sources, marginals: Marginals, indices: np
     Members share a track if they have one label and detection, and are near enough to merge.
     """
     outcomes, count = kept.outcomes, len(kept.outcomes.role)
-    start, tracks = np.zeros(len(kept.outcome_start), np.int64), np.empty(count, TRACK)
-    members, track = np.empty(count, MEMBER), np.empty(count, np.int64)
-    order, (mean, covar) = np.empty(count, np.int64), moments(marginals.mixtures)
-    scales = _order_members(plain(outcomes), kept.outcome_start, kept.probability, marginals.first,
-                            sources.label, sources.labels, indices, members, order)
-    count = _share(outcomes.start, kept.outcome_start, order, *scales, plain(reduction),
-                   plain(Shared(start, tracks, members, track, mean, covar)))
+    start, tracks = np.zeros(len(kept.outcome_start), INT), np.empty(count, TRACK)
+    members, track = np.empty(count, MEMBER), np.empty(count, INT)
+    order, (mean, covar) = np.empty(count, INT), moments(marginals.mixtures)
+    count = _share(plain(outcomes), kept.outcome_start, kept.probability, marginals.first,
+                   sources.label, len(sources.began), indices, plain(reduction), order,
+                   unnamed(Shared, start, tracks, members, track, mean, covar))
     return (Shared(start, tracks[:count], members, track, mean, covar),
             expand(kept.candidates, outcomes.start, track))
 
@@ -78,7 +77,7 @@ def brood_indices(kept: Kept, sources: Sources, max_children: int) -> np.ndarray
     if max_children <= _FEW_CHILDREN:
         return _NONE
     outcomes, probability = kept.outcomes, kept.probability
-    index = np.zeros(len(outcomes.role), np.int64)
+    index = np.zeros(len(outcomes.role), INT)
     members = (outcomes.role != SURVIVOR).nonzero()[0]
     if len(members):
         outcome, seen = owners(outcomes.start)[members], outcomes.detection[members]
@@ -87,13 +86,13 @@ def brood_indices(kept: Kept, sources: Sources, max_children: int) -> np.ndarray
                                 return_inverse=True)
         family = keys // (kind.max() + 1)
         order = np.lexsort((-totals(which, probability[outcome], 0), family))
-        place = np.empty(len(keys), np.int64)
+        place = np.empty(len(keys), INT)
         place[order] = np.arange(len(keys)) - family.searchsorted(family) + 1
         index[members] = place[which]
     return index
 
 
-@kernel
+@inlined
 def _order_members(outcomes: Outcomes, outcome_start: np.ndarray, probability: np.ndarray,
                    first_mixture: np.ndarray, label: np.ndarray, labels: int, indices: np.ndarray,
                    members: np.ndarray, order: np.ndarray) -> tuple[int, int]:
@@ -121,10 +120,14 @@ def _order_members(outcomes: Outcomes, outcome_start: np.ndarray, probability: n
 
 
 @kernel
-def _share(member_start: np.ndarray, outcome_start: np.ndarray, order: np.ndarray, detections: int,
-           span: int, reduction: Reduction, shared: Shared) -> int:
+def _share(outcomes: Outcomes, outcome_start: np.ndarray, probability: np.ndarray,
+           first_mixture: np.ndarray, label: np.ndarray, known: int, indices: np.ndarray,
+           reduction: Reduction, order: np.ndarray, shared: Shared) -> int:
     """Write the tracks; return how many."""
     (start, tracks, members, track_of, mean, covar), reduction = shared, Reduction(*reduction)
+    detections, span = _order_members(outcomes, outcome_start, probability, first_mixture, label,
+                                      known, indices, members, order)
+    member_start = outcomes[1]
     count = first = labels = label_source = detection = 0
     for group in range(len(start) - 1):
         key = name = -1

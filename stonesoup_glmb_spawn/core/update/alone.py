@@ -5,13 +5,14 @@ import numpy as np
 
 from ..density.glmb import ALMOST_NEVER, MISSED, Outcomes
 from ..numerics.gaussian import add_sandwich, assign, correct, factorise, whiten
-from ..numerics.jit import kernel, plain
+from ..numerics.jit import INT, kernel, plain
 from ..numerics.mixture import Mixtures, Reduction, absorb, mode_of
+from ..numerics.parallel import per_thread
 from ..numerics.sizes import Sizes, check_matrices, check_vectors, known_sizes
 from ..predict.measurement import Sensed, residual, sensor_noise
 from ..predict.scan import Scan
-from ..predict.transition import Maps, role_branches
-from .members import Chances, Work, chance_missed, chances_of, check_models, log_prior, normalise
+from ..predict.transition import Chances, Maps, role_branches
+from .members import Work, chance_missed, check_models, log_prior, normalise
 
 
 class _Scratch(NamedTuple):
@@ -28,16 +29,19 @@ class _Scratch(NamedTuple):
     difference: np.ndarray  # (m,)
 
 
-def condition_alone(scan: Scan, work: Work) -> None:
+@per_thread
+def _new_scratch(terms: int, size: int, ndim: int) -> _Scratch:
+    return plain(_Scratch(np.empty(terms), np.empty(terms, INT), np.empty(terms, INT),
+                          np.empty((terms, ndim)), np.empty((terms, ndim, ndim)),
+                          np.empty((ndim, ndim)), np.empty((size, ndim)), np.empty((size, size)),
+                          np.empty(size)))
+
+
+def condition_alone(scan: Scan, work: Work, parts: int, members: int) -> None:
     """Weigh some outcomes of one member, or write their marginals."""
     predicted, (_, size, ndim) = scan.predicted, scan.sensed.matrices.shape
-    terms = work.parts * predicted.share.shape[1]
-    scratch = _Scratch(np.empty(terms), np.empty(terms, np.int64), np.empty(terms, np.int64),
-                       np.empty((terms, ndim)), np.empty((terms, ndim, ndim)),
-                       np.empty((ndim, ndim)), np.empty((size, ndim)), np.empty((size, size)),
-                       np.empty(size))
-    _condition(plain(chances_of(predicted, scan.sensed)), plain(predicted.maps()),
-               plain(scan.sensed), *work.for_kernel(), plain(scratch), known_sizes(ndim, size))
+    _condition(predicted.chances(), predicted.maps(), plain(scan.sensed), *work,
+               _new_scratch(parts * predicted.share.shape[1], size, ndim), known_sizes(ndim, size))
 
 
 @kernel
@@ -49,7 +53,7 @@ def _condition(chances: Chances, maps: Maps, sensed: Sensed, outcomes: Outcomes,
     values, sensor_noises, angles, detection, expected, sensors, errors = sensed
     sources, member_start, roles, detections = outcomes
     weight, order, parts, means, posteriors, square, cross, root, difference = scratch
-    share, own, daughters = chances[4], chances[6], chances[7]
+    share, own, daughters = chances[5], chances[6], chances[7]
     ndim, size = len(sizes[0]) or len(square), len(sizes[1]) or len(root)
     check_models(maps, sensed, ndim, size)
     check_vectors(means, ndim)
@@ -65,7 +69,7 @@ def _condition(chances: Chances, maps: Maps, sensed: Sensed, outcomes: Outcomes,
         # One component's prior weight does not change its member's density.
         weighed = written < 0 or start[track + 1] - start[track] > 1
         for part in range(start[track], start[track + 1]):
-            before = log_prior(chances, part, roles, detections, member,
+            before = log_prior(chances, detection, part, roles, detections, member,
                                member + 1) if weighed else 0.0
             for branch in range(first, end):
                 chance = detection[part, branch]

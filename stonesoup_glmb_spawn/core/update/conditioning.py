@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..density.glmb import DAUGHTER, Outcomes
-from ..numerics.jit import kernel, plain
+from ..numerics.jit import INT, kernel, plain, unnamed
 from ..numerics.mixture import Mixtures, Reduction, blend, empty_mixtures, written
 from ..numerics.ragged import filled
 from ..predict.scan import Scan
@@ -15,10 +15,11 @@ from .family import condition_families
 from .members import Work
 
 # Each kind of outcome has its own kernel, which is compiled only when such an outcome is met.
+# Each is told the most components in a track, and the most members in an outcome.
 _UPDATES = condition_alone, condition_families, condition_daughters
 _ALONE, _FAMILY, _DAUGHTERS, _BORN = range(4)
 _NOTHING = np.empty(0)
-_NOWHERE, _UNREDUCED = empty_mixtures(0, 0, 0, 1), Reduction(0, 0.0, 0.0)
+_NOWHERE, _UNREDUCED = empty_mixtures(0, 0, 0, 1), plain(Reduction(0, 0.0, 0.0))
 
 
 class Marginals(NamedTuple):
@@ -31,14 +32,12 @@ class Marginals(NamedTuple):
 def completed_scores(scan: Scan, outcomes: Outcomes, known: np.ndarray,
                      log_clutter: np.ndarray) -> np.ndarray:
     """Return the scores with each NaN replaced by the outcome's log evidence over clutter's."""
-    score, unknown = known.copy(), np.empty(len(known), np.int64)
-    unknown = unknown[:_start_scores(outcomes.start, outcomes.detection, log_clutter, score,
-                                     unknown)]
-    if len(unknown):
-        kinds, _, _, parts, members, _ = _by_kind(scan, outcomes, unknown, 0)
-        for update, which in zip(_UPDATES, kinds):
-            if len(which):
-                update(scan, Work(outcomes, which, score, _NOWHERE, -1, _UNREDUCED, parts, members))
+    score, listed = known.copy(), plain(outcomes)
+    lists, (counts, _), _, parts, members, _ = _by_kind(scan, listed, score, log_clutter, 0)
+    for kind, update in enumerate(_UPDATES):
+        if counts[kind]:
+            update(scan, unnamed(Work, listed, lists[kind, :counts[kind]], score, _NOWHERE, -1,
+                                 _UNREDUCED), parts, members)
     return score
 
 
@@ -48,61 +47,57 @@ def marginals(scan: Scan, outcomes: Outcomes, newborn: Callable[[np.ndarray], Mi
 
     ``newborn`` gives the state of an adaptive birth at each of some detections.
     """
-    kinds, before, first, parts, members, room = _by_kind(
-        scan, outcomes, np.arange(len(outcomes.source), dtype=np.int64),
-        reduction.cap + reduction.modes)
-    if len(births := kinds[_BORN]):
+    listed = plain(outcomes)
+    lists, (counts, before), first, parts, members, room = _by_kind(
+        scan, listed, _NOTHING, _NOTHING, reduction.cap + reduction.modes)
+    if births := counts[_BORN]:
         # Copied, so that one compiled version serves whatever layout the model gave them.
         born = Mixtures(*(np.array(field, order="C") for field in newborn(
-            outcomes.source[births] - (len(scan.predicted.start) - 1))))
+            outcomes.source[lists[_BORN, :births]] - (len(scan.predicted.start) - 1))))
         room += len(born.weight)
     into = empty_mixtures(len(outcomes.role), room, scan.predicted.covar.shape[1], reduction.modes)
-    for update, which, done in zip(_UPDATES, kinds, before):
-        if len(which):
-            update(scan, Work(outcomes, which, _NOTHING, into, done, reduction, parts, members))
-    if len(births):
-        each = np.arange(len(births) + 1, dtype=np.int64)
-        blend(born, each, each, filled(len(births), 1.0), into, before[_BORN],
+    for kind, update in enumerate(_UPDATES):
+        if counts[kind]:
+            update(scan, unnamed(Work, listed, lists[kind, :counts[kind]], _NOTHING, into,
+                                 before[kind], plain(reduction)), parts, members)
+    if births:
+        each = np.arange(births + 1, dtype=INT)
+        blend(born, each, each, filled(births, 1.0), into, before[_BORN],
               Reduction(reduction.cap, -1.0, 0.0, reduction.modes))
     return Marginals(written(into), first)
 
 
-def _by_kind(scan: Scan, outcomes: Outcomes, which: np.ndarray,
-             cap: int) -> tuple[list[np.ndarray], list[int], np.ndarray, int, int, int]:
-    """Return some outcomes kind by kind, the members before each kind, and `Marginals.first`.
+def _by_kind(scan: Scan, outcomes: Outcomes, score: np.ndarray, log_clutter: np.ndarray,
+             cap: int) -> tuple[np.ndarray, list[list[int]], np.ndarray, int, int, int]:
+    """List the outcomes whose ``score`` is NaN, and make that the price of their clutter.
 
-    Then come the most components in a track, the most members in an outcome, and a bound on the
-    components of all marginals but the births', given a ``cap`` on those of each.
+    Without scores, list all that have members. Return a list for each kind, their lengths and the
+    members before each, and `Marginals.first`. Then come the most components in a track, the most
+    members in an outcome, and a bound on the components of all marginals but the births', given a
+    ``cap`` on those of each.
     """
-    lists, counts = np.empty((4, len(which)), np.int64), np.zeros((2, 4), np.int64)
-    first = np.empty(len(outcomes.source), np.int64)
-    bounds = _sort_kinds(scan.predicted.start, scan.predicted.share.shape[1], plain(outcomes),
-                         which, cap, lists, counts, first)
-    lengths, before = counts.tolist()
-    return [lists[kind, :length] for kind, length in enumerate(lengths)], before, first, *bounds
+    count, predicted = len(outcomes[0]), scan.predicted
+    lists, first = np.empty((4, count), INT), np.empty(count, INT)
+    counts = np.zeros((2, 4), INT)
+    bounds = _sort_kinds(predicted.start, predicted.share.shape[1], outcomes, score, log_clutter,
+                         cap, lists, counts, first)
+    return lists, counts.tolist(), first, *bounds
 
 
 @kernel
-def _start_scores(start: np.ndarray, detection: np.ndarray, log_clutter: np.ndarray,
-                  score: np.ndarray, unknown: np.ndarray) -> int:
-    """List the outcomes that have no score, and charge each for its clutter; return how many."""
-    count = 0
-    for outcome in range(len(score)):
-        if score[outcome] != score[outcome]:
-            score[outcome], unknown[count], count = 0.0, outcome, count + 1
+def _sort_kinds(part_start: np.ndarray, branches: int, outcomes: Outcomes, score: np.ndarray,
+                log_clutter: np.ndarray, cap: int, lists: np.ndarray, counts: np.ndarray,
+                first: np.ndarray) -> tuple[int, int, int]:
+    source, start, role, detection = outcomes
+    most_parts = most_members = room = written = 0
+    for outcome in range(len(source)):
+        track, members, kind = source[outcome], start[outcome + 1] - start[outcome], _BORN
+        if not (np.isnan(score[outcome]) if len(score) else members > 0):
+            continue
+        if len(score):
+            score[outcome] = 0.0
             for member in range(start[outcome], start[outcome + 1]):
                 score[outcome] -= log_clutter[detection[member]]
-    return count
-
-
-@kernel
-def _sort_kinds(part_start: np.ndarray, branches: int, outcomes: Outcomes, which: np.ndarray,
-                cap: int, lists: np.ndarray, counts: np.ndarray,
-                first: np.ndarray) -> tuple[int, int, int]:
-    source, start, role, _ = outcomes
-    most_parts = most_members = room = written = 0
-    for outcome in which:
-        track, members, kind = source[outcome], start[outcome + 1] - start[outcome], _BORN
         if track < len(part_start) - 1:
             kind = (_ALONE if members == 1 else _DAUGHTERS
                     if members and role[start[outcome]] == DAUGHTER else _FAMILY)

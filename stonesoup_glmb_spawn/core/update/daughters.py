@@ -20,7 +20,7 @@ from ..numerics.gaussian import (
     whiten,
     whiten_columns,
 )
-from ..numerics.jit import inlined, kernel, plain
+from ..numerics.jit import INT, inlined, kernel, plain
 from ..numerics.mixture import Mixtures, Reduction, absorb, mode_of
 from ..predict.measurement import Sensed, residual, sensor_noise
 from ..predict.scan import Scan
@@ -65,12 +65,12 @@ class _Directions(NamedTuple):
     centre: np.ndarray  # (d,)
 
 
-def condition_daughters(scan: Scan, work: Work) -> None:
+def condition_daughters(scan: Scan, work: Work, parts: int, members: int) -> None:
     """Weigh some outcomes of two daughters, or write their marginals."""
     predicted, division, (_, size, ndim) = scan.predicted, scan.division, scan.sensed.matrices.shape
     assert division is not None
-    count, both, seen = work.parts * predicted.daughters, 2 * ndim, 2 * size
-    terms = _Terms(np.empty(count), np.empty(count, np.int64), np.empty(count, np.int64),
+    count, both, seen = parts * predicted.daughters, 2 * ndim, 2 * size
+    terms = _Terms(np.empty(count), np.empty(count, INT), np.empty(count, INT),
                    np.empty((count, both)), np.empty((count, both, both)))
     pair = _Pair(np.zeros((seen, both)), np.empty((seen, both)), np.empty((seen, seen)),
                  np.empty(seen), np.eye(both, ndim) - np.eye(both, ndim, -ndim),
@@ -80,8 +80,8 @@ def condition_daughters(scan: Scan, work: Work) -> None:
                              np.empty(len(division.weight)), np.zeros((4, 3)), np.empty(ndim))
     directions.offset[:len(division.axes)] = division.offset.T[division.axes]
     _condition(predicted.weight, predicted.divide, predicted.share, predicted.daughters,
-               plain(predicted.maps()), plain(division), plain(scan.sensed), *work.for_kernel(),
-               plain(terms), plain(pair), plain(directions))
+               predicted.maps(), plain(division), plain(scan.sensed), *work, plain(terms),
+               plain(pair), plain(directions))
 
 
 @kernel

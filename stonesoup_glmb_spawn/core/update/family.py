@@ -20,14 +20,15 @@ from ..numerics.gaussian import (
     whiten,
     whiten_columns,
 )
-from ..numerics.jit import inlined, kernel, plain
+from ..numerics.jit import INT, inlined, kernel, plain
 from ..numerics.mixture import Mixtures, Reduction, absorb, mode_of
+from ..numerics.parallel import per_thread
 from ..numerics.sizes import Sizes, check_matrices, check_vectors, known_sizes
 from ..numerics.sorting import rank
 from ..predict.measurement import Sensed, residual, sensor_noise
 from ..predict.scan import Scan
-from ..predict.transition import Maps, role_branches
-from .members import Chances, Work, chance_missed, chances_of, check_models, log_prior, normalise
+from ..predict.transition import Chances, Maps, role_branches
+from .members import Work, chance_missed, check_models, log_prior, normalise
 
 # Mixture kernels multiply out, so only the heaviest combinations of branches are followed.
 _WIDE_BEAM, _NARROW_BEAM, _SMALL_FAMILY = 512, 8, 4
@@ -60,21 +61,27 @@ class _Member(NamedTuple):
     difference: np.ndarray  # (m,)
 
 
-def condition_families(scan: Scan, work: Work) -> None:
-    """Weigh some outcomes of no member or of several, or write their marginals."""
-    predicted, (_, size, ndim) = scan.predicted, scan.sensed.matrices.shape
-    width, branches = work.parts, predicted.share.shape[1]
-    for _ in range(work.members - 1):
-        width = max(min(width * branches, _WIDE_BEAM), work.parts)
+@per_thread
+def _new_scratch(parts: int, members: int, branches: int, size: int,
+                 ndim: int) -> tuple[_Beam, _Member]:
+    width = parts
+    for _ in range(members - 1):
+        width = max(min(width * branches, _WIDE_BEAM), parts)
     width *= branches
-    beam = _Beam(np.empty((2, width)), np.empty((2, width), np.int64),
-                 np.empty((2, width, work.members), np.int64), np.empty((2, width, ndim)),
-                 np.empty((2, width, ndim, ndim)), np.empty(width, np.int64))
+    beam = _Beam(np.empty((2, width)), np.empty((2, width), INT),
+                 np.empty((2, width, members), INT), np.empty((2, width, ndim)),
+                 np.empty((2, width, ndim, ndim)), np.empty(width, INT))
     member = _Member(np.empty(ndim), np.empty((ndim, ndim)), np.empty((ndim, ndim)),
                      np.empty((ndim, ndim)), np.empty((size, ndim)), np.empty((size, ndim)),
                      np.empty((size, size)), np.empty(size))
-    _condition(plain(chances_of(predicted, scan.sensed)), plain(predicted.maps()),
-               plain(scan.sensed), *work.for_kernel(), plain(beam), plain(member),
+    return plain(beam), plain(member)
+
+
+def condition_families(scan: Scan, work: Work, parts: int, members: int) -> None:
+    """Weigh some outcomes of no member or of several, or write their marginals."""
+    predicted, (_, size, ndim) = scan.predicted, scan.sensed.matrices.shape
+    _condition(predicted.chances(), predicted.maps(), plain(scan.sensed), *work,
+               *_new_scratch(parts, members, predicted.share.shape[1], size, ndim),
                known_sizes(ndim, size))
 
 
@@ -90,7 +97,8 @@ def _condition(chances: Chances, maps: Maps, sensed: Sensed, outcomes: Outcomes,
         first, end, last, side = member_start[outcome], member_start[outcome + 1], -1, 0
         for member in range(end - first):
             last = member if detections[first + member] != MISSED else last
-        count = _begin(chances, maps, sources[outcome], roles, detections, first, end, beam)
+        count = _begin(chances, maps, sensed[3], sources[outcome], roles, detections, first, end,
+                       beam)
         most = _WIDE_BEAM if last < _SMALL_FAMILY else _NARROW_BEAM
         for member in range(last + 1):
             if detections[first + member] != MISSED:
@@ -132,14 +140,14 @@ def _check_sizes(maps: Maps, sensed: Sensed, beam: _Beam, scratch: _Member, size
 
 
 @inlined
-def _begin(chances: Chances, maps: Maps, track: int, roles: np.ndarray, detections: np.ndarray,
-           first: int, end: int, beam: _Beam) -> int:
+def _begin(chances: Chances, maps: Maps, chance: np.ndarray, track: int, roles: np.ndarray,
+           detections: np.ndarray, first: int, end: int, beam: _Beam) -> int:
     """Make each of the parent's components a combination; return how many."""
     log_weights, parts, _, shifts, covars, order = beam
     start, previous = maps[0], maps[1]
     for entry in range(start[track + 1] - start[track]):
         part = parts[0, entry] = start[track] + entry
-        log_weights[0, entry] = log_prior(chances, part, roles, detections, first, end)
+        log_weights[0, entry] = log_prior(chances, chance, part, roles, detections, first, end)
         order[entry] = entry
         for axis in range(shifts.shape[2]):
             shifts[0, entry, axis] = 0.0
@@ -151,7 +159,7 @@ def _begin(chances: Chances, maps: Maps, track: int, roles: np.ndarray, detectio
 def _extend(chances: Chances, maps: Maps, sensed: Sensed, side: int, count: int, member: int,
             role: int, detection: int, conditioned: bool, beam: _Beam, scratch: _Member) -> int:
     """Extend each combination by each branch of one detected member; return how many result."""
-    _, _, _, _, share, chance, own, daughters, _ = chances
+    (share, own, daughters), chance = chances[5:8], sensed[3]
     _, _, _, matrix_index, noise_index, matrices, noises, _ = maps
     log_weights, parts, branches, shifts, covars, order = beam
     _, _, _, _, seen, cross, root, difference = scratch
@@ -205,7 +213,7 @@ def _write_member(chances: Chances, maps: Maps, sensed: Sensed, side: int, count
                   role: int, detection: int, beam: _Beam, scratch: _Member, into: Mixtures,
                   index: int, reduction: Reduction) -> None:
     """Add each combination's share of a member's marginal to mixture ``index``."""
-    _, _, _, _, share, chance, own, daughters, _ = chances
+    (share, own, daughters), chance = chances[5:8], sensed[3]
     _, _, branch_mean, matrix_index, noise_index, matrices, noises, modes = maps
     weights, parts, branches, shifts, covars, order = beam
     mean, covar, passed, square, seen, cross, root, difference = scratch

@@ -6,7 +6,7 @@ import numpy as np
 from ..associate.budget import Budget
 from ..associate.tentative import Peaks
 from ..density.groups import Groups
-from ..numerics.jit import kernel, plain
+from ..numerics.jit import INT, kernel, plain
 from ..numerics.mixture import Mixtures, Reduction, blend, empty_mixtures, written
 from .aggregation import Shared, Sources, share_tracks
 from .conditioning import Marginals
@@ -31,23 +31,11 @@ class Matched(NamedTuple):
     peak: np.ndarray
 
 
-class _Held(NamedTuple):
-    """The tracks that some hypothesis holds, and the marginals that each is a blend of."""
-
-    label: np.ndarray
-    detection: np.ndarray
-    label_source: np.ndarray
-    label_index: np.ndarray
-    start: np.ndarray  # (tracks + 1,)
-    mixture: np.ndarray  # (members,)
-    share: np.ndarray  # (members,)
-
-
 def match(kept: Kept, marginals: Marginals, sources: Sources, indices: np.ndarray,
           reduction: Reduction, peaks: Peaks, budget: Budget) -> Matched:
     """Aggregate the members' ``marginals`` into tracks, and split the groups where they allow."""
     shared, hypotheses = share_tracks(kept, sources, marginals, indices, reduction)
-    resolve_rivals(hypotheses, shared, sources.settled, reduction.distance)
+    resolve_rivals(hypotheses, shared, sources, reduction.distance)
     peak = np.empty(len(shared.tracks))
     _raise_peaks(shared.tracks, shared.members, *peaks, peak)
     groups = project(hypotheses, find_parts(hypotheses, shared, budget), peak, budget)
@@ -67,26 +55,28 @@ def _held(groups: Groups, marginals: Mixtures, shared: Shared, peak: np.ndarray,
           reduction: Reduction) -> Matched:
     """Return the tracks and labels that some hypothesis still holds, numbered anew."""
     room, members = len(shared.tracks), len(shared.members)
-    held = _Held(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room, np.int64),
-                 np.empty(room, np.int64), np.zeros(room + 1, np.int64),
-                 np.empty(members, np.int64), np.empty(members))
+    names, start = np.empty((4, room), INT), np.zeros(room + 1, INT)
+    mixture, share = np.empty(members, INT), np.empty(members)
     probability, target = np.zeros(room), shared.track
-    count, labels = _renumber(plain(groups), shared.tracks, shared.members,
-                              np.empty(room, np.int64), probability, peak, target, plain(held))
+    count, labels = _renumber(plain(groups), shared.tracks, shared.members, np.empty(room, INT),
+                              probability, peak, target, names, start, mixture, share)
     into = empty_mixtures(count, len(marginals.weight), marginals.ndim, reduction.modes)
-    blend(marginals, held.start[:count + 1], held.mixture, held.share, into, 0, reduction)
-    return Matched(groups, written(into), held.label[:count], held.detection[:count],
-                   probability[:count], shared.members["sibling"].copy(), target,
-                   held.label_source[:labels], held.label_index[:labels], peak[:count])
+    blend(marginals, start[:count + 1], mixture, share, into, 0, reduction)
+    return Matched(groups, written(into), names[0, :count], names[1, :count], probability[:count],
+                   shared.members["sibling"].copy(), target, names[2, :labels], names[3, :labels],
+                   peak[:count])
 
 
 @kernel
 def _renumber(groups: Groups, tracks: np.ndarray, members: np.ndarray, place: np.ndarray,
-              probability: np.ndarray, peak: np.ndarray, target: np.ndarray,
-              held: _Held) -> tuple[int, int]:
-    """Return the numbers of tracks and labels. Items, peaks and targets follow them in place."""
+              probability: np.ndarray, peak: np.ndarray, target: np.ndarray, names: np.ndarray,
+              start: np.ndarray, mixture: np.ndarray, share: np.ndarray) -> tuple[int, int]:
+    """Return the numbers of tracks and labels. Items, peaks and targets follow them in place.
+
+    The last three list the marginals that each track is a blend of.
+    """
     _, log_weight, item_start, items = groups
-    label, detection, label_source, label_index, start, mixture, share = held
+    label, detection, label_source, label_index = names[0], names[1], names[2], names[3]
     for hypothesis in range(len(log_weight)):
         first, end = item_start[hypothesis], item_start[hypothesis + 1]
         weight = np.exp(log_weight[hypothesis]) if end > first else 0.0

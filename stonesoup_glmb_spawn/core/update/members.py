@@ -1,21 +1,21 @@
-"""What the updates of every kind of family share: chances of fates, and lists of terms."""
+"""What the updates of every kind of family share: their chances, and lists of terms."""
 from typing import NamedTuple
 
 import numpy as np
 
 from ..density.glmb import ALMOST_NEVER, CHILD, MISSED, Outcomes
-from ..numerics.jit import inlined, inner, plain
+from ..numerics.jit import inlined, inner
 from ..numerics.mixture import Mixtures, Reduction
 from ..numerics.sizes import check_matrices
 from ..numerics.sorting import rank
 from ..predict.measurement import Sensed
-from ..predict.transition import Maps, Predicted, role_branches
+from ..predict.transition import Chances, Maps, role_branches
 
 _NEGLIGIBLE = 32.0  # A term this much less likely, in logs, than the best.
 
 
 class Work(NamedTuple):
-    """Some outcomes of one kind, and where their results go."""
+    """Some outcomes of one kind, and where their results go. All that it holds is `plain`."""
 
     outcomes: Outcomes
     which: np.ndarray
@@ -23,34 +23,6 @@ class Work(NamedTuple):
     into: Mixtures  # otherwise its members' marginals are written here,
     written: int  # after so many others
     reduction: Reduction
-    parts: int  # the most components in a track
-    members: int  # the most in an outcome
-
-    def for_kernel(self) -> tuple[Outcomes, np.ndarray, np.ndarray, Mixtures, int, Reduction]:
-        """Return all but the last two."""
-        return (plain(self.outcomes), self.which, self.score, plain(self.into), self.written,
-                plain(self.reduction))
-
-
-class Chances(NamedTuple):
-    """The probabilities in a `Predicted`, and those of detection."""
-
-    weight: np.ndarray
-    stay: np.ndarray
-    die: np.ndarray
-    spawn: np.ndarray
-    share: np.ndarray
-    detection: np.ndarray
-    own: int
-    daughters: int
-    max_children: int
-
-
-def chances_of(predicted: Predicted, sensed: Sensed) -> Chances:
-    """Return all that is needed to weigh an outcome, but for its detections' likelihoods."""
-    return Chances(predicted.weight, predicted.stay, predicted.die, predicted.spawn,
-                   predicted.share, sensed.detection, predicted.own, predicted.daughters,
-                   predicted.max_children)
 
 
 @inlined
@@ -75,10 +47,10 @@ def chance_missed(share: np.ndarray, detection: np.ndarray, part: int, first: in
 
 
 @inlined
-def log_prior(chances: Chances, part: int, roles: np.ndarray, detections: np.ndarray, first: int,
-              end: int) -> float:
+def log_prior(chances: Chances, detection: np.ndarray, part: int, roles: np.ndarray,
+              detections: np.ndarray, first: int, end: int) -> float:
     """Return one component's log weight for some members, but for their detections' likelihoods."""
-    weights, stay, die, spawn, share, detection, own, daughters, max_children = chances
+    weights, stay, die, spawn, _, share, own, daughters, max_children = chances
     children, log_weight = 0, 0.0
     weight = weights[part] * (stay[part] if end > first and roles[first] != CHILD else die[part])
     for member in range(first, end):

@@ -7,7 +7,7 @@ from ..associate.belief_propagation import Messages
 from ..associate.budget import Budget, Loss, group_threshold, with_share
 from ..density.glmb import MISSED
 from ..density.groups import Groups, empty_groups, enlarged_groups, first_groups
-from ..numerics.jit import inlined, inner, kernel, plain, record
+from ..numerics.jit import INT, inlined, inner, kernel, plain, record, zeroed
 from ..numerics.ragged import longest
 from ..numerics.sets import Ties, find_root, new_ties
 from ..numerics.sorting import admit, rank
@@ -50,9 +50,9 @@ def find_ties(messages: Messages, budget: Budget) -> Ties:
     """
     groups = len(messages.start) - 1
     ties = new_ties(len(messages.sent) + groups)
-    count = _find_ties(plain(messages), plain(budget), np.zeros(len(messages.total), _CLAIM),
-                       np.zeros(groups), plain(ties))
-    return Ties(*ties[:3], ties.order[:count])
+    count = _find_ties(plain(messages), plain(budget), zeroed(len(messages.total), _CLAIM),
+                       np.zeros(groups), ties)
+    return Ties(*ties[:3], ties[3][:count])
 
 
 @kernel
@@ -93,8 +93,8 @@ def merge(candidates: Groups, priced: np.ndarray, start: np.ndarray, detection: 
     pool, idle = np.empty(candidates.size, _GROUP), np.empty(len(priced), bool)
     _fill_pool(plain(candidates), priced, plain(messages), peak, plain(budget), pool, idle)
     widest, detections = max(longest(candidates.start), budget.hypotheses), len(messages.total)
-    sides = _Sides(np.zeros(detections), np.zeros(detections, np.int64), np.empty((2, widest)),
-                   np.empty((2, widest), np.int64), np.empty((2, widest), np.int64),
+    sides = _Sides(np.zeros(detections), np.zeros(detections, INT), np.empty((2, widest)),
+                   np.empty((2, widest), INT), np.empty((2, widest), INT),
                    np.empty(budget.hypotheses))
     lists, done, written = candidates, -1, len(priced)
     while done < len(ties.order):
@@ -103,7 +103,7 @@ def merge(candidates: Groups, priced: np.ndarray, start: np.ndarray, detection: 
                                plain(messages), plain(budget), idle, plain(sides), pool,
                                plain(lists))
     merged = empty_groups(len(pool), written, lists.item_start.item(written))
-    count, loss = _copy_roots(pool, plain(lists), plain(merged))
+    count, loss = _copy_roots(pool, plain(lists), merged)
     return first_groups(merged, count), loss
 
 

@@ -51,8 +51,8 @@ def update(scan: Scan, proposal: Proposal, sources: Sources, reduction: Reductio
 
     ``newborn`` gives the state of an adaptive birth at each of some detections.
     """
-    predicted, losses, lock = scan.predicted, [proposal.loss], Lock()
-    evidence = [float(np.add.reduce(proposal.log_clutter))]
+    predicted, survey, losses, lock = scan.predicted, proposal.survey, [proposal.loss], Lock()
+    evidence = [survey.log_evidence]
 
     def born(detections: np.ndarray) -> Mixtures:
         with lock:  # A user's models may run.
@@ -66,8 +66,8 @@ def update(scan: Scan, proposal: Proposal, sources: Sources, reduction: Reductio
 
     def updated(block: Block) -> tuple[list[_Part], float, list[Loss]]:
         kept, log_evidence, *lost = truncate(
-            block, exact_scores(scan, block, proposal.log_clutter, lock), proposal.log_births,
-            proposal.place, len(predicted.start) - 1, proposal.peaks)
+            block, exact_scores(scan, block, survey.log_clutter, lock), proposal.place,
+            proposal.peaks)
         return (list(in_parallel(matched, kept.parts(), block.budget.threads)), log_evidence,
                 [block.loss, *lost])
 
@@ -81,7 +81,7 @@ def update(scan: Scan, proposal: Proposal, sources: Sources, reduction: Reductio
                 yield part, (done + place / len(own)) / len(blocks)
 
     whole, outcomes, score, probability = _joined(parts())
-    births = len(scan.births) if np.count_nonzero(scan.births) else 0
+    births = len(scan.births) if survey.births else 0
     log_death = np.zeros(len(predicted.start) - 1 + births)
     _log_death(predicted.start, predicted.weight, predicted.die, predicted.spawn,
                predicted.max_children, log_death)

@@ -5,8 +5,7 @@ import numpy as np
 
 from ..associate.budget import Budget, threshold
 from ..density.groups import Groups, empty_groups, first_groups, items_of
-from ..numerics.jit import inlined, kernel, plain, record
-from ..numerics.ragged import longest
+from ..numerics.jit import INT, inlined, kernel, plain, record, unnamed
 from ..numerics.sorting import rank, scramble
 
 _DISTINCT = record(  # A hypothesis of one part.
@@ -28,14 +27,14 @@ def project(hypotheses: Groups, part: np.ndarray, peak: np.ndarray, budget: Budg
 
     Equal hypotheses are summed, and a part that is certainly empty is dropped.
     """
-    widest, items = longest(hypotheses.start), len(hypotheses.items)
-    tally = _Tally(np.empty(4 * widest + 2, np.int64), np.empty(widest, _DISTINCT),
-                   np.empty(widest), np.empty(widest, np.int64))
+    count, items = len(hypotheses.log_weight), len(hypotheses.items)
+    tally = unnamed(_Tally, np.empty(4 * count + 2, INT), np.empty(count, _DISTINCT),
+                    np.empty(count), np.empty(count, INT))
     # No two parts share an item, and each has at most one hypothesis without any.
     into = empty_groups(len(part) + 1, items + len(part), items)
     return first_groups(into, _project(
-        plain(hypotheses), np.exp(hypotheses.log_weight), part, peak, plain(budget),
-        np.zeros(len(part), bool), plain(tally), plain(into)))
+        plain(hypotheses), np.empty(count), part, peak, plain(budget),
+        np.zeros(len(part), bool), tally, into))
 
 
 @kernel
@@ -44,6 +43,8 @@ def _project(hypotheses: Groups, weight: np.ndarray, part: np.ndarray, peak: np.
     """Return the number of groups written."""
     hypotheses, budget, count = Groups(*hypotheses), Budget(*budget), 0
     tally, into = _Tally(*tally), Groups(*into)
+    for hypothesis in range(len(weight)):
+        weight[hypothesis] = np.exp(hypotheses.log_weight[hypothesis])
     for group in range(len(hypotheses.start) - 1):
         begin, end = items_of(hypotheses, group)
         for item in range(begin, end):

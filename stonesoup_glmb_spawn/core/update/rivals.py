@@ -2,10 +2,10 @@
 import numpy as np
 
 from ..density.groups import Groups
-from ..numerics.jit import inlined, kernel, plain, record
+from ..numerics.jit import INT, inlined, kernel, plain, record, zeroed
 from ..numerics.mixture import separation
 from ..numerics.sorting import sort_by_key
-from .aggregation import Shared
+from .aggregation import Shared, Sources
 
 _RIVAL = record(  # A track.
     winner=int,  # the track that it gives way to, or itself
@@ -13,26 +13,27 @@ _RIVAL = record(  # A track.
     holder=int)  # one more than the last hypothesis that held the label with its number
 
 
-def resolve_rivals(hypotheses: Groups, shared: Shared, settled: np.ndarray,
-                   threshold: float) -> None:
+def resolve_rivals(hypotheses: Groups, shared: Shared, sources: Sources, threshold: float) -> None:
     """Replace each settled track by the likeliest of its group that is within ``threshold``.
 
     The hypotheses, and the tracks' probabilities and heirs, are changed in place.
     """
     count = len(shared.tracks)
-    _resolve(plain(hypotheses), plain(shared), settled, threshold, np.zeros(count, _RIVAL),
-             np.empty(count, np.int64))
+    _resolve(plain(hypotheses), plain(shared), plain(sources), threshold, zeroed(count, _RIVAL),
+             np.empty(count, INT))
 
 
 @kernel
-def _resolve(hypotheses: Groups, shared: Shared, settled: np.ndarray, threshold: float,
+def _resolve(hypotheses: Groups, shared: Shared, sources: Sources, threshold: float,
              rivals: np.ndarray, order: np.ndarray) -> None:
     hypotheses, (start, tracks, members, _, mean, covar) = Groups(*hypotheses), shared
+    label, began, settled = sources
     for group in range(len(start) - 1):
         first, end, count = start[group], start[group + 1], 0
         for track in range(first, end):
             leader, rivals[track].winner = members[tracks[track].leader], track
-            if leader.source < len(settled) and settled[leader.source] and leader.sibling == 0:
+            if (leader.source < len(label) and leader.sibling == 0
+                    and began[label[leader.source]] <= settled):
                 order[count], count = track, count + 1
         if count > 1 and _find_winners(order[:count], tracks, members, mean, covar, threshold,
                                        rivals):

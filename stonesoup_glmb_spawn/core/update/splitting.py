@@ -5,7 +5,7 @@ import numpy as np
 
 from ..associate.budget import Budget
 from ..density.groups import Groups
-from ..numerics.jit import inlined, inner, kernel, plain
+from ..numerics.jit import INT, inlined, inner, kernel, plain, unnamed
 from ..numerics.ragged import owners
 from ..numerics.sets import Ties, find_root, join_sets, new_ties
 from ..numerics.sorting import rank
@@ -31,22 +31,22 @@ def find_parts(hypotheses: Groups, shared: Shared, budget: Budget) -> np.ndarray
     start, tracks, count = shared.start, shared.tracks, len(shared.tracks)
     if not (budget.grouping and budget.dependence):
         return start[owners(start)]
-    states = plain(_States(np.empty(count, np.int64), np.zeros(len(start), np.int64),
-                           np.empty(count, np.int64), np.empty(count)))
-    existence, part = np.zeros(count), np.empty(count, np.int64)
+    states = unnamed(_States, np.empty(count, INT), np.zeros(len(start), INT),
+                     np.empty(count, INT), np.empty(count))
+    existence, part = np.zeros(count), np.empty(count, INT)
     widest, pairs = _list_states(start, tracks, budget.dependence / 8, states, existence)
-    ties = plain(new_ties(pairs))
-    tied = _dependence(plain(hypotheses), states, budget.dependence, np.empty((widest + 1, widest)),
-                       ties)
-    _join(start, tracks, ties, tied, plain(budget), existence, np.empty(count, np.int64), part)
+    _join(plain(hypotheses), states, start, tracks, plain(budget), np.empty((widest + 1, widest)),
+          new_ties(pairs), existence, np.empty(count, INT), part)
     return part
 
 
 @kernel
-def _join(start: np.ndarray, tracks: np.ndarray, ties: Ties, tied: int, budget: Budget,
-          existence: np.ndarray, parent: np.ndarray, part: np.ndarray) -> None:
-    """Join the faint labels and then the first ``tied`` pairs, and write each track's part."""
+def _join(hypotheses: Groups, states: _States, start: np.ndarray, tracks: np.ndarray,
+          budget: Budget, joint: np.ndarray, ties: Ties, existence: np.ndarray, parent: np.ndarray,
+          part: np.ndarray) -> None:
+    """Join the faint labels and then the dependent pairs, and write each track's part."""
     (left, right, strength, order), budget = ties, Budget(*budget)
+    tied = _dependence(hypotheses, states, budget.dependence, joint, ties)
     for label in range(len(parent)):
         parent[label] = label
     for group in range(len(start) - 1):
@@ -100,7 +100,7 @@ def _list_states(start: np.ndarray, tracks: np.ndarray, least: float, states: _S
     return widest, pairs
 
 
-@kernel
+@inlined
 def _dependence(hypotheses: Groups, states: _States, threshold: float, joint: np.ndarray,
                 ties: Ties) -> int:
     """Write the dependent pairs of labels; return how many."""

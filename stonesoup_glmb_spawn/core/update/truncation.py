@@ -7,11 +7,11 @@ from ..associate.belief_propagation import Messages, log_overlap, propagate
 from ..associate.budget import Budget, Loss, threshold, with_share
 from ..associate.proposal import Block
 from ..associate.tentative import Peaks
-from ..density.glmb import SURVIVOR, Outcomes, empty_outcomes, first_outcomes
+from ..density.glmb import Outcomes, empty_outcomes, first_outcomes
 from ..density.groups import Groups, empty_groups, expand, first_groups
-from ..numerics.jit import kernel, plain
+from ..numerics.jit import INT, inlined, kernel, plain
 from ..numerics.parallel import spans
-from ..numerics.ragged import filled, longest
+from ..numerics.ragged import filled
 from ..numerics.sorting import admit, rank
 from .merging import find_ties, merge
 from .weights import weigh
@@ -47,16 +47,15 @@ class Kept(NamedTuple):
                     self.probability[low:high])
 
 
-def truncate(block: Block, score: np.ndarray, log_births: np.ndarray, place: np.ndarray,
-             tracks: int, peaks: Peaks) -> tuple[Kept, float, Loss, Loss]:
+def truncate(block: Block, score: np.ndarray, place: np.ndarray,
+             peaks: Peaks) -> tuple[Kept, float, Loss, Loss]:
     """Return a block's candidates that matter, its log evidence over clutter's, and its losses.
 
     The groups that compete hardest merge, and the rest see each other as clutter.
     """
-    candidates, outcomes, score = weigh(block, score, log_births, tracks)
-    budget, merged, peak = block.budget, (0.0, 0.0), np.empty(len(score))
+    (candidates, peak), outcomes = weigh(block, score, peaks), block.outcomes
+    budget, merged = block.budget, (0.0, 0.0)
     detection, unclaimed = place[outcomes.detection], np.zeros(len(block.detections))
-    _lowest_peaks(*outcomes[:3], *peaks, peak)
 
     def settle(groups: Groups) -> tuple[Messages, np.ndarray]:
         return propagate(expand(groups, outcomes.start, detection), filled(groups.size, -np.inf),
@@ -68,35 +67,22 @@ def truncate(block: Block, score: np.ndarray, log_births: np.ndarray, place: np.
                                    peak, budget)
         messages, priced = settle(candidates)
     weight, cut = np.empty(len(priced)), (0.0, 0.0)
-    log_total = _normalise(plain(candidates), peak, plain(budget), priced, weight)
-    widest = longest(candidates.start)
+    log_total, widest = _normalise(plain(candidates), peak, plain(budget), priced, weight)
     if widest > budget.hypotheses or len(weight) > budget.scene:
-        cut = _fit_budget(candidates.start, priced, plain(budget), np.empty(widest, np.int64),
+        cut = _fit_budget(candidates.start, priced, plain(budget), np.empty(widest, INT),
                           np.empty(min(budget.scene, len(weight))), weight)
     return (_keep(candidates, priced, weight, outcomes, score),
             log_total + log_overlap(messages.sent, messages.total), merged, cut)
 
 
 @kernel
-def _lowest_peaks(source: np.ndarray, start: np.ndarray, role: np.ndarray, own: np.ndarray,
-                  offspring: np.ndarray, peak: np.ndarray) -> None:
-    """Write the lowest peak among each outcome's members."""
-    for outcome in range(len(source)):
-        lowest, track = 1.0, source[outcome]
-        if start[outcome + 1] > start[outcome]:  # A survivor is its family's first member.
-            lowest = min(lowest, own[track],
-                         1.0 if role[start[outcome + 1] - 1] == SURVIVOR else offspring[track])
-        peak[outcome] = lowest
-
-
-@kernel
 def _normalise(candidates: Groups, peak: np.ndarray, budget: Budget, log_weight: np.ndarray,
-               weight: np.ndarray) -> float:
-    """Normalise each group's log weights; return the sum of the logs of their totals.
+               weight: np.ndarray) -> tuple[float, int]:
+    """Normalise each group's log weights; return the sum of their log totals, and the widest.
 
     Also write each ``weight``, which is negative if it is below its threshold.
     """
-    (start, _, item_start, items), budget, log_total = candidates, Budget(*budget), 0.0
+    (start, _, item_start, items), budget, log_total, widest = candidates, Budget(*budget), 0.0, 0
     for group in range(len(start) - 1):
         best, total = -np.inf, 0.0
         for index in range(start[group], start[group + 1]):
@@ -113,8 +99,8 @@ def _normalise(candidates: Groups, peak: np.ndarray, budget: Budget, log_weight:
             wanted = weight[index] >= threshold(budget, lowest)
             weight[index] = weight[index] / total if wanted else -1.0
             log_weight[index] = log_weight[index] - best - shift
-        log_total += best + shift
-    return log_total
+        log_total, widest = log_total + best + shift, max(widest, start[group + 1] - start[group])
+    return log_total, widest
 
 
 @kernel
@@ -143,21 +129,19 @@ def _keep(candidates: Groups, log_weight: np.ndarray, weight: np.ndarray, outcom
     """Return the candidates whose weights are not negative, and their outcomes."""
     groups, room = candidates.size, len(score)
     kept = empty_groups(groups, len(weight), len(candidates.items))
-    start, order = np.zeros(groups + 1, np.int64), np.empty(room, np.int64)
-    probability = np.zeros(room)
-    count = _copy_candidates(plain(candidates), log_weight, weight, np.zeros(room, np.int64),
-                             plain(kept), start, order, probability)
-    listed = empty_outcomes(count, len(outcomes.role))
-    _copy_outcomes(plain(outcomes), order, plain(listed))
-    return Kept(first_groups(kept, groups), first_outcomes(listed, count), start,
-                score[order[:count]], probability[:count])
+    listed, start = empty_outcomes(room, len(outcomes.role)), np.zeros(groups + 1, INT)
+    scores, probability = np.empty(room), np.zeros(room)
+    count = _copy_kept(plain(candidates), log_weight, weight, plain(outcomes), score,
+                       np.zeros(room, INT), kept, listed, start, scores, probability)
+    return Kept(first_groups(kept, groups), first_outcomes(listed, count), start, scores[:count],
+                probability[:count])
 
 
 @kernel
-def _copy_candidates(candidates: Groups, log_weight: np.ndarray, weight: np.ndarray,
-                     number: np.ndarray, kept: Groups, outcome_start: np.ndarray, order: np.ndarray,
-                     probability: np.ndarray) -> int:
-    """Also list their outcomes in ``order``, and give each a ``number`` from 1; return how many."""
+def _copy_kept(candidates: Groups, log_weight: np.ndarray, weight: np.ndarray, outcomes: Outcomes,
+               score: np.ndarray, number: np.ndarray, kept: Groups, listed: Outcomes,
+               outcome_start: np.ndarray, scores: np.ndarray, probability: np.ndarray) -> int:
+    """Write the last five, and give each kept outcome a ``number`` from 1; return how many."""
     (start, _, item_start, items), kept = candidates, Groups(*kept)
     written = end = count = 0
     for group in range(len(start) - 1):
@@ -173,7 +157,8 @@ def _copy_candidates(candidates: Groups, log_weight: np.ndarray, weight: np.ndar
             for item in range(item_start[candidate], item_start[candidate + 1]):
                 outcome = items[item]
                 if not number[outcome]:
-                    order[count], number[outcome], count = outcome, count + 1, count + 1
+                    _copy_outcome(outcomes, outcome, listed, count)
+                    scores[count], number[outcome], count = score[outcome], count + 1, count + 1
                 probability[number[outcome] - 1] += share
                 kept.items[end], end = number[outcome] - 1, end + 1
             written += 1
@@ -182,12 +167,11 @@ def _copy_candidates(candidates: Groups, log_weight: np.ndarray, weight: np.ndar
     return count
 
 
-@kernel
-def _copy_outcomes(outcomes: Outcomes, order: np.ndarray, into: Outcomes) -> None:
-    outcomes, into, end = Outcomes(*outcomes), Outcomes(*into), 0
-    for index in range(len(into.source)):
-        outcome = order[index]
-        for member in range(outcomes.start[outcome], outcomes.start[outcome + 1]):
-            into.role[end], into.detection[end] = outcomes.role[member], outcomes.detection[member]
-            end += 1
-        into.source[index], into.start[index + 1] = outcomes.source[outcome], end
+@inlined
+def _copy_outcome(outcomes: Outcomes, outcome: int, into: Outcomes, place: int) -> None:
+    (source, start, role, detection), (sources, starts, roles, detections) = outcomes, into
+    member, end = start[outcome], starts[place]
+    while member < start[outcome + 1]:
+        roles[end], detections[end] = role[member], detection[member]
+        member, end = member + 1, end + 1
+    sources[place], starts[place + 1] = source[outcome], end

@@ -12,7 +12,7 @@ from ...state.forest import Member
 from ...types.rows import metadata_values
 from ..names import INPUT_ROW
 from ..recording import Recording
-from .points import Points, as_coordinates, link_points, natural_order
+from .points import Points, as_coordinates, link_points
 
 NO_ROW = -1
 
@@ -49,10 +49,9 @@ def paths_of(trajectories: Trajectories, times: Sequence[datetime] | None = None
 
 def input_rows(detections: np.ndarray) -> np.ndarray:
     """Return each detection's row in the input, and `NO_ROW` for ``None``."""
-    present = [place for place, each in enumerate(detections.tolist()) if each is not None]
-    rows = np.full(len(detections), NO_ROW)
-    rows[present] = [NO_ROW if row is None else row
-                     for row in metadata_values(detections[present].tolist(), INPUT_ROW)]
+    present, rows = detections.astype(bool), np.full(len(detections), NO_ROW)
+    found = metadata_values(detections[present].tolist(), INPUT_ROW)
+    rows[present] = [NO_ROW if row is None else row for row in found] if None in found else found
     return rows
 
 
@@ -60,7 +59,8 @@ def points_of_paths(paths: Paths, recording: Recording, model: MeasurementModel)
     """Return what `make_points` gives for the same tracks."""
     names, began = [str(member.label) for member in paths.members], paths.marks.moment[
         paths.start[:-1]].tolist()
-    order = sorted(range(len(names)), key=lambda each: (began[each], natural_order(names[each])))
+    order = sorted(range(len(names)),
+                   key=lambda each: (began[each], paths.members[each].label.path))
     members = [paths.members[each] for each in order]
     numbers = {names[each]: number for number, each in enumerate(order, 1)}
     parents, hosts = ([0 if label is None else numbers.setdefault(str(label), len(numbers) + 1)

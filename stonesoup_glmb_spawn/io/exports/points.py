@@ -46,7 +46,7 @@ class Points(NamedTuple):
         if self.clock.name != "frame":
             return self.scans()
         number = {time: round(float(self.clock.spell(time))) for time in set(self.times)}
-        return np.array([number[time] for time in self.times], np.int64)
+        return np.fromiter(map(number.__getitem__, self.times), np.int64)
 
     def edges(self) -> np.ndarray:
         """Return a row for each link, with its earlier point and its later. Merges come last."""
@@ -186,10 +186,10 @@ def _in_order(tracks: Iterable[Track]) -> list[tuple[Track, list[Any]]]:
         if states:
             pairs.append((track, [states[time] for time in sorted(states)]))
     return sorted(pairs, key=lambda pair: (as_instant(pair[1][0].timestamp),
-                                           natural_order(str(pair[0].id))))
+                                           _natural_order(str(pair[0].id))))
 
 
-def natural_order(text: str) -> tuple[str, str]:
+def _natural_order(text: str) -> tuple[str, str]:
     """Return a key that puts b1.2 before b1.10."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(18), text), text
 

@@ -104,7 +104,7 @@ def _box_of(whole: Sample) -> Box | None:
     """Return a box that says nothing yet, if the metadata has a width and a height."""
     if whole.ndim != 2 or any(scan.model is not None for scan in whole.scans):
         return None
-    columns = numeric_columns(whole.detections[::whole.n_detections // _LOOKED_AT + 1], None)
+    columns = numeric_columns(whole.examples(_LOOKED_AT), None)
     width, height, confidence = (
         min((key for key in columns if words(key) & wanted), key=len, default=None)
         for wanted in (_WIDTH, _HEIGHT, _CONFIDENCE))

@@ -18,13 +18,14 @@ _FEWEST_OBJECTS = 8  # Fewer may all move one way by chance.
 # So many detections each vote for the offsets to their nearest few in the next scan. Votes agree
 # within this share of the spacing.
 _VOTERS, _VOTES_EACH, _AGREEMENT = 40, 24, 1 / 4
-_UNMOVED = 3 / 4  # With this share of the voters in place, no other offset could win.
+_UNMOVED = 1 / 2  # With this share of the voters in place, no other offset could win.
 # In standard deviations. Chance must seldom reach it in a recording of thousands of scans.
 _SIGNIFICANT = 4.5
 # The variance of the median of n normal values is this over n, times their median squared
 # deviation, which wrong pairs cannot spoil.
 _MEDIAN_VARIANCE = 3.5
 _RAREST = 0.05  # The probability of a shift stays this far from 0 and 1, so either may happen.
+_WATCHED = 400  # So many detections of a scan show whether the next is like it.
 _USUAL_OVER = 7  # A scan is compared with the median of so many around it.
 _MOST_SUSPECTS = 3  # Each costs two runs of the filter.
 # A shift is tried on this many scans before and after it, and must gain this many times the usual
@@ -95,10 +96,14 @@ def _full_pairs(sample: Sample) -> list[tuple[int, int]]:
                          if len(points) >= _FEWEST_OBJECTS))
 
 
+def _thinned(points: np.ndarray, most: int) -> np.ndarray:
+    return points[::len(points) // most + 1]
+
+
 def _offset(points: np.ndarray, following: np.ndarray, least_variance: np.ndarray) -> np.ndarray:
     """Let pairs of detections vote for an offset, and refine it by the nearest pairs."""
-    voters, tree = points[::len(points) // _VOTERS + 1], KDTree(following, balanced_tree=False)
-    radius = np.median(tree.query(following[::tree.n // _VOTERS + 1], [2])[0]) * _AGREEMENT
+    voters, tree = _thinned(points, _VOTERS), KDTree(following, balanced_tree=False)
+    radius = np.median(tree.query(_thinned(following, _VOTERS), [2])[0]) * _AGREEMENT
     (apart, nearest), moved = tree.query(voters), False
     if (apart <= radius).mean() < _UNMOVED:
         votes = following[tree.query(voters, min(_VOTES_EACH, tree.n))[1]] - voters[:, None]
@@ -123,12 +128,13 @@ def _suspected_jumps(sample: Sample, offsets: np.ndarray) -> Iterator[tuple[Comm
     pairs = _full_pairs(sample)
     if not pairs:
         return
-    gaps = np.array([np.median(KDTree(sample.points[scan], balanced_tree=False).query(
-        sample.points[before] + offsets[scan])[0]) for before, scan in pairs])
+    watched = [_thinned(sample.points[before], _WATCHED) + offsets[scan] for before, scan in pairs]
+    gaps = np.array([np.median(KDTree(sample.points[scan], balanced_tree=False).query(points)[0])
+                     for points, (_, scan) in zip(watched, pairs)])
     usual = (median_filter(gaps, _USUAL_OVER, mode="mirror")
              + np.sqrt(sample.rounding_variance.sum()))
     # The median of a few distances strays by chance, by about one part in their root.
-    excess = (gaps / usual - 1) * np.sqrt([len(sample.points[before]) for before, _ in pairs])
+    excess = (gaps / usual - 1) * np.sqrt([*map(len, watched)])
     for suspect in (-excess).argsort()[:min(_MOST_SUSPECTS, (excess > _SIGNIFICANT).sum())]:
         scan = pairs[suspect][1]
         yield CommonShift(rounded(max(median_spacing(sample.points[scan]), gaps[suspect])), _RAREST,

@@ -25,7 +25,7 @@ class Stitching(Learner):
 
     @classmethod
     def guess(cls, survey: Survey, sample: Sample) -> "Stitching":
-        columns = numeric_columns(sample.detections[::sample.n_detections // _LOOKED_AT + 1], None)
+        columns = numeric_columns(sample.examples(_LOOKED_AT), None)
         sizes = [key for key, values in columns.items()
                  if words(key) & _SIZES and np.nanmin(values) >= 0]
         return cls(min(sizes, key=len, default=None),

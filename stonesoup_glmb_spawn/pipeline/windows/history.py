@@ -49,11 +49,11 @@ class WindowedReview(Reviewable):
         return review
 
     def paths(self) -> Paths:
-        return self._joined().paths
+        return self._joined.paths
 
     @property
     def trajectories(self) -> Trajectories:
-        paths, chosen, _ = self._joined()
+        paths, chosen, _ = self._joined
         columns: list[np.ndarray] = []
         offset = 0
         for part in self._parts:
@@ -72,7 +72,7 @@ class WindowedReview(Reviewable):
         found = []
         for number, part in enumerate(self._parts):
             doubts = part.doubts = part.doubts or self._reopened(part).doubts()
-            own = self._deciding[doubts.row] == number
+            own = self._joined.window[doubts.row] == number
             found.append([column[own] for column in doubts])
         return RowDoubts(*map(np.concatenate, zip(*found)))
 
@@ -92,17 +92,12 @@ class WindowedReview(Reviewable):
                             for first, end in spans) + "." for fault, spans in found.values()]
 
     @cached_property
-    def _deciding(self) -> np.ndarray:
-        return self._joined().window
-
     def _joined(self) -> Joined:
         links = {(answer.row, answer.earlier_row): None for answer in self.corrections
                  if answer.action == "link" and answer.earlier_row is not None}
-        joined = join([self._paths(part) for part in self._parts],
-                      [part.window for part in self._parts], self._source.times,
-                      np.maximum(self._scan_of(), 0), list(links))
-        vars(self)["_deciding"] = joined.window
-        return joined
+        return join([self._paths(part) for part in self._parts],
+                    [part.window for part in self._parts], self._source.times,
+                    np.maximum(self._scan_of(), 0), list(links))
 
     def _paths(self, part: _Part) -> Paths:
         times = self._source.times[slice(*part.window)]

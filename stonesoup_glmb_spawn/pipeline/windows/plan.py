@@ -17,7 +17,7 @@ from ...tracker import GLMBTracker
 MOST_DETECTIONS = 130_000
 """A recording with no more is one window."""
 
-_WINDOW = 90_000  # Detections. It is smaller, since a long recording's own rows take memory too.
+_WINDOW = 110_000  # Detections. It is smaller, since a long recording's own rows take memory too.
 # An overlap has this many scans at least, so that both windows have settled by its middle, and
 # this share of a window's detections, which in a sparse scene spans the stitcher's longest gap.
 _FEWEST_SCANS, _LEAST_SHARE = 12, 1 / 12

@@ -1,10 +1,12 @@
 """Get every window tracked, in this process or on workers, and keep each as it is finished."""
+import gc
 import logging
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor
 from typing import NamedTuple
 
+from ...core.numerics.memory import return_freed_memory
 from ...study.executors import completed
 from ..messages import notes_to, some
 from ..progress import FILTERING, Progress
@@ -27,9 +29,16 @@ class Means(NamedTuple):
 def solve_windows(windows: Sequence[Window], task_of: Callable[[Window], Task], means: Means,
                   progress: Progress, tell: Callable[[str], None]) -> list[Arrays]:
     """Return the arrays of each window."""
-    names = {window: means.store.name_of(window, task_of) for window in windows}
-    solved = {window: found for window in windows
-              if (found := means.store.find(names[window])) is not None}
+    store, names = means.store, {}
+
+    def named_task(window: Window) -> Task:
+        names[window] = store.name_of(task := task_of(window))
+        return task
+
+    # Tasks are large, so one that is built only to be looked for is not kept.
+    solved = {} if store.is_empty() else {
+        window: found for window in windows
+        if (found := store.find(store.name_of(task_of(window)))) is not None}
     if solved:
         tell(f"Resuming with {len(solved)} of {some(len(windows), 'window')} already tracked.")
     lengths = {window: window.end - window.first for window in windows}
@@ -39,14 +48,17 @@ def solve_windows(windows: Sequence[Window], task_of: Callable[[Window], Task], 
                        f"{len(solved)}/{len(windows)} windows")
 
     progress.begin("Tracking", f"{len(solved)}/{len(windows)} windows")
+    gc.collect()  # What fitting has left.
+    return_freed_memory()
     waiting = [window for window in windows if window not in solved]
-    results = (_on_workers(waiting, task_of, means) if means.executor is not None else (
-        (window, solve(task_of(window), lambda scans: report(FILTERING * scans)))
+    results = (_on_workers(waiting, named_task, means) if means.executor is not None else (
+        (window, solve(named_task(window), lambda scans: report(FILTERING * scans)))
         for window in waiting))
     for window, arrays in results:
-        solved[window] = means.store.keep(names[window], arrays)
+        solved[window] = store.keep(names[window], arrays)
         del arrays
         report()
+    return_freed_memory()
     return [solved[window] for window in windows]
 
 

@@ -14,7 +14,7 @@ from ...state.forest import Forest, Member, Steps
 from ...state.notes import Update
 from ...state.scan_log import LoggedScan
 from ...tracker import GLMBTracker
-from ...types.label import SpawnLabel
+from ...types.label import SpawnLabel, link
 from ..source import Scan
 
 Arrays = Mapping[str, np.ndarray]
@@ -29,12 +29,15 @@ def packed(history: Settled, paths: Paths, faults: list[str]) -> dict[str, np.nd
         "members": [[str(each.label), each.origin and moment[each.origin],
                      list(each.candidates.items()), each.merged_into and str(each.merged_into),
                      each.merge_probability] for each in forest.members]}
+    # Steps are only ever merged or left out, so if they are as many as the marks, they are those.
+    rows = ((paths.marks.row, paths.marks.shared_row) if forest.start[-1] == paths.start[-1]
+            else (input_rows(forest.steps.detection), input_rows(forest.steps.shared)))
     return {"header": _as_array(header), "paths": paths.start,
             "updates": _as_array([[scan.number, *scan.when[1:]] for scan in history.scans]),
             **{f"marks.{name}": column for name, column in paths.marks._asdict().items()},
             "start": forest.start, "parents": forest.parents,
             **{name: getattr(forest.steps, name) for name in _NUMERIC_STEPS},
-            "row": input_rows(forest.steps.detection), "shared": input_rows(forest.steps.shared)}
+            "row": rows[0], "shared": rows[1]}
 
 
 def faults_in(arrays: Arrays) -> list[str]:
@@ -76,9 +79,14 @@ def history_in(arrays: Arrays, scans: Sequence[Scan], tracker: GLMBTracker) -> S
 
 
 def _members(header: dict[str, Any], times: Sequence[datetime]) -> list[Member]:
-    return [Member(SpawnLabel.parse(label), None if origin is None else times[origin],
-                   dict(candidates), {}, host and SpawnLabel.parse(host), chance)
-            for label, origin, candidates, host, chance in header["members"]]
+    labels: dict[str, SpawnLabel] = {}
+    for name, *_ in header["members"]:  # A long label is built on its parent's.
+        parent, _, step = name.rpartition("/s")
+        labels[name] = (link(labels[parent], *map(int, step.split("."))) if parent in labels
+                        else SpawnLabel.parse(name))
+    return [Member(labels[name], None if origin is None else times[origin], dict(candidates), {},
+                   host and SpawnLabel.parse(host), chance)
+            for name, origin, candidates, host, chance in header["members"]]
 
 
 def _as_array(value: Any) -> np.ndarray:

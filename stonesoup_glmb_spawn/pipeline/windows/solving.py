@@ -1,5 +1,4 @@
 """Track one window, with nothing but its own rows and the tracker's settings."""
-import gc
 from collections.abc import Callable
 from datetime import datetime
 from typing import NamedTuple
@@ -7,18 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base import rebuilt
-from ...core.numerics.memory import return_freed_memory
 from ...io.exports.paths import paths_of
 from ...models.birth import AdaptiveBirthModel
 from ...stitching.points import THINNEST
-from ...tracker import GLMBTracker, faults_of
+from ...tracker import GLMBTracker, stop_reporting
 from ...types.rows import RowScan, RowTable
 from ..configuration import fresh
-from ..feeds import track_gathered
-from ..filtering import seldom_collecting, track_with_hindsight
+from ..filtering import leaving_no_garbage
 from ..source import RecordedSource, Scan
+from ..tracking import track_with_hindsight
 from .plan import Window
 from .solved import packed
+
+_REPORTED_SCANS = 20  # No one reads a window's online tracks, but the first show doubled objects.
 
 
 class Task(NamedTuple):
@@ -52,25 +52,21 @@ def task_for(window: Window, source: RecordedSource, tracker: GLMBTracker,
 
 def solve(task: Task, on_scan: Callable[[int], None] = lambda _: None) -> dict[str, np.ndarray]:
     """Filter a window and look back on it. ``on_scan`` is told how many scans are filtered."""
-    _release_memory()
-    with seldom_collecting():
-        arrays = _tracked(task, on_scan)
-    _release_memory()
-    return arrays
+    with leaving_no_garbage():
+        return _tracked(task, on_scan)
 
 
 def _tracked(task: Task, on_scan: Callable[[int], None]) -> dict[str, np.ndarray]:
-    tracker, scans = fresh(task.tracker), task.scans()
-    if feed := track_gathered(tracker, scans, task.time_limit, on_scan):
-        return packed(feed.history, paths_of(feed.history.trajectories(), task.times), feed.faults)
-    history = track_with_hindsight(tracker, scans, task.time_limit, on_scan)
-    trajectories = history.trajectories()
-    return packed(history, paths_of(trajectories, task.times), faults_of(tracker, trajectories))
+    tracker = fresh(task.tracker)
 
+    def after_scan(count: int) -> None:
+        if count == _REPORTED_SCANS:
+            stop_reporting(tracker)
+        on_scan(count)
 
-def _release_memory() -> None:
-    gc.collect()
-    return_freed_memory()
+    history, trajectories, faults = track_with_hindsight(tracker, task.scans(), task.time_limit,
+                                                         after_scan)
+    return packed(history, paths_of(trajectories, task.times), faults)
 
 
 def _joining_in(tracker: GLMBTracker, values: np.ndarray, present: int) -> GLMBTracker:

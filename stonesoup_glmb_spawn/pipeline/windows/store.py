@@ -3,7 +3,7 @@ import hashlib
 import os
 import re
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -12,7 +12,6 @@ import numpy as np
 from stonesoup.serialise import YAML
 
 from ...storage.atomic import atomic_path
-from .plan import Window
 from .solved import Arrays
 from .solving import Task
 
@@ -23,7 +22,11 @@ _OURS = re.compile(r"[0-9a-f]{32}\.npz|\..*\.[0-9a-f]{12}\.tmp(\.[^.]*)?")  # Or
 class Store:
     """Keeps windows in memory."""
 
-    def name_of(self, window: Window, task_of: Callable[[Window], Task]) -> str:
+    def is_empty(self) -> bool:
+        """Return whether no earlier run has left anything."""
+        return True
+
+    def name_of(self, task: Task) -> str:
         """Return what a window's result is kept under."""
         return ""
 
@@ -43,8 +46,10 @@ class FolderStore(Store):
         table = Path(os.path.realpath(table))
         self.folder = table.with_name(f"{table.name[:200]}.windows")
 
-    def name_of(self, window: Window, task_of: Callable[[Window], Task]) -> str:
-        task = task_of(window)
+    def is_empty(self) -> bool:
+        return not self.folder.is_dir()
+
+    def name_of(self, task: Task) -> str:
         digest = hashlib.sha256(task.table.values.tobytes() + task.start.tobytes())
         for part in (_LAYOUT, version("stonesoup_glmb_spawn"), YAML().dumps(task.tracker),
                      task.time_limit, task.times, *task.table.columns.items()):

@@ -52,7 +52,7 @@ class _Search:
 
     def __init__(self, moves: Moves, n_sides: int) -> None:
         fills, width = moves.sides >= 0, (moves.sides >= 0).sum(axis=1)
-        self.sides = np.vstack([moves.sides, [-1] * 3])
+        self.sides = np.vstack([moves.sides, [-1] * 3]).T.astype(np.int32, order="C")
         self.holder = np.full(n_sides + 1, -1)  # The history's move at each side.
         given = fills & moves.given[:, None]
         self.holder[moves.sides[given]] = given.nonzero()[0]
@@ -81,20 +81,24 @@ class _Search:
         return np.vstack(closed)
 
     def _filled(self, chains: np.ndarray) -> np.ndarray:
-        return self.sides[chains].reshape(len(chains), 3 * chains.shape[1])
+        """Return the sides of each chain's moves, as a column."""
+        return self.sides.take(chains.T, 1).reshape(3 * chains.shape[1], len(chains))
 
     def _overlap(self, chains: np.ndarray) -> np.ndarray:
         """Return whether each chain fills a side twice."""
-        filled = np.sort(self._filled(chains))
-        return ((np.diff(filled) == 0) & (filled[:, 1:] >= 0)).any(axis=1)
+        filled, twice = self._filled(chains), np.zeros(len(chains), bool)
+        for place, side in enumerate(filled):
+            twice |= (filled[:place] == side).any(axis=0) & (side >= 0)
+        return twice
 
     def _empty_side(self, chains: np.ndarray) -> np.ndarray:
         """Return one of the sides that each chain leaves empty, or -1."""
         filled = self._filled(chains)
-        vacated = self._filled(self.holder[filled])
-        for side in filled.T:
-            vacated[vacated == side[:, None]] = -1
-        return vacated.max(axis=1)
+        vacated = self._filled(self.holder.take(filled).T)
+        empty = np.ones(vacated.shape, bool)
+        for side in filled:
+            empty &= vacated != side
+        return ((vacated + 1) * empty).max(axis=0) - 1
 
     def _longer(self, chains: np.ndarray, empty: np.ndarray) -> np.ndarray:
         """Return the likely ways to fill one side for each chain."""

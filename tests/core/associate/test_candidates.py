@@ -55,9 +55,9 @@ def test_enumeration_finds_exactly_the_best(seed, pairs):
     scores = np.array([costs.options["log_weight"][list(choice)].sum() for choice in ordered])
     for log_ratio, most in [(-5.0, 10_000), (-99.0, 30)]:
         budget = Budget(most, 10**6, float(np.exp(log_ratio)), 0.0, np.inf, True, 1, False)
-        choices, unfinished, *_ = enumerate_candidates(costs, priced, prior, DETECTIONS,
-                                                       np.ones(TRACKS), budget)
-        assert not unfinished.any()
+        choices, finished, *_ = enumerate_candidates(costs, priced, prior, DETECTIONS,
+                                                     np.ones(TRACKS), budget)
+        assert finished.all()
         near_best = ordered[:(scores > scores[0] + log_ratio).sum()]
         assert set(listed(choices)) == set(near_best[:most])
 

@@ -20,7 +20,7 @@ from stonesoup.types.state import GaussianState
 import stonesoup_glmb_spawn as glmb
 from stonesoup_glmb_spawn.io.config import load_config
 from stonesoup_glmb_spawn.pipeline import job
-from stonesoup_glmb_spawn.pipeline.windows import plan, schedule, solving
+from stonesoup_glmb_spawn.pipeline.windows import plan, schedule
 from stonesoup_glmb_spawn.types.rows import Row
 
 FRAMES, TRACK = 150, "track long.csv --config walkers.yaml -o out.csv"
@@ -45,7 +45,6 @@ def film():
 def truth(run, monkeypatch):
     monkeypatch.setattr(plan, "MOST_DETECTIONS", 250)
     monkeypatch.setattr(plan, "_WINDOW", 250)
-    monkeypatch.setattr(solving, "_release_memory", lambda: None)  # Slow among so many tests.
     film().to_csv("long.csv", index=False)
     return film()
 
@@ -259,3 +258,10 @@ def test_windows_may_hold_no_track(truth, objects_until):
     assert len(result.tracks) == len(result.summary) == truth[
         truth.frame < objects_until].cell.nunique()
     assert result.doubts().row.is_unique
+
+
+def test_doubled_objects_are_noticed_though_windows_stop_reporting(run, truth):
+    pd.concat([truth, truth.assign(x=truth.x + 0.01)]).to_csv("long.csv", index=False)
+    with pytest.warns(UserWarning, match="detected twice"):
+        result = glmb.track("long.csv", config="walkers.yaml")
+    assert any("detected twice" in warning for warning in result.warnings)

@@ -45,7 +45,7 @@ def learn_features(run: FilterRun, names: Sequence[str] | None) -> tuple[Feature
     detections = run.sample.detections
     if not (any(each.metadata for each in detections) and run.events.detected_steps()):
         return ()
-    linked = detection_links(run.events, run.sample)
+    linked = detection_links(run)
     weight = linked.steps.weight
     fits = _fit_columns(detections, _columns(names), linked)
     if names is None:

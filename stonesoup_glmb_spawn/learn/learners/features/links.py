@@ -1,4 +1,5 @@
 """A run's events as links between detections, which is where features live."""
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -6,8 +7,8 @@ from scipy.spatial import KDTree
 
 from ....core.numerics.ragged import totals
 from ....models.features import FeatureModel
-from ...events import Events, Links
-from ...sample import Sample
+from ...events import Links
+from ...filter_run import FilterRun
 
 _RIVALS = 2  # A wrong link goes to one of the nearest few other detections.
 _LEAST_TOTAL = 1e-12  # So that a mean is always defined.
@@ -21,7 +22,8 @@ class DetectionLinks(NamedTuple):
     pairs: Links  # `target` is (pairs, 2)
     rivals: Links  # from a step's source to the other detections nearest to its target
     before: np.ndarray  # (detections,) the likeliest earlier one of the same object, or -1
-    ended: np.ndarray  # (detections,) probability that it was its object's last
+    fates: np.ndarray  # (2, detections) probability that its object died next, and that it split
+    hazards: np.ndarray  # (2, detections) the same, as its place and age alone would have it
     false: np.ndarray
     scan: np.ndarray
     position: np.ndarray
@@ -41,9 +43,9 @@ def weighted_mean(values: np.ndarray, weights: np.ndarray) -> float:
     return float(np.nansum(values * weights) / (weights @ np.isfinite(values) + _LEAST_TOTAL))
 
 
-def detection_links(events: Events, sample: Sample) -> DetectionLinks:
+def detection_links(run: FilterRun) -> DetectionLinks:
     """Link each detected state to the last detection on its likeliest way there."""
-    states = events.states
+    events, sample, states = run.events, run.sample, run.events.states
     source = states.detection[events.last_detected]
 
     def pooled(links: Links) -> Links:
@@ -53,12 +55,16 @@ def detection_links(events: Events, sample: Sample) -> DetectionLinks:
         return Links(ends[:, 0], ends[:, 1] if links.target.ndim == 1 else ends[:, 1:],
                      totals(same.ravel(), links.weight[detected], len(ends)))
 
+    def by_detection(rows: Iterable[np.ndarray]) -> np.ndarray:
+        return np.array([totals(source + 1, row, sample.n_detections + 1)[1:] for row in rows])
+
     steps, position = pooled(events.steps), np.concatenate(sample.points)
     scan = sample.scan_of
     return DetectionLinks(steps, pooled(events.children), pooled(events.pairs),
                           _rivals(steps, scan, position),
                           steps.likeliest_sources(sample.n_detections),
-                          totals(source + 1, events.died, sample.n_detections + 1)[1:],
+                          by_detection([events.died, events.splits]),
+                          by_detection(run.hazards() * events.time_at_risk),
                           events.false, scan, position)
 
 

@@ -2,6 +2,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from ....models.scalar_feature import Feature
 from ...events import Links
@@ -109,20 +110,31 @@ def _fit_rates(feature: Feature, values: np.ndarray, past: np.ndarray, least: fl
                linked: DetectionLinks) -> None:
     """Learn whether ending, splitting and clutter go with the value, where that is clear."""
     score = np.clip((past - feature.mean) / feature.std, -_FATE_RANGE, _FATE_RANGE)
-    real = np.where(linked.scan < linked.scan.max(), 1 - linked.false, 0)
-    splits = np.bincount(linked.children.source, linked.children.weight / 2, len(values))
-    shifts = [(weighted_mean(score, fate) - weighted_mean(score, real), fate.sum())
-              for fate in (linked.ended, splits)]
-    spread = weighted_mean((score - weighted_mean(score, real))**2, real) + _LEAST_WEIGHT
-    feature.fate_slopes = rounded([
-        shift / spread * (count * shift**2 / 2 > bic_penalty(_ONE_MORE, count))
-        for shift, count in shifts])
+    known = np.isfinite(score)
+    feature.fate_slopes = rounded([_fate_slope(score[known], fate[known], hazard[known])
+                                   for fate, hazard in zip(linked.fates, linked.hazards)])
     if (count := linked.false @ np.isfinite(values)) > _FEWEST_FALSE:
         before = feature.clutter(values[:, None])
         feature.clutter_mean, feature.clutter_std = rounded(_student(values, linked.false, least))
         gain = np.nansum(linked.false * (feature.clutter(values[:, None]) - before))
         if gain < bic_penalty(_OWN_CLUTTER, count):
             feature.clutter_mean = feature.clutter_std = None
+
+
+def _fate_slope(score: np.ndarray, fate: np.ndarray, hazard: np.ndarray) -> float:
+    """Return the likeliest slope, given what place and age already explain, or 0 if unclear.
+
+    Cells that leave the field are cut small by its edge, but the border has a rate of its own.
+    """
+    count = fate.sum()
+    expected = hazard * count / (hazard.sum() + TINY)
+
+    def loss(slope: float) -> float:
+        log_factor = slope * score - slope**2 / 2
+        return expected @ np.expm1(log_factor) - fate @ log_factor
+
+    best = minimize_scalar(loss, bounds=(-_FATE_RANGE, _FATE_RANGE))
+    return best.x if -best.fun > bic_penalty(_ONE_MORE, count) else 0.0
 
 
 def _wrapper(feature: Feature) -> Any:

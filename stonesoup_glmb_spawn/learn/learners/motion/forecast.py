@@ -2,6 +2,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from ....models.motion import damped_step
 from ...events import Events
@@ -26,6 +27,12 @@ class Forecast(NamedTuple):
         """Return the log density of errors from some sources, up to a constant."""
         return log_density(errors, self.variance[source], self.walk)
 
+    def trust(self, errors: np.ndarray, source: np.ndarray) -> np.ndarray:
+        """Return each error's expected precision, as a share of that at the lowest level."""
+        variances = self.variance[source]
+        shares = softmax(_by_level(errors, variances) + np.log(self.walk.weights), axis=1)
+        return (shares * (variances[:, :1] / variances).mean(axis=2)).sum(axis=1)
+
 
 def forecast(events: Events, sample: Sample, walk: Walk,
              velocity_changes: np.ndarray | float = 0.0) -> Forecast:
@@ -45,6 +52,10 @@ def forecast(events: Events, sample: Sample, walk: Walk,
 
 def log_density(errors: np.ndarray, variances: np.ndarray, walk: Walk) -> np.ndarray:
     """Return each error's log density, up to a constant, given its variance at each level."""
-    levels = -(errors[:, None]**2 / variances + np.log(variances)).sum(axis=2) / 2
+    levels = _by_level(errors, variances)
     most = levels.max(axis=1, initial=-np.inf)
     return most + np.log(np.exp(levels - most[:, None]) @ walk.weights)
+
+
+def _by_level(errors: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    return -(errors[:, None]**2 / variances + np.log(variances)).sum(axis=2) / 2
