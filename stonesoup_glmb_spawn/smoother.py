@@ -2,12 +2,12 @@
 from itertools import pairwise
 
 import numpy as np
+from scipy.special import softmax
 
 from .core.numerics.ragged import group_by, sizes
-from .models.linearise import Branch, Motion
+from .core.predict.maps import mapped_covars, mapped_means, reversed_map
+from .models.linearise import Branch, Motion, mixed
 from .types.states import Gaussians
-
-_MANY = 200  # From so many small systems on, a call of LAPACK for each is the slower way.
 
 
 def smooth(start: np.ndarray, times: np.ndarray, filtered: Gaussians, shifts: np.ndarray,
@@ -28,87 +28,33 @@ def smooth(start: np.ndarray, times: np.ndarray, filtered: Gaussians, shifts: np
         seconds = elapsed / np.timedelta64(1, "s")
         chances = motion.switched(modes[at], seconds) if motion.switching else None
         interval = elapsed[0].item() if (elapsed == elapsed[0]).all() else seconds
-        (mean[at], covar[at]), (expected[at + 1], predicted[at + 1]) = _step_back(
-            own, (mean.take(at + 1, 0) - shifts.take(at + 1, 0), covar.take(at + 1, 0)),
-            motion.branches(*own, interval, chances), chances is None)
+        later = mean.take(at + 1, 0) - shifts.take(at + 1, 0), covar.take(at + 1, 0)
+        branches = motion.branches(*own, interval, chances)
+        # Modes keep the weights that the filter gave them: its covariances allow for every mode,
+        # and one mode's tight step would carry errors far back.
+        step = mixed(branches if motion.switching else _reweighed(branches, own, later), *own)
+        expected[at + 1], predicted[at + 1] = _mapped(step, own)
+        mean[at], covar[at] = _mapped(Branch(*reversed_map(step, *own)), later)
     heads = start[:-1][lengths > 0]
     expected += shifts
     expected[heads], predicted[heads] = mean[heads], covar[heads]
     return (mean, covar), (expected, predicted)
 
 
-def _step_back(filtered: Gaussians, later: Gaussians,
-               branches: list[Branch],
-               reweigh: bool) -> tuple[Gaussians, Gaussians]:
-    """Return the smoothed states one step before ``later``, and the predictions of ``later``.
-
-    With ``reweigh``, each level of noise counts by how well it explains the step, so that one jump
-    does not drag the states before it. Modes keep the weights that the filter gave them: its
-    covariances allow for every mode, and one mode's tight step would carry errors far back.
-    """
-    mean, covar = filtered
-    if len(branches) == 1:
-        matrix = branches[0].matrix
-        expected, predicted = branches[0].apply(mean), spread(branches[0], covar)
-    else:
-        matrix, expected, predicted = mixed(branches, filtered, later if reweigh else None)
-    gain = _solved(predicted, matrix @ covar)  # Transposed.
-    smoothed = covar + np.swapaxes(gain, 1, 2).copy() @ ((later[1] - predicted) @ gain)
-    return ((mean + np.einsum("nji,nj->ni", gain, later[0] - expected),
-             (smoothed + np.swapaxes(smoothed, 1, 2)) / 2), (expected, predicted))
+def _mapped(step: Branch, states: Gaussians) -> Gaussians:
+    return mapped_means(step, states[0]), mapped_covars(step, states[1])
 
 
-def mixed(branches: list[Branch], states: Gaussians,
-          later: Gaussians | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each state's mean matrix under a mixture of motions, and its two moments after it.
-
-    With ``later``, each branch counts by how well it explains those states.
-    """
-    mean, covar = states
-    means = np.array([branch.apply(mean) for branch in branches])
-    covars = [spread(branch, covar) for branch in branches]
-    shares = np.array([np.full(len(mean), branch.weight) for branch in branches])
-    if later is not None:
-        log_weights = np.log(np.maximum(shares, 1e-300)) + [
-            _log_density(later[0] - own, unsure + later[1]) for own, unsure in zip(means, covars)]
-        shares = np.exp(log_weights - log_weights.max(axis=0))
-        shares /= shares.sum(axis=0)
-    expected = np.einsum("bn,bni->ni", shares, means)
-    apart = (means - expected) * np.sqrt(shares)[..., None]
-    predicted = apart.transpose(1, 2, 0).copy() @ apart.transpose(1, 0, 2).copy()
-    for share, unsure in zip(shares, covars):
-        unsure *= share[:, None, None]
-        predicted += unsure
-    matrices = [branch.matrix for branch in branches]
-    if all(each.ndim == 2 for each in matrices):
-        return np.tensordot(shares, matrices, (0, 0)), expected, predicted
-    return (np.sum([share[:, None, None] * each for share, each in zip(shares, matrices)], axis=0),
-            expected, predicted)
-
-
-def spread(step: Branch, covars: np.ndarray) -> np.ndarray:
-    """Return `Branch.spread` of many covariances of states."""
-    matrix = step.matrix
-    if matrix.ndim == 2:  # One product for all is far faster than two for each.
-        both = (matrix[:, None, :, None] * matrix[:, None]).reshape(matrix.size, matrix.size)
-        moved = (covars.reshape(-1, matrix.size) @ both.T).reshape(covars.shape)
-    else:  # NumPy multiplies small matrices much faster if neither is a transposed view.
-        moved = matrix @ covars @ matrix.swapaxes(1, 2).copy()
-    moved += step.covar
-    return moved
-
-
-def _solved(covar: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Return each covariance's inverse times a matrix."""
-    if len(covar) < _MANY:
-        return np.linalg.solve(invertible_covar(covar), right)
-    # Eliminate in all at once, which a positive definite matrix allows without pivoting.
-    rows = np.concatenate([invertible_covar(covar), right], axis=2).transpose(1, 2, 0).copy()
-    for axis in range(len(rows)):
-        pivot = rows[axis, axis + 1:] / rows[axis, axis]
-        rows[:, axis + 1:] -= rows[:, axis, None] * pivot
-        rows[axis, axis + 1:] = pivot
-    return rows[:, len(rows):].transpose(2, 0, 1).copy()
+def _reweighed(levels: list[Branch], states: Gaussians, later: Gaussians) -> list[Branch]:
+    """Weigh each level of noise by how well it explains the step, so a jump drags nothing."""
+    if len(levels) == 1:
+        return levels
+    moved = (_mapped(level, states) for level in levels)
+    log_weights = [np.log(np.maximum(level.weight, 1e-300))
+                   + _log_density(later[0] - mean, covar + later[1])
+                   for level, (mean, covar) in zip(levels, moved)]
+    return [level._replace(weight=share)
+            for level, share in zip(levels, softmax(log_weights, axis=0))]
 
 
 def invertible_covar(covar: np.ndarray) -> np.ndarray:

@@ -5,8 +5,8 @@ import pytest
 from stonesoup.models.transition.linear import ConstantVelocity
 
 import stonesoup_glmb_spawn as glmb
-from stonesoup_glmb_spawn.models.linearise import Branch, Motion
-from stonesoup_glmb_spawn.smoother import mixed, smooth
+from stonesoup_glmb_spawn.models.linearise import Branch, Motion, mixed
+from stonesoup_glmb_spawn.smoother import smooth
 
 
 def states(random, count):
@@ -36,7 +36,8 @@ def test_a_mixture_of_motions_has_the_moments_of_its_parts(shape):
     (mean, covar), share = states(random, 4), random.random(4)
     branches = [Branch(random.normal(size=shape), random.normal(size=2), np.eye(2), weight)
                 for weight in (share, 1 - share)]
-    matrix, expected, predicted = mixed(branches, (mean, covar))
+    step = mixed(branches, mean, covar)
+    matrix, expected, predicted = step.matrix, step.apply(mean), step.spread(covar)
     for at in range(4):
         own, first, second = np.zeros((2, 2)), np.zeros(2), np.zeros((2, 2))
         for branch in branches:

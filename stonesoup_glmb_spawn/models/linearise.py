@@ -15,6 +15,7 @@ from stonesoup.types.state import State
 from ..base import check_type
 from ..core.numerics.mixture import Mixtures
 from ..core.numerics.ragged import all_finite
+from ..core.predict.maps import mapped_covars, mapped_means
 from .motion import HeavyTailedMotion
 from .orbit import OrbitalMotion, bend, linearise_orbit
 from .switching import SwitchingMotion, long_run, switches
@@ -114,18 +115,7 @@ class Motion:
     def __call__(self, means: np.ndarray, covars: np.ndarray, interval: Interval,
                  modes: np.ndarray | None = None) -> Branch:
         """Return the motion over ``interval`` as one branch, with the same two moments."""
-        branches = self.branches(means, covars, interval, modes)
-        if self.switching is None:
-            return pooled(branches)
-        shares = [np.reshape(each.weight, (-1, 1, 1)) for each in branches]
-        matrix = sum(share * each.matrix for share, each in zip(shares, branches)) + 0 * covars
-        offset = sum(share[:, 0] * each.offset for share, each in zip(shares, branches))
-        covar = np.zeros_like(covars)
-        for share, each in zip(shares, branches):
-            apart = Branch(each.matrix - matrix, each.offset - offset, each.covar)
-            shift = apart.apply(means)
-            covar += share * (apart.spread(covars) + shift[:, :, None] * shift[:, None])
-        return Branch(matrix, offset + 0 * means, covar)
+        return mixed(self.branches(means, covars, interval, modes), means, covars)
 
     def by_component(self, mixtures: Mixtures, seconds: np.ndarray) -> list[Branch]:
         """Return the motion of each component in its own mode, over its own interval."""
@@ -215,6 +205,23 @@ def pooled(levels: list[Branch]) -> Branch:
         return levels[0]
     covars = [np.asarray(each.weight)[..., None, None] * each.covar for each in levels]
     return levels[0]._replace(covar=np.sum(covars, axis=0), weight=1.0)
+
+
+def mixed(branches: list[Branch], means: np.ndarray, covars: np.ndarray) -> Branch:
+    """Return the one branch that gives some Gaussians the same two moments as a mixture does."""
+    if all(each.matrix is branches[0].matrix and each.offset is branches[0].offset
+           for each in branches):
+        return pooled(branches)
+    shares = [np.reshape(each.weight, (-1, 1, 1)) for each in branches]
+    matrix, offset, covar = np.zeros(covars.shape), np.zeros(means.shape), np.zeros(covars.shape)
+    for share, each in zip(shares, branches):
+        matrix += share * each.matrix
+        offset += share[:, 0] * each.offset
+    for share, each in zip(shares, branches):
+        apart = Branch(each.matrix - matrix, each.offset - offset, each.covar)
+        shift = mapped_means(apart, means)
+        covar += share * (mapped_covars(apart, covars) + shift[:, :, None] * shift[:, None])
+    return Branch(matrix, offset, covar)
 
 
 def linearise_measurement(model: MeasurementModel, means: np.ndarray, covars: np.ndarray,

@@ -3,9 +3,9 @@ from datetime import timedelta
 
 import numpy as np
 
-from ..core.numerics.ragged import group_by
+from ..core.numerics.ragged import group_by, sizes, starts
+from ..core.predict.maps import mapped_covars, mapped_means
 from ..models.linearise import Branch
-from ..smoother import mixed, spread
 from .points import Points
 
 # Up to the first of these many distinct intervals, which covers a film's gaps, the motion is exact.
@@ -16,8 +16,8 @@ _MOST_EXACT, _KNOTS = 128, 64
 def transition(points: Points, means: np.ndarray, covars: np.ndarray, seconds: np.ndarray,
                modes: np.ndarray) -> Branch:
     """Return the motion of each state over its own interval. All may share one matrix."""
-    if len(seconds) and (seconds == seconds[0]).all():
-        return _over(points, means, covars, float(seconds[0]), modes)
+    if (seconds == seconds[:1]).all():
+        return _over(points, means, covars, float(seconds[:1].sum()), modes)
     knots, motion = np.unique(seconds), points.motion
     if points.is_feed and motion.walks is not None and (seconds >= 0).all():
         chances = (modes + motion.switched(modes, seconds)) / 2 if motion.switching else None
@@ -38,31 +38,28 @@ def transition(points: Points, means: np.ndarray, covars: np.ndarray, seconds: n
 def advanced(points: Points, means: np.ndarray, covars: np.ndarray, seconds: np.ndarray,
              modes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the mean and the covariance of each state after its own interval."""
-    knots = seconds[:1] if (seconds == seconds[:1]).all() else np.unique(seconds)
-    if 1 < len(knots) <= _MOST_EXACT and not points.is_feed:
-        start, order = group_by(knots.searchsorted(seconds), len(knots))
-        mean, covar = np.empty(means.shape), np.empty(covars.shape)
-        for own in np.split(order, start[1:-1]):
-            mean[own], covar[own] = advanced(points, *(each.take(own, 0) for each
-                                                       in (means, covars, seconds, modes)))
-        return mean, covar
-    if len(knots) == 1 and knots[0] and points.motion.switching:
-        return _switching(points, means, covars, float(knots[0]), modes)[1:]
     step = transition(points, means, covars, seconds, modes)
-    return step.apply(means), spread(step, covars)
+    return mapped_means(step, means), mapped_covars(step, covars)
 
 
 def _over_each(points: Points, means: np.ndarray, covars: np.ndarray, knots: np.ndarray,
                knot: np.ndarray, modes: np.ndarray) -> Branch:
     """Return the motion of each state over its choice among a few intervals."""
-    whole = Branch(np.empty(covars.shape), np.empty(means.shape), np.empty(covars.shape))
     start, order = group_by(knot, len(knots))
-    for seconds, own in zip(knots.tolist(), np.split(order, start[1:-1])):
-        if len(own):
-            step = points.transitions.get(seconds) or _over(points, means[own], covars[own],
-                                                            seconds, modes[own])
-            whole.matrix[own], whole.offset[own], whole.covar[own] = step[:3]
-    return whole
+    used, rank = sizes(start).nonzero()[0], np.empty(len(knot), np.int64)
+    rank[order] = np.arange(len(knot)) - start[:-1].repeat(sizes(start))
+    steps = [points.transitions.get(seconds) or _over(points, means[own], covars[own], seconds,
+                                                      modes[own])
+             for seconds, own in zip(knots[used].tolist(), np.split(order, start[used[1:]]))]
+
+    def joined(blocks: tuple[np.ndarray, ...], like: np.ndarray) -> np.ndarray:
+        """Each interval has one block for all its states, or one for each."""
+        stacks = [block.reshape(-1, *like.shape[1:]) for block in blocks]
+        lengths = np.zeros(len(knots), np.int64)
+        lengths[used] = [*map(len, stacks)]
+        return np.concatenate(stacks).take(starts(lengths)[knot] + rank * (lengths > 1)[knot], 0)
+
+    return Branch(*map(joined, zip(*steps), (covars, means, covars)))
 
 
 def _over(points: Points, means: np.ndarray, covars: np.ndarray, seconds: float,
@@ -73,20 +70,10 @@ def _over(points: Points, means: np.ndarray, covars: np.ndarray, seconds: float,
         return Branch(np.eye(ndim), np.zeros(ndim), np.zeros((ndim, ndim)))
     if seconds in points.transitions:
         return points.transitions[seconds]
-    if motion.switching:
-        matrix, mean, covar = _switching(points, means, covars, seconds, modes)
-        step = Branch(matrix, np.zeros(ndim), np.zeros((ndim, ndim)))
-        return Branch(matrix, mean - step.apply(means),
-                      covar - spread(step, covars) if covars.any() else covar)
-    step = motion(means, covars, timedelta(seconds=seconds))
+    interval = timedelta(seconds=seconds)
+    if motion.switching:  # Over a long gap, an object spends time in other modes too.
+        return motion(means, covars, interval, (modes + modes @ motion.switches(interval)) / 2)
+    step = motion(means, covars, interval)
     if step.matrix.ndim == step.covar.ndim == 2:
         points.transitions[seconds] = step
     return step
-
-
-def _switching(points: Points, means: np.ndarray, covars: np.ndarray, seconds: float,
-               modes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the `mixed` motion. Over a long gap, an object spends time in other modes too."""
-    motion, interval = points.motion, timedelta(seconds=seconds)
-    chances = (modes + modes @ motion.switches(interval)) / 2
-    return mixed(motion.branches(means, covars, interval, chances), (means, covars))
