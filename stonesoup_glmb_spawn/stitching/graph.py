@@ -17,7 +17,7 @@ class Graph(NamedTuple):
 
     kinds: list[Events]
     start: np.ndarray  # (kinds + 1,) the number of each kind's first event
-    event: np.ndarray  # (touches,)
+    event: np.ndarray  # (touches,) in rising order
     slot: np.ndarray  # (touches,) into an array of (sides, things held, stretches)
     n_stretches: int
 
@@ -37,8 +37,8 @@ def build_graph(kinds: list[Events], count: int) -> Graph:
     """Return the graph of some events among so many stretches."""
     start, event, slot = starts(np.array([len(events) for events in kinds])), [], []
     for events, first in zip(kinds, start.tolist()):
-        for side, holds, touched in ((EXIT, events.before, events.leaving),
-                                     (ENTRY, events.after, events.entering)):
-            event.append(np.arange(first, first + len(events)).repeat(touched.shape[1]))
-            slot.append((side * len(Holds) + holds) * count + touched.ravel())
+        slots = np.hstack([(EXIT * len(Holds) + events.before) * count + events.leaving,
+                           (ENTRY * len(Holds) + events.after) * count + events.entering])
+        event.append(np.arange(first, first + len(events)).repeat(slots.shape[1]))
+        slot.append(slots.ravel())
     return Graph(kinds, start, np.concatenate(event), np.concatenate(slot), count)

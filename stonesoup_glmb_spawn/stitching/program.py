@@ -5,10 +5,11 @@ other stretch. An event between stretches takes the place of those, and needs th
 The search starts from the filter's own history, so there is an answer whenever the time runs out.
 """
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from ..core.history.best_history import improve
+from ..core.numerics.ragged import starts
 from .events import Holds, Kind
 from .graph import ENTRY, EXIT, Graph, Values
 from .stretches import Stretches
@@ -26,16 +27,19 @@ class Program:
     def __init__(self, graph: Graph, stretches: Stretches) -> None:
         points, count = stretches.points, graph.n_stretches
         self.graph, self.size = graph, len(Holds) * count
-        self.joins = np.bincount(graph.event) > 1  # Of each event, whether it has two stretches.
+        touches = np.bincount(graph.event)
+        self.joins = touches > 1  # Of each event, whether it has two stretches.
         self.alone = ~self.joins[graph.event]  # Of each touch.
+        event, slot = graph.event[~self.alone], graph.slot[~self.alone]
+        # A thing held opens a slot on each side, and fills its stretch. An event takes its slots.
+        held = np.arange(self.size)
+        rules = np.append(np.column_stack([held, self.size + held, 2 * self.size + held % count]),
+                          slot)
+        start = starts(np.append(np.full(self.size, 3), touches * self.joins))
+        values = np.append(np.tile([-1.0, -1.0, 1.0], self.size), np.ones(len(slot)))
         # Older SciPy's integer solver takes only 32-bit indices.
-        event, slot = (each[~self.alone].astype(np.int32) for each in (graph.event, graph.slot))
-        held = np.arange(self.size, dtype=np.int32)
-        rules = np.concatenate([slot, held, self.size + held, 2 * self.size + held % count])
-        variables = np.concatenate([self.size + event, held, held, held])
-        values = np.repeat([1.0, -1.0, 1.0], [len(slot), 2 * self.size, self.size])
-        self.matrix = csr_array((values, (rules, variables)),
-                                shape=(2 * self.size + count, self.size + len(self.joins)))
+        self.matrix = csc_array((values, rules.astype(np.int32), start.astype(np.int32)),
+                                shape=(2 * self.size + count, len(start) - 1))
         self.limit = np.repeat([0.0, 1.0], [2 * self.size, count])
 
         began = points.update[stretches.first]

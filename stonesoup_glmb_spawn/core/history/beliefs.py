@@ -12,7 +12,7 @@ from ..numerics.jit import inlined, inner, kernel
 from ..numerics.ragged import group_by, owners
 from .program import Program
 
-_SWEEPS, _UNDAMPED = 20, 10
+_SWEEPS, _UNDAMPED = 12, 4
 _SETTLED = 0.05
 _STRONGEST = 150.0
 
@@ -49,7 +49,9 @@ def believe(program: Program, deadline: float) -> tuple[np.ndarray, np.ndarray]:
     future = np.log(np.maximum(graph.sums[1::2].sum(axis=1), 1))
     worthwhile = (np.add.reduceat(future[program.target], program.start[:-1])
                   + program.gain > 0).nonzero()[0]
-    order = worthwhile[np.lexsort((-graph.belief[worthwhile], program.update[worthwhile]))]
+    # By update, and then by belief. One key that is nearly in order already sorts far faster.
+    order = worthwhile[(program.update[worthwhile]
+                        - np.arctan(graph.belief[worthwhile]) / 4).argsort(kind="stable")]
     chosen = np.zeros(len(program.gain), bool)
     _choose(program, order, np.zeros(nodes, bool), np.zeros(nodes, bool), chosen)
     return graph.belief, chosen

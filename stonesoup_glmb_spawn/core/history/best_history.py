@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import LinearConstraint, linprog, milp
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from ..numerics.ragged import totals
 from .beliefs import believe
@@ -17,7 +17,7 @@ from .program import build_program
 _SURE, _AGREED = 8.0, 0.002
 # A part is searched again, in full, unless the first search is proved this near to its best, in log
 # odds for each step.
-_NEAR_ENOUGH = 0.001
+_NEAR_ENOUGH = 0.003
 _BATCH, _LARGEST_BATCH = 2000, 6000
 _REPAIR_REACH, _LARGEST_REPAIR, _ATTEMPTS = 2, 1500, 4
 # The solver cannot be interrupted, so Ctrl-C may wait this many seconds.
@@ -55,10 +55,10 @@ def best_history(lattice: Lattice, flows: Flows, deadline: float) -> Choice:
     return Choice(program.arc[chosen[:arcs]], begun[begun < len(flows.node)], finished)
 
 
-def improve(gain: np.ndarray, matrix: csr_array, limit: np.ndarray, chosen: np.ndarray,
+def improve(gain: np.ndarray, matrix: csr_array | csc_array, limit: np.ndarray, chosen: np.ndarray,
             free: np.ndarray, update: np.ndarray, deadline: float) -> bool:
     """Raise the gain of a valid choice in place, by its ``free`` steps; return if in time."""
-    contest = Contest(free, gain[free], matrix[:, free], limit - matrix @ chosen, chosen)
+    contest = Contest(free, gain[free], matrix[:, free].tocsr(), limit - matrix @ chosen, chosen)
     # The first pricing breaks large parts into small ones, most of which the second settles.
     return (_search(contest.promising().promising(), update, deadline)
             and _search(contest.improvable(_NEAR_ENOUGH), update, deadline))
