@@ -3,6 +3,7 @@ import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -86,11 +87,11 @@ class Points(NamedTuple):
 
     def has_shared_rows(self) -> bool:
         """Return whether outputs give shared rows: with hindsight they do, if only empty ones."""
-        return any(cell is not None for cell in (*self.link_probabilities, *self.shared_rows))
+        return any(cell is not None for cell in chain(self.link_probabilities, self.shared_rows))
 
     def used_rows(self) -> set[int]:
         """Return the rows of the input that are in a track, pieces included."""
-        return {row for row in (*self.rows, *self.shared_rows) if row is not None}
+        return {row for row in chain(self.rows, self.shared_rows) if row is not None}
 
     def scans(self) -> np.ndarray:
         """Return the place of each point's scan, from 0."""

@@ -13,13 +13,14 @@ from ...storage.atomic import PathLike, atomic_path
 from ..base import RecordingReader
 from ..names import IMAGE_LABEL, INPUT_ROW, MERGED_INTO, SHARED_ROW
 from .masks import mask_labels
+from .numerals import numerals
 from .points import Points, make_points, segments
 from .target import check_not_source
 
 _FORMULA = re.compile(r"\s*[-+=@\uff0d\uff0b\uff1d\uff20]|[\t\n]")
 _NUMBER = re.compile(r"[-+]((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf)", re.IGNORECASE)
 _SPECIAL = re.compile('[,"\n]')
-_CHANCE = "%.6g"
+_EXACT, _CHANCE = 14, 6  # Digits: of rows and coordinates, and of probabilities.
 _BLOCK = 20_000  # Rows that are spelt out at once.
 
 
@@ -102,8 +103,8 @@ def track_columns(points: Points, *, extra_columns: bool = True, ctc_ids: bool =
     recording, order = points.recording, np.argsort(points.frames(), kind="stable")
     owners = points.track[order] - 1
 
-    def of_points(name: str, cells: Any, form: str = "%d") -> Column:
-        return Column(name, _Picked(np.asarray(cells, float), order, partial(_numerals, form)),
+    def of_points(name: str, cells: Any, digits: int = _EXACT) -> Column:
+        return Column(name, _Picked(np.asarray(cells, float), order, partial(numerals, digits)),
                       plain=True)
 
     def of_tracks(column: Column) -> Column:
@@ -112,16 +113,15 @@ def track_columns(points: Points, *, extra_columns: bool = True, ctc_ids: bool =
     spelling = {time: points.clock.spell(time) for time in set(points.times)}
     times = np.fromiter(map(spelling.__getitem__, points.times), object)
     columns = [Column(points.clock.name, _Picked(times, order)),
-               *(of_points(axis, values, "%.14g")
-                 for axis, values in zip(points.axes, points.coordinates.T))]
+               *map(of_points, points.axes, points.coordinates.T)]
     if recording is not None and recording.level is not None:
         name = recording.sources[3] if recording.globe else "z"
-        columns.append(Column(name, [f"{recording.level:.14g}"] * len(owners)))
+        columns.append(Column(name, numerals(_EXACT, [recording.level]) * len(owners)))
     columns += map(of_tracks, (
         Column("track_id", list(map(str, range(1, len(points.parents) + 1))), plain=True),
         Column("parent_id", list(map(str, points.parents)), plain=True),
         Column("label", points.labels),
-        Column("parent_probability", _numerals(_CHANCE, points.probabilities), plain=True)))
+        Column("parent_probability", numerals(_CHANCE, points.probabilities), plain=True)))
     columns.append(of_points(INPUT_ROW, points.rows))
     if ctc_ids:
         columns.append(of_points("ctc_id", segments(points)[0]))
@@ -146,7 +146,7 @@ def merge_columns(points: Points) -> list[Column]:
     if points.hosts is None:
         return []
     return [Column(MERGED_INTO, points.hosts),
-            Column("merge_probability", _numerals(_CHANCE, points.merge_probabilities))]
+            Column("merge_probability", numerals(_CHANCE, points.merge_probabilities))]
 
 
 def csv_blocks(columns: Sequence[Column], spell: Callable[[str], str] = str) -> Iterator[bytes]:
@@ -186,12 +186,3 @@ def _guarded(text: str) -> str:
 
 def _carried(cells: Sequence[Any], rows: np.ndarray) -> list[Any]:
     return [None if row is None else cells[row] for row in rows]
-
-
-def _numerals(form: str, values: Any) -> list[str]:
-    """Return numbers as text, and ``None`` or NaN as nothing. One format for all is the fastest."""
-    values = np.asarray(values, float)
-    texts, known = np.full(len(values), "", object), ~np.isnan(values)
-    numbers = values[known].astype(np.int64) if form == "%d" else values[known]
-    texts[known] = (f"{form} " * len(numbers) % tuple(numbers.tolist())).split()
-    return texts.tolist()
