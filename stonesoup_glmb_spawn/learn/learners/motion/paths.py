@@ -14,7 +14,7 @@ from ...events import Events
 from ...sample import Sample
 from .walk import Walk
 
-_MOST_POINTS = 4000  # Enough to learn a dozen numbers to a few per cent.
+_MOST_POINTS = 12_000  # With fewer, which paths are drawn shows in the tracks.
 # Wrong links are far off, so the density falls only slowly beyond this squared distance.
 _FAR = 25
 _TINY = 1e-300  # Keeps every level possible.
