@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 
+from ..core.numerics.memory import reuse_freed_memory
 from ..pipeline.messages import notes_to
 from . import demo, fit, reproduce, track
 from .console import PROGRAM, USER_ERRORS, describe, interrupted, say
@@ -24,6 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         options = _parser().parse_args(arguments)
+        reuse_freed_memory()
         with notes_to(say), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             options.run(options)

@@ -149,7 +149,7 @@ def _field(points: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     if not len(fullest):
         raise ValueError("fit needs a sensor whose detections tell a position, as a bearing alone "
                          "does not. Build this tracker by hand.")
-    every = np.concatenate(points)
+    every = np.asfortranarray(np.concatenate(points))  # Each axis is then far faster to search.
     box = np.column_stack([every.min(axis=0), every.max(axis=0)])
     longest = np.ptp(box, axis=1).max() or 1.0
     padding = np.maximum(THINNEST * longest - np.ptp(box, axis=1), 0)
@@ -188,7 +188,7 @@ def _source(scans: list[SensorScan], name: str | None, plain: LinearGaussian) ->
     model: Any = scans[-1].model
     alike = [scan for scan in scans if type(scan.model) is type(scans[-1].model)
              and scan.values.shape[1] == scans[-1].values.shape[1]]
-    values = np.concatenate([scan.values for scan in alike])
+    values = np.asfortranarray(np.concatenate([scan.values for scan in alike]))
     margin = np.sqrt(scans[-1].noises[0].diagonal()) * (model is not plain)
     for axis in wrapped_dimensions(model, np.ones(plain.ndim_state)).nonzero()[0]:
         turns = np.sort(values[:, axis] % (2 * np.pi))

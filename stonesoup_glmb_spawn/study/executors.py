@@ -19,6 +19,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from ..base import as_count, check_type, missing_extra
+from ..core.numerics.memory import reuse_freed_memory
 
 K = TypeVar("K")
 _PATIENCE = 15  # Seconds without a result, after which a scheduler is asked if it is there.
@@ -167,6 +168,7 @@ def _prepare_worker() -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, stop)
+    reuse_freed_memory()
 
 
 def _call(function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:

@@ -58,7 +58,8 @@ def terms_in_pieces(scan: Scan, threads: int) -> list[Terms]:
     """Return the terms of all the tracks, in pieces that a thread may take."""
     pieces = spans(tracks := len(scan.predicted.start) - 1)
     if scan.division is not None and len(pieces) == 1 and tracks >= _PAIRED_PIECE * 2:
-        pieces = spans(tracks, max(tracks // threads, _PAIRED_PIECE))
+        # The pieces are for the search. Their terms are made sooner than a thread would start.
+        pieces, threads = spans(tracks, max(tracks // threads, _PAIRED_PIECE)), 1
     return list(in_parallel(lambda span: load_terms(scan.predicted, scan.sensed, *span), pieces,
                             threads))
 

@@ -100,9 +100,14 @@ def _thinned(points: np.ndarray, most: int) -> np.ndarray:
     return points[::len(points) // most + 1]
 
 
+def _quick_tree(points: np.ndarray) -> KDTree:
+    """Return a tree that is asked so little that building it is most of its cost."""
+    return KDTree(points, leafsize=32, compact_nodes=False, balanced_tree=False)
+
+
 def _offset(points: np.ndarray, following: np.ndarray, least_variance: np.ndarray) -> np.ndarray:
     """Let pairs of detections vote for an offset, and refine it by the nearest pairs."""
-    voters, tree = _thinned(points, _VOTERS), KDTree(following, balanced_tree=False)
+    voters, tree = _thinned(points, _VOTERS), _quick_tree(following)
     radius = np.median(tree.query(_thinned(following, _VOTERS), [2])[0]) * _AGREEMENT
     (apart, nearest), moved = tree.query(voters), False
     if (apart <= radius).mean() < _UNMOVED:
@@ -129,7 +134,7 @@ def _suspected_jumps(sample: Sample, offsets: np.ndarray) -> Iterator[tuple[Comm
     if not pairs:
         return
     watched = [_thinned(sample.points[before], _WATCHED) + offsets[scan] for before, scan in pairs]
-    gaps = np.array([np.median(KDTree(sample.points[scan], balanced_tree=False).query(points)[0])
+    gaps = np.array([np.median(_quick_tree(sample.points[scan]).query(points)[0])
                      for points, (_, scan) in zip(watched, pairs)])
     usual = (median_filter(gaps, _USUAL_OVER, mode="mirror")
              + np.sqrt(sample.rounding_variance.sum()))

@@ -6,7 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor
 from typing import NamedTuple
 
+import numpy as np
+
 from ...core.numerics.memory import return_freed_memory
+from ...core.numerics.ragged import longest
 from ...study.executors import completed
 from ..messages import notes_to, some
 from ..progress import FILTERING, Progress
@@ -63,7 +66,8 @@ def solve_windows(windows: Sequence[Window], task_of: Callable[[Window], Task], 
 
 
 def prepare() -> None:
-    """Do nothing. A worker that is sent this imports the library while the tracker is fitted."""
+    """Have a worker load the library and a first kernel, while the recording is read and fitted."""
+    longest(np.zeros(1, np.int64))
 
 
 def _on_workers(waiting: list[Window], task_of: Callable[[Window], Task],

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...core.density.glmb import MISSED
+from ...core.numerics.gaussian import folded, unfolded
 from ...io.exports.paths import NO_ROW, Marks, Paths, input_rows
 from ...reporting.hindsight import Settled
 from ...sensing.sorting import split_scan
@@ -18,7 +19,7 @@ from ...types.label import SpawnLabel, link
 from ..source import Scan
 
 Arrays = Mapping[str, np.ndarray]
-_NUMERIC_STEPS = ("update", "mean", "covar", "modes", "probability")
+_NUMERIC_STEPS = ("update", "mean", "modes", "probability")
 
 
 def packed(history: Settled, paths: Paths, faults: list[str]) -> dict[str, np.ndarray]:
@@ -37,7 +38,7 @@ def packed(history: Settled, paths: Paths, faults: list[str]) -> dict[str, np.nd
             **{f"marks.{name}": column for name, column in paths.marks._asdict().items()},
             "start": forest.start, "parents": forest.parents,
             **{name: getattr(forest.steps, name) for name in _NUMERIC_STEPS},
-            "row": rows[0], "shared": rows[1]}
+            "covar": folded(forest.steps.covar), "row": rows[0], "shared": rows[1]}
 
 
 def faults_in(arrays: Arrays) -> list[str]:
@@ -72,7 +73,7 @@ def history_in(arrays: Arrays, scans: Sequence[Scan], tracker: GLMBTracker) -> S
         detection_index=np.array([index.get(row, MISSED) for row in arrays["row"].tolist()], int),
         detection=np.fromiter(map(by_row.get, arrays["row"].tolist()), object),
         shared=np.fromiter(map(by_row.get, arrays["shared"].tolist()), object),
-        **{name: arrays[name] for name in _NUMERIC_STEPS})
+        covar=unfolded(arrays["covar"]), **{name: arrays[name] for name in _NUMERIC_STEPS})
     forest = Forest(arrays["start"], arrays["parents"],
                     _members(header, [time for time, _ in scans]), steps, header["merging"])
     return Settled(forest, logged, tracker.hypothesiser, tracker.stitcher, header["seconds"])

@@ -74,7 +74,7 @@ def _joining_in(tracker: GLMBTracker, values: np.ndarray, present: int) -> GLMBT
 
     The recording itself may have begun with far fewer, or with an empty field.
     """
-    tracker, extent = fresh(tracker), np.ptp(values, axis=0)
+    tracker, extent = fresh(tracker), np.ptp(values.T.copy(), axis=1)
     predictor = tracker.hypothesiser.predictor
     births = predictor.birth_model
     assert isinstance(births, AdaptiveBirthModel)

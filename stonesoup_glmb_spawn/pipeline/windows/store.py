@@ -15,7 +15,7 @@ from ...storage.atomic import atomic_path
 from .solved import Arrays
 from .solving import Task
 
-_LAYOUT = 1  # Of the arrays. A window of any other is never found, and so is tracked again.
+_LAYOUT = 2  # Of the arrays. A window of any other is never found, and so is tracked again.
 _OURS = re.compile(r"[0-9a-f]{32}\.npz|\..*\.[0-9a-f]{12}\.tmp(\.[^.]*)?")  # Or half written.
 
 
