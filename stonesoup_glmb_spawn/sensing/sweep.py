@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 from stonesoup.models.base import LinearModel
 from stonesoup.models.measurement.base import MeasurementModel
 
@@ -19,6 +20,7 @@ from ..types.hypotheses import GLMBPrediction
 from ..types.scan import SensorScan
 
 _KNOTS = 5
+_FEW = 50  # Detections. Up to so many, trying each is faster than a tree.
 
 
 class Sweep(NamedTuple):
@@ -41,8 +43,10 @@ def swept(sensor_scan: SensorScan, motion: Motion, means: np.ndarray, covars: np
     assert model is not None and lags is not None
     if poses is None:
         spread = np.sqrt(sensor_scan.noises[0].diagonal())
-        nearest = KDTree(wrap(sensor_scan.values.copy(), angles) / spread).query(
-            wrap(measure(model, means), angles) / spread)[1]
+        seen, expected = (wrap(each, angles) / spread
+                          for each in (sensor_scan.values.copy(), measure(model, means)))
+        nearest = (KDTree(seen).query(expected)[1] if len(seen) > _FEW
+                   else cdist(expected, seen, "sqeuclidean").argmin(axis=1))
     else:
         nearest, offsets = _nearest_in_own_pose(sensor_scan, motion, means, covars, angles)
     back = _back(motion, means, covars, lags[nearest], prediction)
