@@ -164,9 +164,9 @@ class GLMBHypothesiser(Component, Hypothesiser):
         for carrier in carriers:
             scan = carrier.applied(scan)
         if (common := predictor.common_shift) is not None:
-            prediction, scan = shifted(prediction, scan, common)
+            prediction, scan = shifted(prediction, scan, sensor_scan, common)
         if (local := predictor.local_shift) is not None:
-            prediction, scan = shifted_locally(prediction, scan, local)
+            prediction, scan = shifted_locally(prediction, scan, sensor_scan, local)
         return prediction, scan, tuple(carriers)
 
     def _one_sensor(self, detections: Iterable[Detection], timestamp: datetime,

@@ -24,6 +24,12 @@ def scan_of(points, scan, **options):
     return {Detection(np.array(point, float), timestamp=at(scan), **options) for point in points}
 
 
+def rolled(points, scan, seconds):
+    """Return a scan whose points are read out one by one, over so many seconds up to its time."""
+    return set().union(*(scan_of([point], scan - lag)
+                         for point, lag in zip(points, np.linspace(0, seconds, len(points)))))
+
+
 def known(x, vx, y, vy, variance=1.0):
     return GaussianState([x, vx, y, vy], variance * np.diag([2.0, 0.5, 1.5, 0.4]), timestamp=at(0))
 

@@ -1,7 +1,7 @@
 """Everyday faults of a film, which fitting must notice by itself."""
 import numpy as np
 import pytest
-from builders import at, scan_of
+from builders import at, rolled, scan_of
 from colonies import Colony, link_f1
 
 import stonesoup_glmb_spawn as glmb
@@ -39,6 +39,17 @@ def test_a_common_shift_is_chosen_only_where_the_field_moves(fault):
     tracker = tracked(film := wandering(random) + offsets)
     assert (tracker.hypothesiser.predictor.common_shift is None) == (fault == "none")
     assert tracker.hypothesiser.predictor.spawn_model is None
+    assert_follows(tracker, film)
+
+
+def test_a_shaken_field_is_followed_under_a_rolling_shutter():
+    random = np.random.default_rng(1)
+    film = wandering(random) + random.normal(0, 6, (SCANS, 1, 2))
+    scans = [(at(scan), rolled(points, scan, 0.1)) for scan, points in enumerate(film)]
+    tracker = glmb.fit(scans).tracker
+    for scan in scans:
+        tracker.update_tracker(*scan)
+    assert tracker.hypothesiser.predictor.common_shift is not None
     assert_follows(tracker, film)
 
 

@@ -2,7 +2,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from builders import at, build, known, scan_of
+from builders import at, build, known, rolled, scan_of
 from scipy.spatial.distance import cdist
 from stonesoup.models.measurement.linear import LinearGaussian
 from stonesoup.models.measurement.nonlinear import CartesianToBearingRange
@@ -10,12 +10,13 @@ from stonesoup.models.measurement.nonlinear import CartesianToBearingRange
 import stonesoup_glmb_spawn as glmb
 
 
-def test_a_missed_object_moves_as_its_neighbour_did_and_a_distant_one_stays():
+@pytest.mark.parametrize("readout", [0, 0.5])
+def test_a_missed_object_moves_as_its_neighbour_did_and_a_distant_one_stays(readout):
     tracker = build([known(0, 0, 0, 0), known(0, 0, 40, 0), known(500, 0, 0, 0)],
                     measurement_model=LinearGaussian(4, (0, 2), np.eye(2)), prob_detection=0.5,
                     clutter_spatial_density=1e-9, local_shift=glmb.LocalShift(40, strength=2))
     # A far false alarm makes the field wide, so that the first detection is surely the object's.
-    tracker.update_tracker(at(1), scan_of([[1.5, 0], [1e4, 1e4]], 1))
+    tracker.update_tracker(at(1), rolled([[1.5, 0], [1e4, 1e4]], 1, readout))
     weight = 2 * np.exp(-1 / 2)
     offset = 1.5 * weight / (1 + weight)
     missed, distant = (tracker.density.marginal(f"b0.{n}").state_vector[:, 0] for n in (2, 3))

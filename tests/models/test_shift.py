@@ -1,7 +1,7 @@
 """A field that jumps must be tracked as the same scene at rest is."""
 import numpy as np
 import pytest
-from builders import at, build, known, run, scan_of
+from builders import at, build, known, rolled, run, scan_of
 from stonesoup.models.measurement.nonlinear import CartesianToBearingRange
 from stonesoup.serialise import YAML
 
@@ -39,6 +39,16 @@ def test_tracks_follow_the_field_in_its_own_coordinates(kind, seed):
     assert np.mean(errors) < 1.3  # A detection's own error is 1.25.
     assert max(np.abs(track.mean[1::2]).max() for track in tracks) < 3
     assert tracker.log_likelihood > tracked(scans, None).log_likelihood + 100
+
+
+def test_a_jump_is_measured_where_each_detection_has_its_own_time():
+    offsets = np.repeat([[0, 0], [25, -15]], 4, axis=0)
+    tracker, found = build(birth_model=BIRTH, common_shift=glmb.CommonShift(20)), []
+    for scan, points in enumerate(scene(0, offsets)[1], 1):
+        tracker.update_tracker(at(scan), rolled(points, scan, 0.3))
+        found.append(tracker.density.shift)
+    assert np.array(found[1:])[:, ::2] == pytest.approx(np.diff(offsets, axis=0), abs=1)
+    assert len(tracker.trajectories()) == 40
 
 
 def test_a_field_at_rest_pays_only_the_prior_of_no_shift():

@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from ..numerics.jit import kernel
 from ..numerics.ragged import gather, owners
+from .maps import mapped_covars
 from .neighbourhood import LEAST_PROBABILITY
 from .scan import Scan
 
@@ -93,11 +94,14 @@ def _terms(scan: Scan, probability: np.ndarray, tracks: np.ndarray) -> _Terms:
     chance = probability[tracks][owners(start)] * (predicted.weight * predicted.stay)[parts]
     weight = chance[:, None] * (predicted.share * sensed.detection)[parts, :predicted.own]
     part, branch = (weight > 0).nonzero()
-    matrix, covar = sensed.matrices[0], predicted.covars(parts)[part, branch]
+    flat = parts[part] * predicted.share.shape[1] + branch
+    matrix, error = (each.take(flat, 0) if len(each) > 1 else each
+                     for each in (sensed.matrices, sensed.errors))
+    covar = mapped_covars((matrix, np.zeros(0), error + sensed.noises[0], 1.0),
+                          predicted.covars(parts)[part, branch])
     seen, first = np.unique(owners(start)[part], return_index=True)
     return _Terms(tracks[seen], np.append(first, len(part)), _MOST_SEEN * weight[part, branch],
-                  sensed.expected[parts[part] * predicted.share.shape[1] + branch],
-                  ((matrix @ covar) * matrix).sum(axis=2) + sensed.noises[0].diagonal())
+                  sensed.expected[flat], covar.diagonal(0, 1, 2).copy())
 
 
 def _standardised(terms: _Terms, values: np.ndarray) -> tuple[_Terms, KDTree, np.ndarray]:
