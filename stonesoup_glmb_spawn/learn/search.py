@@ -88,6 +88,7 @@ def _best_start(kind: Kind, start: Parameters, survey: Survey, small: Sample,
 def _may_be_feed(estimate: Estimate) -> bool:
     run, parameters = estimate
     return (parameters[Detection].probability < _LOW_DETECTION
+            or any(scan.lags is not None for scan in run.sample.scans)
             or run.sample.n_detections < _FEW_A_SCAN * len(run.sample.scans)
             or run.events.detected_steps() < FEWEST_STEPS)
 
