@@ -7,13 +7,14 @@ children in every order. There is instead a variable for each gated detection, w
 not, and one for the number of missed children; `crowding` completes the multiplicity. A
 division uses up all of its track's chances of a child.
 """
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..density.glmb import CHILD, DAUGHTER, MISSED, NONE, SURVIVOR
 from ..numerics.jit import INT, inlined, inner, kernel, plain, record, zeroed
-from ..numerics.parallel import in_parallel, spans
+from ..numerics.parallel import PIECE, in_parallel, spans
 from ..numerics.ragged import Columns, padded
 from ..predict.scan import Scan, Survey
 from .budget import Budget, Loss, threshold, total_loss, with_share
@@ -21,11 +22,11 @@ from .daughter_gating import gate_pairs
 from .gating import SEARCH, gate_detections
 from .index import build_index
 from .tentative import Peaks
-from .terms import Terms, load_terms
+from .terms import Terms
 
 # The proposal's least chance of not spawning, since its weights are odds against that.
 _LEAST_BARREN = 1e-3
-_PAIRED_PIECE = 200  # Pairs of daughters take so long that this many tracks are worth a thread.
+_PAIRED_PIECE = 400  # Pairs of daughters take so long that this many tracks are worth a thread.
 _LIKELY = 0.25  # A track with less probability may list fewer options, and its child fewer still.
 
 OPTION = record(
@@ -49,33 +50,27 @@ class Reach(NamedTuple):
     """How many options are listed."""
 
     cap: int  # on a variable's detections
-    wide_cap: int  # the same for a site or a wide kernel, whose objects are as real at its edge
     least: float  # the share of it that even an unlikely track has
     least_pairs: float  # the same for daughters, whose pairs cost its square
 
 
-def terms_in_pieces(scan: Scan, threads: int) -> list[Terms]:
-    """Return the terms of all the tracks, in pieces that a thread may take."""
-    pieces = spans(tracks := len(scan.predicted.start) - 1)
-    if scan.division is not None and len(pieces) == 1 and tracks >= _PAIRED_PIECE * 2:
-        # The pieces are for the search. Their terms are made sooner than a thread would start.
-        pieces, threads = spans(tracks, max(tracks // threads, _PAIRED_PIECE)), 1
-    return list(in_parallel(lambda span: load_terms(scan.predicted, scan.sensed, *span), pieces,
-                            threads))
-
-
-def build_costs(scan: Scan, pieces: list[Terms], survey: Survey, probability: np.ndarray,
-                peaks: Peaks, gate: float, reach: Reach, budget: Budget) -> tuple[Costs, Loss]:
+def build_costs(scan: Scan, terms_of: Callable[[int, int], Terms], survey: Survey,
+                probability: np.ndarray, peaks: Peaks, gate: float, reach: Reach,
+                budget: Budget) -> tuple[Costs, Loss]:
     """Return the costs, and what the cap cost the tracks, which have these probabilities.
 
-    ``gate`` is a squared Mahalanobis distance. The terms are used up.
+    ``gate`` is a squared Mahalanobis distance. Terms are large, so ``terms_of`` gives those of a
+    span of tracks at a time, and settles their ``peaks``.
     """
     index, chances, count = build_index(scan.sensed), scan.predicted.max_children, len(scan.clutter)
+    tracks = len(scan.predicted.start) - 1
+    pieces = spans(tracks, PIECE if scan.division is None else _PAIRED_PIECE)
 
-    def costs_of(terms: Terms) -> tuple[Costs, Loss]:
+    def costs_of(span: tuple[int, int]) -> tuple[Costs, Loss]:
+        terms, room = terms_of(*span), budget.scene * (span[1] - span[0]) // max(tracks, 1)
         searches = zeroed(len(terms.prospects), SEARCH)
-        _plan(terms.prospects, probability, plain(peaks), reach, plain(budget), chances, count,
-              survey.least_clutter, searches)
+        _plan(terms.prospects, probability, plain(peaks), reach, plain(budget), room, chances,
+              count, survey.least_clutter, searches)
         finds = gate_detections(scan.sensed, index, terms, gate, searches)
         if scan.division is not None:
             finds = gate_pairs(scan.sensed, scan.division, terms, gate, searches, finds)
@@ -120,15 +115,21 @@ def crowding(option: np.record, before: int, max_children: int) -> float:
 
 @kernel
 def _plan(prospects: np.ndarray, probability: np.ndarray, peaks: Peaks, reach: Reach,
-          budget: Budget, chances: int, detections: int, least_clutter: float,
+          budget: Budget, room: int, chances: int, detections: int, least_clutter: float,
           searches: np.ndarray) -> None:
     """Write what each prospect's search wants.
 
     Competition only makes a detection dearer, so an option that is below its threshold beside its
-    variable's miss or absence could be in no candidate that is kept.
+    variable's miss or absence could be in no candidate that is kept. The objects of a site or a
+    wide kernel are as real at its edge, so those share the ``room`` for so many options.
     """
     peaks, reach, budget = Peaks(*peaks), Reach(*reach), Budget(*budget)
     most = max(min(reach.cap + 2 * chances, detections * detections), detections, 1)
+    wide = 0
+    for number in range(len(prospects)):
+        track = prospects[number].track
+        wide += prospects[number].role == NONE and (track >= len(probability)
+                                                    or peaks.offspring[track] < 1)
     divides, free = False, 0.0  # The weight of the best fate that takes no detection.
     for number in range(len(prospects)):
         prospect, search = prospects[number], searches[number]
@@ -140,7 +141,7 @@ def _plan(prospects: np.ndarray, probability: np.ndarray, peaks: Peaks, reach: R
                     reach.least_pairs if role == DAUGHTER else reach.least)
         cap = int(reach.cap * min(share * share if role == CHILD else share, 1.0)) + 2 * chances
         if site or (role == CHILD and peaks.offspring[track] < 1):
-            cap = max(cap, reach.wide_cap)
+            cap = max(cap, min(room // wide, budget.hypotheses))
         search.cap = min(cap, most)
         search.alone = role == SURVIVOR or (role == CHILD and chances == 1 and not divides)
         free = max(free, prospect.missed) if role == SURVIVOR else free

@@ -16,13 +16,13 @@ from .anticipation import Known, anticipate
 from .blocks import Partition, block_costs, block_groups, partition
 from .budget import Budget, Loss
 from .candidates import collect, count_candidates, distinct
-from .costs import Costs, Reach, build_costs, stand_in_clutter, terms_in_pieces
+from .costs import Costs, Reach, build_costs, stand_in_clutter
 from .enumeration import enumerate_candidates
 from .gibbs import sample_candidates, temper, tempering_gains
 from .murty import rank_candidates
 from .pricing import price_options
-from .tentative import Peaks, Tentative, established, find_peaks
-from .terms import Terms
+from .tentative import Peaks, Tentative, established, lower_birth_peaks, lower_peaks
+from .terms import Terms, load_terms
 from .walk import Choices
 
 _OPTIONS = 2.5  # That all tracks may list, for each candidate of the scene's budget.
@@ -79,14 +79,19 @@ def propose(density: Density, known: Tentative, scan: Scan, survey: Survey, budg
     """Enumerate each group's candidates, and draw or rank them where there are too many."""
     tracks, detections = len(scan.predicted.start) - 1, len(scan.clutter)
     prior = _add_birth_sites(density, tracks, budget.grouping)
-    pieces = terms_in_pieces(scan, budget.threads)
-    peaks = (find_peaks(known, density, scan, survey, pieces) if budget.tentative
-             else established(tracks + detections))
-    lowest, wide = peaks.lowest()
-    costs, survey, budget, loss = _costs(density, prior, scan, pieces, survey, peaks,
-                                         wide + scan.sites, budget, strategy.gate)
-    del pieces  # A large scene needs their memory for the search.
-    scene = _Scene(costs, prior, Known(*density[2:]), survey.log_births, lowest, budget,
+    peaks = established(tracks + detections)
+    if budget.tentative:
+        lower_birth_peaks(scan, survey, peaks)
+
+    def terms_of(first: int, end: int) -> Terms:
+        terms = load_terms(scan.predicted, scan.sensed, first, end)
+        if budget.tentative:
+            lower_peaks(known, density, scan, survey, terms, peaks)
+        return terms
+
+    costs, survey, budget, loss = _costs(density, prior, scan, terms_of, survey, peaks, budget,
+                                         strategy.gate)
+    scene = _Scene(costs, prior, Known(*density[2:]), survey.log_births, np.minimum(*peaks), budget,
                    _exact_costs(scan, survey))
     gains = partial(tempering_gains, scan.predicted, scan.sensed.detection, len(density.label))
     large = tracks + detections >= 2 * PIECE and budget.grouping
@@ -98,22 +103,18 @@ def propose(density: Density, known: Tentative, scan: Scan, survey: Survey, budg
     return Proposal(blocks, place, survey, peaks, budget, loss)
 
 
-def _costs(density: Density, prior: Groups, scan: Scan, pieces: list[Terms], survey: Survey,
-           peaks: Peaks, wide: int, budget: Budget,
+def _costs(density: Density, prior: Groups, scan: Scan, terms_of: Callable[[int, int], Terms],
+           survey: Survey, peaks: Peaks, budget: Budget,
            gate: float) -> tuple[Costs, Survey, Budget, Loss]:
-    """Return the costs, and the budget: no limits, if every candidate fits in it.
-
-    There are so many ``wide`` sites and kernels.
-    """
+    """Return the costs, and the budget: no limits, if every candidate fits in it."""
     small = prior.size + survey.births <= 2 * math.log2(budget.hypotheses)
     # What changes the costs afterwards, or may be solved exactly, needs every option.
     whole = small or scan.features is not None or survey.clutterless
     cap = min(max(budget.hypotheses // 32, 32), 256)
     # A newborn is unlikely and its gate is flat, so it keeps its list if the budget allows.
     least = min(max(_OPTIONS * budget.scene / (cap * len(scan.predicted.start)), 0.25), 1.0)
-    reach = unnamed(Reach, cap, min(budget.scene // max(wide, 1), budget.hypotheses), least,
-                    1.0 if small else 0.25)
-    costs, loss = build_costs(scan, pieces, survey, density.probability, peaks, gate, reach,
+    reach = unnamed(Reach, cap, least, 1.0 if small else 0.25)
+    costs, loss = build_costs(scan, terms_of, survey, density.probability, peaks, gate, reach,
                               budget._replace(ratio=0.0) if whole else budget)
     if scan.features is not None:
         track, options = owners(costs.option_start[costs.variable_start]), costs.options

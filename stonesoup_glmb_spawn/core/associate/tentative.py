@@ -42,41 +42,29 @@ class Peaks(NamedTuple):
     own: np.ndarray
     offspring: np.ndarray
 
-    def lowest(self) -> tuple[np.ndarray, int]:
-        """Return the lower of each source's two, and how many sources' offspring are below 1."""
-        lowest = np.empty(len(self.own))
-        return lowest, _lowest(*self, lowest)
-
-
-@kernel
-def _lowest(own: np.ndarray, offspring: np.ndarray, lowest: np.ndarray) -> int:
-    count = 0
-    for source in range(len(own)):
-        lowest[source], count = min(own[source], offspring[source]), count + (offspring[source] < 1)
-    return count
-
 
 def established(sources: int) -> Peaks:
     """Return peaks that lower no threshold."""
     return Peaks(filled(sources, 1.0), filled(sources, 1.0))
 
 
-def find_peaks(known: Tentative, density: Density, scan: Scan, survey: Survey,
-               pieces: list[Terms]) -> Peaks:
-    """Return the peaks of a scan's sources, given what is ``known`` of the density's tracks.
+def lower_birth_peaks(scan: Scan, survey: Survey, peaks: Peaks) -> None:
+    """Write the peaks of a scan's adaptive births."""
+    if survey.births:
+        _birth_peaks(scan.clutter, scan.births, peaks.own[len(scan.predicted.start) - 1:])
+
+
+def lower_peaks(known: Tentative, density: Density, scan: Scan, survey: Survey, terms: Terms,
+                peaks: Peaks) -> None:
+    """Write the peaks of the tracks that have these terms, given what is ``known`` of them.
 
     Offspring count with the highest chances of any track: a model that makes them rare for some
     parents means that those should be dropped.
     """
-    predicted, tracks = scan.predicted, len(scan.predicted.start) - 1
-    peaks = established(tracks + len(scan.clutter))
-    if survey.births:
-        _birth_peaks(scan.clutter, scan.births, peaks.own[tracks:])
-    for terms in pieces:
-        _lower_peaks(plain(known), *density[2:], predicted.start, predicted.weight, predicted.stay,
-                     predicted.share, terms.prospects, terms.terms, survey.unexplained,
-                     survey.spawn, survey.divide, plain(peaks))
-    return peaks
+    predicted = scan.predicted
+    _lower_peaks(plain(known), *density[2:], predicted.start, predicted.weight, predicted.stay,
+                 predicted.share, terms.prospects, terms.terms, survey.unexplained, survey.spawn,
+                 survey.divide, plain(peaks))
 
 
 @kernel
