@@ -9,7 +9,7 @@ from ..core.density.glmb import Outcomes, Step
 from ..core.history.flows import thin_parts
 from ..core.history.lattice import Lattice, forget, join, narrowed
 from ..core.history.layer import Frontier, Layer, extend
-from ..core.numerics.memory import return_freed_memory
+from ..core.numerics.memory import HUGE, return_freed_memory
 from ..core.numerics.mixture import Mixtures, moments
 from ..core.predict.transition import mode_probabilities
 from ..models.linearise import Motion
@@ -24,7 +24,6 @@ UNLIKELY = 1e-3
 
 _THIN_AFTER, _THIN_AGAIN = 200_000, 3
 _LARGE = 30_000  # An update with so many outcomes is thinned at once, and narrowed.
-_HUGE = 500_000  # From here on, freed memory is worth the time that it takes to hand it back.
 _NONE, _NOTHING = np.empty(0, np.int64), np.empty(0)
 _NO_STEP = Step(Outcomes(_NONE, np.zeros(1, np.int64), _NONE, _NONE), _NOTHING, _NOTHING, _NONE,
                 _NONE, _NOTHING)
@@ -111,7 +110,7 @@ class History:
 
     def tidy(self) -> None:
         """Forget what is too old or has become too unlikely. It may be interrupted and repeated."""
-        if huge := any(len(record.layer.step.score) >= _HUGE for record in self.records):
+        if huge := any(len(record.layer.label) >= HUGE for record in self.records):
             return_freed_memory()
         self.catch_up()
         first = len(self.parts) - 1

@@ -9,6 +9,7 @@ import numpy as np
 from ..density.glmb import Density, Outcomes
 from ..density.groups import Groups
 from ..numerics.jit import INT, plain, unnamed
+from ..numerics.memory import HUGE, return_freed_memory
 from ..numerics.parallel import PIECE, in_parallel
 from ..numerics.ragged import owners, padded, sizes, totals
 from ..predict.scan import Scan, Survey
@@ -94,6 +95,8 @@ def propose(density: Density, known: Tentative, scan: Scan, survey: Survey, budg
     scene = _Scene(costs, prior, Known(*density[2:]), survey.log_births, np.minimum(*peaks), budget,
                    _exact_costs(scan, survey))
     gains = partial(tempering_gains, scan.predicted, scan.sensed.detection, len(density.label))
+    if tracks >= HUGE:
+        return_freed_memory()
     large = tracks + detections >= 2 * PIECE and budget.grouping
     if large and len((cut := partition(costs, prior, detections, PIECE)).groups.start) > 2:
         blocks, place = _search_blocks(scene, cut, strategy, cache(gains)), cut.detections.place

@@ -3,6 +3,9 @@ import ctypes
 from collections.abc import Callable
 from functools import cache
 
+HUGE = 300_000
+"""From so many tracks on, freed memory is worth the time that it takes to hand it back."""
+
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # The numbers by which ``mallopt`` knows them.
 
 
