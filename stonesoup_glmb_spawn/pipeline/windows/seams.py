@@ -52,7 +52,8 @@ def join(parts: Sequence[Paths], windows: Sequence[Window], times: Sequence[date
     Each of ``links`` is a row and the earlier one that it must follow. A window that has only the
     first must have made it a start.
     """
-    pile = _pile(parts, windows)
+    pile, merging = _pile(parts, windows), parts[0].merging
+    del parts  # They are as large as the pile, and the peak of a long run is here.
     marks = pile.marks
     of_rows, of_marks = _choose(pile, windows, scan_of)
     detected = marks.row != NO_ROW
@@ -86,8 +87,8 @@ def join(parts: Sequence[Paths], windows: Sequence[Window], times: Sequence[date
             members[guest] = members[guest]._replace(
                 merged_into=members[host].label,
                 merge_probability=pile.members[piled].merge_probability)
-    return Joined(Paths(start, members, times, Marks(*(column[kept] for column in marks)),
-                        parts[0].merging), kept, of_rows)
+    return Joined(Paths(start, members, times, Marks(*(column[kept] for column in marks)), merging),
+                  kept, of_rows)
 
 
 def _pile(parts: Sequence[Paths], windows: Sequence[Window]) -> _Pile:
