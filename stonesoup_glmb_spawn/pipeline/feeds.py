@@ -6,8 +6,8 @@ sees every report at its own time.
 """
 from collections.abc import Callable, Sequence
 from datetime import datetime
-from itertools import chain, pairwise
-from typing import NamedTuple
+from itertools import pairwise
+from typing import NamedTuple, cast
 
 import numpy as np
 from stonesoup.models.measurement.linear import LinearGaussian
@@ -27,7 +27,7 @@ from ..stitching.points import read_points
 from ..stitching.refiltering import refilter_whole
 from ..tracker import GLMBTracker, faults_of, settled_history
 from ..types.label import link
-from ..types.rows import RowScan, RowTable, as_detection
+from ..types.rows import RowScan, RowTable
 from .configuration import fresh
 from .filtering import counted, filter_for_hindsight
 
@@ -56,9 +56,9 @@ def track_gathered(tracker: GLMBTracker, recorded: Sequence[tuple[datetime, RowS
     if len(times) - len(firsts) < _FEWEST_SAVED:
         return None
     scans = _own_scans(tracker, recorded, values, start)
-    gathered = ((times[end - 1],
-                 [*chain.from_iterable(scan.detections for scan in scans[first:end])])
-                for first, end in pairwise(firsts))
+    joined = (RowScan.joined([rows for _, rows in recorded[first:end]])
+              for first, end in pairwise(firsts))
+    gathered = ((rows.timestamp, rows) for rows in joined)
     coarse = filter_for_hindsight(fresh(tracker),
                                   counted(gathered, lambda count: on_scan(firsts[count])))
     coarse.stitcher = None
@@ -92,8 +92,7 @@ def _own_scans(tracker: GLMBTracker, recorded: Sequence[tuple[datetime, RowScan]
     states = states_at_detections(nothing, model, values, np.asarray(model.covar(), float)[None])
     located = [Located(states.mean[first:end], states.covar[first:end])
                for first, end in pairwise(start.tolist())]
-    return [LoggedScan(number, Update(time, number, 1, None, reports=True),
-                       list(map(as_detection, rows)), own)
+    return [LoggedScan(number, Update(time, number, 1, None, reports=True), rows, own)
             for number, ((time, rows), own) in enumerate(zip(recorded, located), 1)]
 
 
@@ -101,11 +100,11 @@ def _at_own_times(forest: Forest, scans: list[LoggedScan]) -> Forest:
     """Return the history with a step in each report's own scan. The states are not moved."""
     detected = forest.steps.detection_index >= 0
     steps = forest.steps.take(detected)
-    place = {id(detection): (scan.number, index) for scan in scans
-             for index, detection in enumerate(scan.detections)}
-    for step, detection in enumerate(steps.detection.tolist()):
-        number, steps.detection_index[step] = place[id(detection)]
-        steps.update[step], steps.when[step] = number, scans[number - 1].when
+    own = {row.place: (scan, index, row) for scan in scans
+           for index, row in enumerate(cast(RowScan, scan.detections))}
+    for step, row in enumerate(steps.detection.tolist()):
+        scan, steps.detection_index[step], steps.detection[step] = own[row.place]
+        steps.update[step], steps.when[step] = scan.number, scan.when
     start = starts(np.bincount(owners(forest.start)[detected], minlength=len(forest.members)))
     order = np.lexsort((steps.detection_index[start[:-1]], steps.update[start[:-1]]))
     members = [forest.members[number]._replace(

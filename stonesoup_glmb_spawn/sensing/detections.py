@@ -84,9 +84,9 @@ def make_sensor_scan(time: datetime, parts: list[tuple[MeasurementModel, list[De
     _check_sensor(model, ndim_state)
     rows: Any = parts[0][1]
     if isinstance(rows, RowScan) and rows.table.values.shape[1] == model.ndim_meas:
-        rows = RowScan(rows.table, rows.places[_fixed_order(rows.values, rows)], rows.timestamp)
+        rows = rows.take(_fixed_order(rows.values, rows))
         return SensorScan(rows.timestamp, rows, model, prob_detection, clutter, rows.values,
-                          _noise(model)[None], profile=profile)
+                          _noise(model)[None], rows.lags(), profile=profile)
     detections = list(chain.from_iterable(own for _, own in parts))
     plain = _PLAIN.issuperset(map(type, detections))
     times = times_of(detections, time, plain)

@@ -59,8 +59,28 @@ class Row:
 class RowScan(Sequence[Any]):
     """The rows of one scan, which are made when one is first asked for."""
 
-    def __init__(self, table: RowTable, places: np.ndarray, timestamp: datetime) -> None:
+    def __init__(self, table: RowTable, places: np.ndarray, timestamp: datetime,
+                 times: np.ndarray | None = None) -> None:
         self.table, self.places, self.timestamp = table, places, timestamp
+        self.times = times  # Of each row, if some are earlier than the scan.
+
+    @classmethod
+    def joined(cls, scans: Sequence["RowScan"]) -> "RowScan":
+        """Return some scans of one table as one, at the time of the last that has any row."""
+        full = [scan for scan in scans if len(scan)] or scans[-1:]
+        times = np.fromiter((scan.timestamp for scan in full), object).repeat([*map(len, full)])
+        return cls(full[0].table, np.concatenate([scan.places for scan in full]),
+                   full[-1].timestamp, times if len(full) > 1 else None)
+
+    def take(self, order: np.ndarray) -> "RowScan":
+        """Return the rows in another order."""
+        return RowScan(self.table, self.places[order], self.timestamp,
+                       None if self.times is None else self.times[order])
+
+    def lags(self) -> np.ndarray | None:
+        """Return the seconds by which each row precedes the scan, if any does."""
+        return None if self.times is None else np.array(
+            [(self.timestamp - time).total_seconds() for time in self.times])
 
     @property
     def values(self) -> np.ndarray:
@@ -78,7 +98,8 @@ class RowScan(Sequence[Any]):
 
     @cached_property
     def _rows(self) -> list[Row]:
-        return [*map(Row, repeat(self.table), self.places.tolist(), repeat(self.timestamp))]
+        times = repeat(self.timestamp) if self.times is None else self.times
+        return [*map(Row, repeat(self.table), self.places.tolist(), times)]
 
 
 def as_detection(detection: Any) -> Any:

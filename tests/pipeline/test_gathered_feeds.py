@@ -9,6 +9,7 @@ import stonesoup_glmb_spawn as glmb
 from stonesoup_glmb_spawn.learn.gathering import gathering_starts
 from stonesoup_glmb_spawn.pipeline import feeds
 from stonesoup_glmb_spawn.pipeline.windows import plan
+from stonesoup_glmb_spawn.types.rows import Row
 
 SHIPS, REPORTS, NOISE = 40, 18, 2.0
 
@@ -46,8 +47,11 @@ def test_gathered_reports_keep_their_own_times_and_can_be_corrected(feed, monkey
     predictor = glmb.GLMBPredictor(glmb.PersistentRandomWalk([1e-3] * 2, 0, [0] * 2), 0.999, birth)
     updater = glmb.GLMBUpdater(LinearGaussian(4, (0, 2), NOISE**2 * np.eye(2)), glmb.ReportRate(10),
                                1e-11)
-    result = glmb.track(table, config=glmb.GLMBTracker(
-        glmb.GLMBHypothesiser(predictor, updater, max_hypotheses=50), updater))
+    with monkeypatch.context() as patch:
+        patch.delattr(Row, "detection")  # No row is to become one.
+        result = glmb.track(table, config=glmb.GLMBTracker(
+            glmb.GLMBHypothesiser(predictor, updater, max_hypotheses=50), updater))
+    assert sum(map(len, result.tracks)) == len(table)
     assert len(getattr(result._review, "_parts", "1")) == 1 + in_windows
     found = result.table.set_index("input_row").sort_index()
     assert found.time.tolist() == table.time.tolist()
