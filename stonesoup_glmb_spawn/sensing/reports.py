@@ -21,7 +21,7 @@ from .detections import signature
 _SHORTEST_WINDOW = 1e-6
 # Beyond this many detections, nearly every group would wake.
 _MOST_TESTED = 64
-# Most would too where scans cover this share of the mean interval, so none is put to sleep.
+# Most would too where reports are gathered over this share of the mean interval, so none sleeps.
 _LONG_WINDOW = 0.1
 
 
@@ -135,7 +135,8 @@ class ReportScan:
         model, arrays = self.sensor_scan.model, density.arrays
         tracks, size = len(arrays.label), self.sensor_scan.values.shape[1]
         box = np.tile(np.array([[np.inf], [-np.inf]]), (tracks, 1, size))
-        if model is None or not tracks or self.window > _LONG_WINDOW * self.mean:
+        if model is None or not tracks or (self.sensor_scan.lags is not None
+                                           and self.window > _LONG_WINDOW * self.mean):
             return -box
         later = self.predictor.predict(
             density, self.sensor_scan.timestamp + timedelta(seconds=self.mean)).predicted
