@@ -39,7 +39,8 @@ class Steps(NamedTuple):
 
     def take(self, which: np.ndarray) -> "Steps":
         """Return some of the steps."""
-        return Steps(*(column[which] for column in self))
+        which = which.nonzero()[0] if which.dtype == bool else which
+        return Steps(*(column.take(which, 0) for column in self))
 
 
 class Forest(NamedTuple):

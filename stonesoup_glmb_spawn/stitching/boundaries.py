@@ -119,10 +119,10 @@ def _log_density_of_starts(stretches: Stretches) -> np.ndarray:
     if count <= 2 * _NEIGHBOURS:
         return np.full(count, np.log(even_density))
     tree = KDTree(places, balanced_tree=False)
-    reach, around = tree.query(places, [_NEIGHBOURS + 1])[0][:, 0], np.full(count, _NEIGHBOURS)
-    crowded = reach < points.spacing
-    reach[crowded] = points.spacing
-    around[crowded] = tree.query_ball_point(places[crowded], points.spacing, return_length=True) - 1
+    around = tree.query_ball_point(places, points.spacing, return_length=True) - 1
+    reach, sparse = np.full(count, points.spacing), around < _NEIGHBOURS
+    reach[sparse] = tree.query(places[sparse], [_NEIGHBOURS + 1])[0][:, 0]
+    around[sparse] = _NEIGHBOURS
     log_ball = points.ndim * np.log(reach * np.pi**0.5) - gammaln(points.ndim / 2 + 1)
     return np.log((around / count / np.exp(log_ball) + even_density) / 2)
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..density.glmb import CHILD, DAUGHTER, MISSED, NONE, SURVIVOR
 from ..numerics.jit import INT, inlined, inner, kernel, plain, record, zeroed
-from ..numerics.parallel import PIECE, in_parallel, spans
+from ..numerics.parallel import in_parallel, spans
 from ..numerics.ragged import Columns, padded
 from ..predict.scan import Scan, Survey
 from .budget import Budget, Loss, threshold, total_loss, with_share
@@ -26,7 +26,6 @@ from .terms import Terms
 
 # The proposal's least chance of not spawning, since its weights are odds against that.
 _LEAST_BARREN = 1e-3
-_PAIRED_PIECE = 400  # Pairs of daughters take so long that this many tracks are worth a thread.
 _LIKELY = 0.25  # A track with less probability may list fewer options, and its child fewer still.
 
 OPTION = record(
@@ -63,8 +62,7 @@ def build_costs(scan: Scan, terms_of: Callable[[int, int], Terms], survey: Surve
     span of tracks at a time, and settles their ``peaks``.
     """
     index, chances, count = build_index(scan.sensed), scan.predicted.max_children, len(scan.clutter)
-    tracks = len(scan.predicted.start) - 1
-    pieces = spans(tracks, PIECE if scan.division is None else _PAIRED_PIECE)
+    pieces = spans(tracks := len(scan.predicted.start) - 1)
 
     def costs_of(span: tuple[int, int]) -> tuple[Costs, Loss]:
         terms, room = terms_of(*span), budget.scene * (span[1] - span[0]) // max(tracks, 1)
