@@ -57,11 +57,6 @@ def run_job(job: Job, tell: Callable[[str], None], progress: bool = False,
     """Read, fit if need be, track and write. A long recording's windows go to any workers."""
     with seldom_collecting(), Progress(progress) as bar, ExitStack() as stack:
         settings, store = job.settings, FolderStore(job.outputs["csv"])
-        executor = None
-        if scheduler or (workers or 1) > 1:
-            executor = stack.enter_context(open_executor(workers, scheduler))
-            for _ in range(workers or 0):
-                executor.submit(prepare)
         source, configuration = inputs or read_inputs(job.source, settings)
         assert isinstance(source, RecordedSource)
         rehearse(job.outputs, source, settings)
@@ -71,6 +66,11 @@ def run_job(job: Job, tell: Callable[[str], None], progress: bool = False,
         if configuration and not settings.online and (
                 sentence := history_warning(configuration.tracker, len(source.times))):
             note(configuration.name, f"{sentence} Remove it, or use {settings.spell('online')}.")
+        executor = None
+        if may_need_windows(source, configuration, settings) and (scheduler or (workers or 1) > 1):
+            executor = stack.enter_context(open_executor(workers, scheduler))
+            for _ in range(workers or 0):
+                executor.submit(prepare)
         run = run_tracker(source, configuration, settings, bar, tell,
                           Means(executor, scheduler is not None, store))
         if executor is not None:

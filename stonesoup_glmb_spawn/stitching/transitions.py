@@ -17,7 +17,7 @@ def transition(points: Points, means: np.ndarray, covars: np.ndarray, seconds: n
                modes: np.ndarray) -> Branch:
     """Return the motion of each state over its own interval. All may share one matrix."""
     if (seconds == seconds[:1]).all():
-        return _over(points, means, covars, float(seconds[:1].sum()), modes)
+        return _over(points, means, covars, float(seconds[0]) if len(seconds) else 0.0, modes)
     knots, motion = np.unique(seconds), points.motion
     if points.is_feed and motion.walks is not None and (seconds >= 0).all():
         chances = (modes + motion.switched(modes, seconds)) / 2 if motion.switching else None

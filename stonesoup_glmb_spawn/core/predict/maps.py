@@ -65,7 +65,7 @@ def _map_covars(matrices: np.ndarray, noises: np.ndarray, covars: np.ndarray, cr
 
 def reversed_map(branch: Map, means: np.ndarray, covars: np.ndarray) -> Map:
     """Return the map back to some Gaussians from where a branch takes them: their regression."""
-    gain, noise = np.empty(covars.shape), covars.copy()
+    gain, noise = np.empty(covars.shape), np.array(covars, float, order="C")
     _regress(_stack(branch[0], 2), _stack(branch[2], 2), np.empty((2, *covars.shape[1:])), gain,
              noise, known_shape(*covars.shape[1:]))
     offset = means - mapped_means((gain, np.zeros(means.shape[1]), noise, 1.0),

@@ -66,7 +66,7 @@ def solve_windows(windows: Sequence[Window], task_of: Callable[[Window], Task], 
 
 
 def prepare() -> None:
-    """Have a worker load the library and a first kernel, while the recording is read and fitted."""
+    """Have a worker load the library and a first kernel, while the tracker is fitted."""
     longest(np.zeros(1, np.int64))
 
 
