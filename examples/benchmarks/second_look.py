@@ -1,11 +1,13 @@
 """What the stitcher costs beside the rest of a run, and how that grows with the recording."""
 import logging
 import time
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
 import stonesoup_glmb_spawn as glmb
+from stonesoup_glmb_spawn.stitcher import stitch
 
 SIZES = {"Base": (100, 60), "Ten times the frames": (100, 600), "Ten times the cells": (1000, 60)}
 SPACING, AREA = 40.0, 100.0
@@ -31,9 +33,19 @@ def flawed_film(cells, frames):
     return pd.DataFrame(np.vstack(tables), columns=["frame", "x", "y", "area"])
 
 
-def seconds(work):
+def tracked(table):
+    """Return the result, and the processor seconds of the whole run and of its stitcher."""
+    costs = []
+
+    def timed(*arguments):
+        began = time.process_time()
+        found = stitch(*arguments)
+        costs.append(time.process_time() - began)
+        return found
+
     began = time.process_time()
-    return work(), time.process_time() - began
+    with patch("stonesoup_glmb_spawn.reporting.hindsight.stitch", timed):
+        return glmb.track(table), time.process_time() - began, sum(costs)
 
 
 def main():
@@ -44,13 +56,9 @@ def main():
     base = None
     for name, size in SIZES.items():
         table = flawed_film(*size)
-        result, whole = seconds(lambda table=table: glmb.track(table))
-        tracker = result.tracker
-        # Each new time limit makes the tracker look back afresh.
-        stitched, with_it = seconds(lambda tracker=tracker: tracker.trajectories(1e6))
-        tracker.stitcher = None
-        plain, without = seconds(lambda tracker=tracker: tracker.trajectories(2e6))
-        cost = with_it - without
+        result, whole, cost = tracked(table)
+        stitched, result.tracker.stitcher = result.tracks, None
+        plain = result.tracker.trajectories()
         base = base or cost / len(table)
         print(f"| {name} | {len(table):,} | {cost / (whole - cost):.2f} | "
               f"{cost / len(table) / base:.2f} | {len(stitched):,} | {len(plain):,} |", flush=True)
