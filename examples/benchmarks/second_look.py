@@ -50,7 +50,7 @@ def tracked(table):
 
 def main():
     logging.disable(logging.WARNING)
-    glmb.track(flawed_film(30, 20))  # Compiles, if need be.
+    glmb.track(flawed_film(*SIZES["Base"]))  # Loads the kernels, or compiles them.
     print("| Recording | Detections | Share of the rest of the run | Cost of a detection, against "
           "the base | Tracks | Tracks without it |\n|---|---|---|---|---|---|")
     base = None
