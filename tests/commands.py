@@ -1,5 +1,6 @@
 """A scene and a way to run commands, for the tests of the command line."""
 import csv
+import re
 import shutil
 from pathlib import Path
 
@@ -30,7 +31,9 @@ def run(tmp_path, monkeypatch, capsys):
             status = main(line.split())
         except SystemExit as stop:
             status = stop.code
-        return status, *capsys.readouterr()
+        output, errors = capsys.readouterr()
+        # Which test is told of compiling depends on what the cache holds.
+        return status, output, re.sub(r"note: Compiling the parts of .*\n", "", errors)
     return run
 
 
